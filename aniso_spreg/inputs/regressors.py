@@ -1,0 +1,99 @@
+"""The dependent variable and the regressors: names, the constant, and linear dependence."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from .errors import counted, listing
+from .tables import Table, read_table
+
+CONSTANT = "CONSTANT"
+
+
+def read_regressors(x: Any, name_x: Sequence[str] | None) -> tuple[dict[str, Table], list[str]]:
+    """Read ``x``, which may be None, as the tables to align and the names of its columns."""
+    table = None if x is None else read_table(x, "x")
+    count = 0 if table is None else table.values.shape[1]
+    if name_x is not None:
+        names = [name_x] if isinstance(name_x, str) else [str(name) for name in name_x]
+        if len(names) != count:
+            raise ValueError(
+                f"name_x has {counted(len(names), 'name')}, but x has {counted(count, 'column')}."
+            )
+    else:
+        names = (table and table.names) or [f"var_{i + 1}" for i in range(count)]
+    twice = sorted({name for name in names if names.count(name) > 1})
+    if twice:
+        raise ValueError(f"x has more than one column named {listing(twice)}. Remove or rename the repeats.")
+    return ({} if table is None else {"x": table}), names
+
+
+def is_constant(columns: np.ndarray) -> np.ndarray:
+    """Mark the columns that do not vary beyond rounding."""
+    return np.ptp(columns, axis=0) <= 1e-14 * np.abs(columns).max(axis=0)
+
+
+def with_constant(x: np.ndarray, names: list[str], constant: bool) -> tuple[np.ndarray, list[str], list[int]]:
+    """Return the regressors with at most one constant, their names, and which columns of ``x`` were used."""
+    if not constant:
+        return x, names, list(range(len(names)))
+    used = np.flatnonzero(~is_constant(x) | (x[0] == 0)).tolist()
+    if CONSTANT in (names[i] for i in used):
+        raise ValueError(f"A column of x is named {CONSTANT!r} but varies. Rename it.")
+    return np.column_stack([np.ones(len(x)), x[:, used]]), [CONSTANT, *(names[i] for i in used)], used
+
+
+def dependent_columns(columns: np.ndarray) -> dict[int, list[int]]:
+    """Map each column that earlier ones span to the columns that span it.
+
+    The test does not depend on a column's scale, nor on its offset if the first column is constant.
+    """
+    if not columns.size:
+        return {}
+    sizes = np.abs(columns).max(axis=0)
+    scaled = columns / np.where(sizes > 0, sizes, 1)
+    triangle = linalg.qr(scaled, mode="raw", overwrite_a=True, check_finite=False)[1]
+    spread = np.linalg.norm(triangle[int(is_constant(columns[:, :1])[0] and sizes[0] > 0) :], axis=0)
+    limits = 1e-7 * spread + 1e-13 * np.linalg.norm(triangle, axis=0)
+    if len(triangle) == len(limits) and (np.abs(triangle.diagonal()) > limits).all():
+        return {}
+    kept: list[int] = []
+    found = {}
+    for index, column in enumerate(triangle.T):
+        weights = np.linalg.lstsq(triangle[:, kept], column, rcond=None)[0]
+        if np.linalg.norm(column - triangle[:, kept] @ weights) > limits[index]:
+            kept.append(index)
+        else:
+            found[index] = [kept[i] for i in np.flatnonzero(np.abs(weights) > 1e-6)]
+    return found
+
+
+def require_estimable(y: np.ndarray, x: np.ndarray, names: list[str], other_parameters: int) -> None:
+    """Refuse too few rows, a constant y, collinear regressors and a perfect fit."""
+    rows, count = x.shape
+    if rows <= count + other_parameters:
+        raise ValueError(
+            f"There are too few rows: {rows} for {count + other_parameters + 1} parameters, the variance "
+            "included. Use fewer regressors or components."
+        )
+    if is_constant(y[:, None])[0]:
+        raise ValueError(f"y is constant (every value is {y[0]:g}), so there is nothing to explain.")
+    dependent = dependent_columns(np.column_stack([x, y]))
+    faults = [
+        f"{names[i]!r} is a linear combination of {listing([names[j] for j in others])}"
+        if others
+        else f"{names[i]!r} is all zero"
+        for i, others in dependent.items()
+        if i < count
+    ]
+    if faults:
+        raise ValueError(
+            f"The columns of x are collinear: {'; '.join(faults[:5])}. Remove one from each group."
+        )
+    if dependent:
+        raise ValueError(
+            f"y is a perfect fit of {listing([names[j] for j in dependent[count]])}, so the error variance "
+            "is zero. Check that y, or a copy of it, is not among the regressors."
+        )

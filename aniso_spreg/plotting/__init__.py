@@ -1,0 +1,1 @@
+"""Private. Figures; matplotlib is imported only when one is drawn."""

@@ -1,0 +1,51 @@
+"""The one type of result for every hypothesis test."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .tabular import Tabular
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class HypothesisTest(Tabular):
+    """The outcome of a test.
+
+    Attributes
+    ----------
+    name : str
+        The form of the test, such as "Likelihood ratio".
+    null : str
+        The null hypothesis, in words.
+    statistic : float
+        Large values speak against the null.
+    df : int
+        The number of restrictions.
+    p_value : float
+        The upper-tail probability of the statistic under the null.
+    sim : ndarray or None
+        The statistics simulated under the null, where the p value comes from simulation.
+    """
+
+    name: str
+    null: str
+    statistic: float
+    df: int
+    p_value: float
+    sim: np.ndarray | None = None
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the statistic, its degrees of freedom and its p value as one row."""
+        row = {"statistic": self.statistic, "df": self.df, "p_value": self.p_value}
+        return pd.DataFrame(row, index=pd.Index([self.name], name="test"))
+
+    def _caption(self) -> str:
+        return f"Null hypothesis: {self.null}"
+
+
+def chi_squared_test(name: str, null: str, statistic: float, df: int) -> HypothesisTest:
+    """Refer a statistic to the chi-squared distribution."""
+    statistic = max(float(statistic), 0.0)
+    return HypothesisTest(name, null, statistic, df, float(special.chdtrc(df, statistic)))

@@ -1,0 +1,1 @@
+"""Private. Compilation, threads, memory and parallel replicates."""

@@ -1,0 +1,100 @@
+"""Seeded replicates through joblib, with the same numbers for any number of workers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+
+from ..inputs.errors import ConvergenceWarning, warn
+from ..inputs.options import read_count
+from .threads import serial_blas
+
+Replicate = Callable[[np.random.Generator], Any]
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """The results of the replicates that succeeded, in order, and how many failed."""
+
+    values: np.ndarray
+    failed: int
+
+    def upper_tail(self, observed: float) -> float:
+        """Return the Monte Carlo p value, counting the observed statistic among the draws."""
+        if not len(self.values):
+            return float("nan")
+        return float((1 + np.sum(self.values >= observed)) / (1 + len(self.values)))
+
+
+def read_seed(seed: Any) -> np.random.SeedSequence:
+    """Turn None, a whole number, a ``SeedSequence`` or a ``Generator`` into a root seed."""
+    if isinstance(seed, np.random.SeedSequence):
+        return seed
+    if isinstance(seed, np.random.Generator):
+        return np.random.SeedSequence(seed.integers(2**63, size=2).tolist())
+    return np.random.SeedSequence(None if seed is None else read_count(seed, "seed"))
+
+
+def read_jobs(n_jobs: Any) -> int:
+    """Check a number of workers, which is as in joblib: -1 means all cores."""
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise ValueError(f"n_jobs must be a whole number other than 0 (-1 uses all cores), not {n_jobs!r}.")
+    return int(n_jobs)
+
+
+def progress_bar(shown: bool, label: str, total: int | None = None) -> Any:
+    """Return a tqdm bar, which stays silent unless ``shown``."""
+    from tqdm import tqdm
+
+    return tqdm(total=total, desc=label, disable=not shown)
+
+
+def run_replicates(
+    replicate: Replicate,
+    count: int,
+    seed: Any,
+    n_jobs: int = 1,
+    progress: bool = False,
+    label: str = "replicates",
+) -> Replicates:
+    """Call ``replicate`` with ``count`` independent generators.
+
+    A replicate fails by returning NaN, or by raising ``ArithmeticError`` or ``LinAlgError``. Failures
+    are counted and warned of.
+    """
+    root, jobs = read_seed(seed), read_jobs(n_jobs)
+    size = max(1, min(100, count // (4 * effective_n_jobs(jobs))))
+    batches = (range(start, min(start + size, count)) for start in range(0, count, size))
+    results = []
+    with progress_bar(progress, label, count) as bar:
+        for batch in Parallel(jobs, return_as=_return_as())(
+            delayed(_run)(replicate, root, b) for b in batches
+        ):
+            results += batch
+            bar.update(len(batch))
+    good = [value for value in results if np.isfinite(value).all()]
+    if len(good) < count:
+        warn(f"{count - len(good)} of {count} {label} failed, and were left out.", ConvergenceWarning)
+    return Replicates(np.array(good), count - len(good))
+
+
+def _return_as() -> str:
+    """Ask for results as they come, from the backends that can give them so."""
+    from joblib.parallel import get_active_backend
+
+    return "generator" if get_active_backend()[0].supports_return_generator else "list"
+
+
+def _run(replicate: Replicate, root: np.random.SeedSequence, numbers: range) -> list[Any]:
+    results = []
+    with serial_blas():
+        for number in numbers:
+            seed = np.random.SeedSequence(root.entropy, spawn_key=(*root.spawn_key, number))
+            try:
+                results.append(replicate(np.random.default_rng(seed)))
+            except (ArithmeticError, np.linalg.LinAlgError):
+                results.append(np.nan)
+    return results

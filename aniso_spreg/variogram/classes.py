@@ -1,0 +1,176 @@
+"""Classes of pairs by distance and direction, and sums over the pairs in each."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..inputs.errors import DataWarning, listing, warn
+from ..inputs.options import compass
+from . import kernels
+from .search import Pairs, PairSearch
+
+POOLED = "all"
+_CONES_A_PASS = 8
+_GUIDE_CELLS = 4096
+_BUFFER = 504
+
+
+@dataclass(frozen=True, eq=False)
+class LagClasses:
+    """Bins ``(lower, upper]`` crossed with directions, which may overlap. No angles means one pooled class.
+
+    A pair within ``noise`` of a boundary counts as on it.
+    """
+
+    edges: np.ndarray
+    noise: float
+    angles: np.ndarray = field(default_factory=lambda: np.empty(0))
+    tolerance: float = 90.0
+    bandwidth: float = np.inf
+
+    @property
+    def directions(self) -> list[Any]:
+        """The name of each direction in a table."""
+        return self.angles.tolist() or [POOLED]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of directions and of bins."""
+        return len(self.directions), len(self.edges) - 1
+
+    def frame(self, **columns: np.ndarray) -> pd.DataFrame:
+        """Return arrays by direction and bin as a long table, without the classes that have no pairs."""
+        direction, ring = np.nonzero(columns["pairs"])
+        where = {
+            "direction": np.array(self.directions)[direction],
+            "lower": self.edges[ring],
+            "upper": self.edges[ring + 1],
+        }
+        return pd.DataFrame(where | {name: column[direction, ring] for name, column in columns.items()})
+
+    def describe(self) -> list[str]:
+        """Return a note on what the directions mean, if there are any."""
+        axes = ", ".join(f"{angle:g} ({compass(angle, axial=True)})" for angle in self.angles)
+        band = f" and a bandwidth of {self.bandwidth:g}" if np.isfinite(self.bandwidth) else ""
+        note = f"Directions, in degrees counter-clockwise from east: {axes}; each within {self.tolerance:g}{band}."
+        return [note] if axes else []
+
+    def warn_of_empty(self, pairs: np.ndarray) -> None:
+        """Warn of directions that have no pairs, and so no rows in a table."""
+        if len(empty := np.flatnonzero(~pairs.any(axis=1))):
+            warn(
+                f"No pair lies in direction {listing(self.angles[empty])}. Widen the tolerance.", DataWarning
+            )
+
+    def sorters(self, cones: int = _CONES_A_PASS) -> list["Sorter"]:
+        """Return sorters that between them cover the directions, in order."""
+        return [Sorter(self, self.angles[at : at + cones]) for at in range(0, self.shape[0], cones)]
+
+
+class Sorter:
+    """Puts each pair in one slot, which stands for its ring and for the set of directions that it is in.
+
+    Ring 0 holds coincident points, ring 1 the pairs short of the first bin, and the last ring those
+    beyond the last bin.
+    """
+
+    def __init__(self, classes: LagClasses, angles: np.ndarray) -> None:
+        self.bounds = np.concatenate([[0], classes.edges, [np.inf]]) + classes.noise
+        cells = (np.arange(_GUIDE_CELLS + 2) - 1e-6) * (self.bounds[-2] / _GUIDE_CELLS)
+        self.guide = np.searchsorted(self.bounds, cells).astype(np.int32)
+        half = np.radians(classes.tolerance)
+        limits = [np.cos(half), np.sin(half), classes.bandwidth + classes.noise, classes.noise]
+        self.cones = np.array([[np.cos(a), np.sin(a), *limits] for a in np.radians(angles)]).reshape(-1, 6)
+        masks = np.arange(2 ** len(angles))
+        self.members = np.array([(masks >> c) & 1 == 1 for c in range(len(angles))] or [[True]])
+        self.size = len(masks) * len(self.bounds)
+        binned = np.zeros((len(masks), len(self.bounds)), dtype=bool)
+        binned[self.members.any(axis=0), 2:-1] = True
+        self._binned = binned.ravel()
+
+    def label(self, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
+        """Return the distance and the slot of each pair."""
+        count = len(pairs.first)
+        distance, slot = np.empty(count), np.empty(count, dtype=np.int64)
+        kernels.label(pairs.east, pairs.north, count, self.bounds, self.guide, self.cones, distance, slot)
+        return distance, slot
+
+    def links(self, search: PairSearch, runs: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+        """Yield batches of the two ends and the slot of the pairs that are in some class."""
+        for pairs in search.batches(runs):
+            slot = self.label(pairs)[1]
+            kept = self._binned[slot]
+            yield pairs.first[kept], pairs.second[kept], slot[kept]
+
+    def fold(self, table: np.ndarray) -> np.ndarray:
+        """Turn sums by slot into sums by direction and ring."""
+        by_mask = table.reshape(self.members.shape[1], len(self.bounds), *table.shape[1:])
+        return np.array([by_mask[inside].sum(axis=0) for inside in self.members])
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """The count, the mean distance and the semivariance of the pairs in each class; NaN if there are none."""
+
+    pairs: np.ndarray
+    distance: np.ndarray
+    gamma: np.ndarray
+
+    @classmethod
+    def of(cls, table: np.ndarray, robust: bool) -> "Sums":
+        """Take means of a table whose last axis holds the three sums of ``kernels.tally``."""
+        pairs = table[..., 0].astype(np.int64)
+        distance = table[..., 1] / np.where(pairs > 0, pairs, np.nan)
+        return cls(pairs, distance, semivariance(table[..., 2], pairs, robust))
+
+    def occupied(self, rows: Any = slice(None)) -> "Sums":
+        """Return, as flat arrays, the classes of some directions that have pairs."""
+        filled = self.pairs[rows] > 0
+        return Sums(self.pairs[rows][filled], self.distance[rows][filled], self.gamma[rows][filled])
+
+
+def semivariance(total: np.ndarray, pairs: np.ndarray, robust: bool) -> np.ndarray:
+    """Return Matheron's estimate (Gillen et al. 2001, eq. 5), or that of Cressie and Hawkins as in gstat."""
+    count = np.where(pairs > 0, pairs, np.nan)
+    return (total / count) ** 4 / (2 * (0.457 + 0.494 / count)) if robust else total / (2 * count)
+
+
+def sum_pairs(search: PairSearch, classes: LagClasses, robust: bool = False) -> tuple[Sums, Sums]:
+    """Return the sums by direction and bin, and those of the pairs of coincident points."""
+    parts = [search.total(partial(_tally, search, sorter, robust)) for sorter in classes.sorters()]
+    table = np.concatenate(parts)
+    return Sums.of(table[:, 2:-1], robust), Sums.of(table[0, 0], robust)
+
+
+def sum_fields(search: PairSearch, classes: LagClasses, fields: np.ndarray, robust: bool) -> np.ndarray:
+    """Return the sum of terms by direction, bin and column of ``fields``, whose rows are in search order.
+
+    Each pair is classed once for all the columns.
+    """
+
+    def tally(sorter: Sorter, runs: np.ndarray) -> np.ndarray:
+        table = np.zeros((sorter.size, fields.shape[1]))
+        for first, second, slot in sorter.links(search, runs):
+            kernels.tally_columns(first, second, slot, fields, robust, table)
+        return sorter.fold(table)[:, 2:-1]
+
+    cones = _CONES_A_PASS if classes.shape[1] <= 100 else 2
+    return np.concatenate([search.total(partial(tally, sorter)) for sorter in classes.sorters(cones)])
+
+
+def _tally(search: PairSearch, sorter: Sorter, robust: bool, runs: np.ndarray) -> np.ndarray:
+    table = np.zeros((sorter.size, kernels.LANES, 3))
+    if search.geodesics is None:
+        points, lookup = (search.x, search.y, search.values), (sorter.bounds, sorter.guide, sorter.cones)
+        buffers = np.empty((4, _BUFFER)), np.empty(_BUFFER, dtype=np.int64)
+        kernels.tally_runs(runs, *points, *lookup, robust, *buffers, table.ravel())
+    else:
+        for pairs in search.batches(runs):
+            distance, slot = sorter.label(pairs)
+            change = search.values.take(pairs.second) - search.values.take(pairs.first)
+            kernels.tally(slot, distance, change, len(slot), robust, table.ravel())
+    return sorter.fold(table).sum(axis=2)

@@ -1,0 +1,93 @@
+"""From the user's directions and bins to the classes of one sample."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..inputs.lags import read_bins, read_directions, read_reach
+from ..inputs.options import read_choice
+from .classes import LagClasses, sum_pairs
+from .sample import NoVariogramError, Sample
+from .search import PairSearch
+
+_FEW_ROWS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Checked options, before the edges of the bins are known."""
+
+    angles: np.ndarray
+    tolerance: float
+    bandwidth: float
+    bins: int | np.ndarray
+    reach: float | None
+    binning: str
+
+    @classmethod
+    def read(
+        cls, directions: Any, tolerance: Any, bandwidth: Any, bins: Any, max_distance: Any, binning: Any
+    ) -> "Design":
+        """Check the options."""
+        reach, binning = read_reach(max_distance), read_choice(binning, "binning", ("width", "count"))
+        cones = read_directions(directions, tolerance, bandwidth)
+        return cls(*cones, read_bins(bins, reach, binning), reach, binning)
+
+    def lay_out(self, sample: Sample) -> tuple[PairSearch, LagClasses]:
+        """Return the search for the pairs of a sample, and their classes."""
+        if isinstance(self.bins, np.ndarray):
+            edges = self.bins
+            search = PairSearch(sample, edges[-1])
+        else:
+            reach = self.reach or default_reach(sample)
+            search, edges = PairSearch(sample, reach), np.linspace(0, reach, self.bins + 1)
+            if self.binning == "count":
+                edges = _equal_counts(search, edges, sample.noise)
+        return search, LagClasses(edges, sample.noise, self.angles, self.tolerance, self.bandwidth)
+
+
+def default_reach(sample: Sample) -> float:
+    """Return a third of the diagonal, as gstat does, or all of it if a handful of points has no such pair."""
+    third = sample.diagonal / 3
+    if len(sample.xy) < _FEW_ROWS and (closest := sample.closest()) > third:
+        return max(sample.diagonal, closest)
+    return third
+
+
+def require_pairs(pairs: np.ndarray, sample: Sample, reach: float) -> None:
+    """Refuse classes that are all empty, and say why they are."""
+    if pairs.any():
+        return
+    closest = sample.closest()
+    if closest > reach:
+        unit = f" (unit: {sample.surface.unit})" if sample.surface.unit else ""
+        raise NoVariogramError(
+            f"No two locations are within max_distance={reach:g}: the closest are {closest:g} apart{unit}. "
+            "Raise max_distance, or the last edge of bins."
+        )
+    raise NoVariogramError(
+        "No pair falls in any of the bins and directions. Widen the bins, the tolerance or the bandwidth."
+    )
+
+
+def _equal_counts(search: PairSearch, even: np.ndarray, noise: float) -> np.ndarray:
+    """Find quantiles of distance by counting on a grid that is refined around them.
+
+    Pairs at one distance stay together, so a lattice may get fewer bins than were asked for.
+    """
+    bins, grid = len(even) - 1, np.linspace(0, even[-1], 257)
+    for passes_left in reversed(range(4)):
+        below = np.concatenate([[0], sum_pairs(search, LagClasses(grid, noise))[0].pairs[0].cumsum()])
+        if bins == 1 or below[-1] == 0:
+            return even
+        targets = below[-1] * np.arange(1, bins) / bins
+        upper = np.searchsorted(below, targets)
+        if not passes_left or (below[upper] - below[upper - 1]).max() <= max(1, 1e-3 * below[-1] / bins):
+            break
+        finer = np.linspace(grid[upper - 1], grid[upper], 65)
+        grid = np.unique(np.concatenate([even[[0, -1]], finer.ravel()]))
+    nearest = upper - (targets - below[upper - 1] < below[upper] - targets - 1e-6)
+    counts, distinct = np.unique(below[nearest], return_index=True)
+    inner = grid[nearest[distinct]][(counts > 0) & (counts < below[-1])]
+    return np.concatenate([[0], inner, even[-1:]])

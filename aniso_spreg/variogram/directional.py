@@ -1,0 +1,99 @@
+"""The entry point for directional variograms, whole or by group."""
+
+from typing import Any
+
+import numpy as np
+
+from ..inputs.lags import read_estimator, read_groups
+from ..inputs.options import read_count
+from ..runtime.replicates import read_seed
+from .design import Design
+from .empirical import DirectionalVariogram
+from .groups import GroupedVariogram
+from .sample import Sample, read_sample
+
+
+def directional_variogram(
+    y: Any,
+    coords: Any,
+    directions: Any = (0, 90),
+    tolerance: float | None = None,
+    bins: Any = 15,
+    max_distance: float | None = None,
+    bandwidth: float | None = None,
+    estimator: str = "matheron",
+    permutations: int = 0,
+    seed: Any = None,
+    *,
+    binning: str = "width",
+    groups: Any = None,
+    missing: str = "raise",
+) -> Any:
+    """Estimate semivariance by distance and direction (Gillen, Thibodeau and Wachter 2001, eq. 5).
+
+    Parameters
+    ----------
+    y
+        Values, or a model fitted by this package, spreg or statsmodels, which means its residuals.
+    coords
+        A GeoDataFrame, a GeoSeries or two columns (east, north). A geographic CRS gives geodesic
+        distances in metres and true bearings. Labelled ``y`` and ``coords`` are matched by label.
+    directions
+        Degrees counter-clockwise from east, or compass points such as "NE". None pools all directions.
+    tolerance
+        The half-width of each direction in degrees, inclusive. By default 90 / the number of
+        directions, or 22.5 for one direction.
+    bins
+        A number of bins, or their edges. Each bin is ``(lower, upper]``.
+    max_distance
+        The end of the last bin. By default a third of the diagonal of the data, as in gstat.
+    bandwidth
+        The furthest that a pair may stray sideways from the line of its direction.
+    estimator
+        "matheron", or "cressie" for the estimator of Cressie and Hawkins, which resists outliers.
+    permutations
+        How many shuffles of ``y`` make the envelope for no autocorrelation. It is no test of isotropy.
+    seed
+        Makes the permutations repeatable.
+    binning
+        "width" for bins of equal width, or "count" for the paper's bins with equal numbers of pairs,
+        counted over all directions.
+    groups
+        A label for each row, such as its submarket. Each group gets its own variogram, and its own
+        default ``max_distance``.
+    missing
+        "raise" or "drop": what to do with rows that lack a value, a location or a group.
+
+    Returns
+    -------
+    DirectionalVariogram, or GroupedVariogram if there are groups
+
+    Examples
+    --------
+    >>> corners = [(0, 0), (1, 0), (0, 1), (1, 1)]
+    >>> v = directional_variogram([0, 0, 6, 2], corners, ["E", "NE", "N", "NW"], tolerance=10)
+    >>> v.table["gamma"].tolist()
+    [4.0, 2.0, 10.0, 18.0]
+    """
+    design = Design.read(directions, tolerance, bandwidth, bins, max_distance, binning)
+    estimator, count, root = (
+        read_estimator(estimator),
+        read_count(permutations, "permutations"),
+        read_seed(seed),
+    )
+
+    def compute(sample: Sample, number: int) -> DirectionalVariogram:
+        search, classes = design.lay_out(sample)
+        variogram = DirectionalVariogram(sample, search, classes, estimator)
+        if count:
+            own = np.random.SeedSequence(root.entropy, spawn_key=(*root.spawn_key, number))
+            variogram._add_envelope(search, count, own)
+        return variogram
+
+    if groups is None:
+        variogram = compute(read_sample(y, coords, missing)[0], 0)
+        variogram._classes.warn_of_empty(variogram._sums.pairs)
+        return variogram
+    codes, names = read_groups(groups)
+    sample, aligned = read_sample(y, coords, missing, groups=codes)
+    return GroupedVariogram(sample, aligned.values["groups"].ravel().astype(int), names, compute)

@@ -1,0 +1,117 @@
+"""The empirical variogram by direction, and the way from it to fits and tests."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..inputs.errors import counted
+from ..reporting.tabular import Tabular
+from .classes import LagClasses, semivariance, sum_fields, sum_pairs
+from .design import require_pairs
+from .draws import shuffled
+from .fitting import VariogramFit
+from .least_squares import read_weights
+from .sample import Sample
+from .search import PairSearch
+from .shapes import read_shape
+
+
+class DirectionalVariogram(Tabular):
+    """Semivariance by distance and direction. Made by :func:`directional_variogram`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        One row for each class that has pairs: ``direction`` ("all" if pooled), the ``lower`` and
+        ``upper`` edges of the bin, the mean ``distance``, ``pairs`` and ``gamma``. With permutations,
+        ``envelope_lower`` and ``envelope_upper`` hold the middle 95% of each class's permuted values.
+    n : int
+        The number of rows used.
+    name : str
+        The name of the variable.
+    estimator : str
+        "matheron" or "cressie".
+    coincident_pairs : int
+        Pairs at one location, such as repeat sales. They have no direction, and are in no bin.
+    coincident_gamma : float or None
+        Their semivariance, which is a direct estimate of the nugget.
+    """
+
+    def __init__(self, sample: Sample, search: PairSearch, classes: LagClasses, estimator: str) -> None:
+        self._sample, self._classes, self._robust = sample, classes, estimator == "cressie"
+        self.n, self.name, self.estimator = len(sample.values), sample.name, estimator
+        self._sums, coincident = sum_pairs(search, classes, self._robust)
+        require_pairs(self._sums.pairs, sample, classes.edges[-1])
+        self.coincident_pairs = int(coincident.pairs)
+        self.coincident_gamma = float(coincident.gamma) if self.coincident_pairs else None
+        self.table = classes.frame(
+            distance=self._sums.distance, pairs=self._sums.pairs, gamma=self._sums.gamma
+        )
+
+    @property
+    def edges(self) -> np.ndarray:
+        """The edges of the bins, which all directions share."""
+        return self._classes.edges.copy()
+
+    def fit(self, model: str = "spherical", weights: str | None = None) -> VariogramFit:
+        """Fit a curve to each direction by least squares (Gillen et al. 2001, eq. 6-10).
+
+        Parameters
+        ----------
+        model
+            With ``r = distance / range``, the curve is ``nugget + partial_sill * f(r)``, where ``f`` is
+            ``1.5 r - 0.5 r^3`` up to 1 for "spherical", ``1 - exp(-r)`` for "exponential" and
+            ``1 - exp(-r^2)`` for "gaussian". These are gstat's forms.
+        weights
+            None for equal weights, as in the paper; "pairs" (gstat's ``fit.method=1``); "cressie" for
+            pairs over the squared fitted value (method 2); or "gstat" for pairs over squared distance
+            (method 7, its default).
+        """
+        return VariogramFit(self, read_shape(model), read_weights(weights))
+
+    # MORE
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw semivariance against distance, with markers sized by pairs, and return the Axes."""
+        from ..plotting.variograms import plot_variogram
+
+        return plot_variogram(self, ax)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a copy of ``table``."""
+        return self.table.copy()
+
+    def _search(self) -> PairSearch:
+        return PairSearch(self._sample, self._classes.edges[-1])
+
+    def _turned(self, angles: np.ndarray) -> "DirectionalVariogram":
+        """Return the same bins for other directions, which share out the half circle."""
+        classes = replace(self._classes, angles=angles, tolerance=90 / max(len(angles), 1), bandwidth=np.inf)
+        return DirectionalVariogram(self._sample, self._search(), classes, self.estimator)
+
+    def _gamma_of(self, search: PairSearch, fields: np.ndarray) -> np.ndarray:
+        """Return the semivariances of columns of other values, one row for each row of the table."""
+        pairs = self._sums.pairs
+        totals = sum_fields(search, self._classes, fields, self._robust)
+        return semivariance(totals[pairs > 0], pairs[pairs > 0, None], self._robust)
+
+    def _add_envelope(self, search: PairSearch, permutations: int, seed: np.random.SeedSequence) -> None:
+        blocks = shuffled(np.sort(search.values), permutations, seed)
+        draws = np.hstack([self._gamma_of(search, block) for block in blocks])
+        lower, upper = np.quantile(draws, [0.025, 0.975], axis=1, method="weibull")
+        self.table = self.table.assign(envelope_lower=lower, envelope_upper=upper)
+
+    def _caption(self) -> str:
+        estimator = "Cressie-Hawkins" if self._robust else "Matheron"
+        return f"Variogram of {self.name} ({estimator}, {counted(self.n, 'point')})"
+
+    def _footnotes(self) -> list[str]:
+        notes = self._classes.describe()
+        if self.coincident_pairs:
+            notes.append(
+                f"Left out of the bins: {counted(self.coincident_pairs, 'pair')} of coincident points, "
+                f"with semivariance {self.coincident_gamma:.4g}."
+            )
+        return notes

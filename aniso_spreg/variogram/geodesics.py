@@ -1,0 +1,75 @@
+"""Short geodesics from chords, many times faster than the general solution."""
+
+import numpy as np
+
+from ..inputs.coordinates import Surface
+from ..runtime.jit import kernel
+
+# Within these limits the series below agree with pyproj to a few micrometres.
+_LONGEST = 100_000.0
+_HIGHEST = 85.0
+
+
+def local_axes(xy: np.ndarray) -> np.ndarray:
+    """Return the earth-centred unit vectors that point east, north and up at each place."""
+    (cos_lon, cos_lat), (sin_lon, sin_lat) = np.cos(np.radians(xy.T)), np.sin(np.radians(xy.T))
+    east = [-sin_lon, cos_lon, np.zeros(len(xy))]
+    north = [-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat]
+    up = [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]
+    return np.array([east, north, up]).transpose(2, 0, 1)
+
+
+class Geodesics:
+    """``Surface.separation`` between numbered points, exact for pairs within ``reach`` of each other."""
+
+    def __init__(self, xy: np.ndarray, surface: Surface, reach: float) -> None:
+        assert surface.geod is not None
+        self._xy, self._surface, self._frames = xy, surface, None
+        self._eccentricity = surface.geod.es / (1 - surface.geod.es)
+        if reach <= _LONGEST and np.abs(xy[:, 1]).max() <= _HIGHEST and surface.geod.a > 6e6:
+            frames = np.concatenate([surface.cartesian(xy)[:, None], local_axes(xy)], axis=1)
+            self._frames = np.ascontiguousarray(frames)
+
+    def between(self, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the east and north parts of the way from each first point to its second."""
+        if self._frames is None:
+            return self._surface.separation(self._xy[first], self._xy[second])
+        east, north = np.empty((2, len(first)))
+        _from_chords(self._frames, self._eccentricity, first, second, east, north)
+        return east, north
+
+
+@kernel
+def _from_chords(
+    frames: np.ndarray,
+    eccentricity: float,
+    first: np.ndarray,
+    second: np.ndarray,
+    east: np.ndarray,
+    north: np.ndarray,
+) -> None:
+    """Lengthen each chord to its arc, and bisect its bearings at the two ends.
+
+    A chord's bearing is that of a normal section, which exceeds the geodesic's by
+    ``e'^2 (s/R)^2 cos^2(latitude) sin(2 bearing) / 12``; ``eccentricity`` is ``e'^2``.
+    """
+    for k in range(len(first)):
+        i, j = first[k], second[k]
+        square = bend = east_i = north_i = east_j = north_j = 0.0
+        for axis in range(3):
+            step = frames[j, 0, axis] - frames[i, 0, axis]
+            square += step * step
+            east_i += step * frames[i, 1, axis]
+            east_j += step * frames[j, 1, axis]
+            north_i += step * frames[i, 2, axis]
+            north_j += step * frames[j, 2, axis]
+            bend += step * (frames[j, 3, axis] - frames[i, 3, axis])
+        x, y = east_i + east_j, north_i + north_j
+        level = x * x + y * y
+        if level == 0:
+            east[k], north[k] = np.sqrt(square), 0.0
+            continue
+        turn = bend * bend / square
+        scale = np.sqrt(square / level) * (1 + turn * (1 / 24 + turn * 3 / 640))
+        twist = eccentricity * turn * frames[i, 2, 2] * frames[j, 2, 2] * x * y / (6 * level)
+        east[k], north[k] = scale * (x - twist * y), scale * (y + twist * x)

@@ -1,0 +1,118 @@
+"""The loops over pairs: sorting them into slots, and summing within slots.
+
+Indices are cast to unsigned, which spares the test for a negative index and lets loops vectorise.
+"""
+
+import numpy as np
+
+from ..runtime.jit import kernel
+
+# Neighbouring pairs mostly share a slot. Spreading them over copies of the table lets their sums overlap.
+LANES = 4
+
+
+@kernel
+def label(
+    east: np.ndarray,
+    north: np.ndarray,
+    count: int,
+    bounds: np.ndarray,
+    guide: np.ndarray,
+    cones: np.ndarray,
+    distance: np.ndarray,
+    slot: np.ndarray,
+) -> None:
+    """Give each vector its length and its slot, ``mask * len(bounds) + ring``.
+
+    The ring is the first whose bound is not below the length; ``guide`` says where to start looking.
+    Bit ``c`` of the mask is set if the vector lies in cone ``c``. A row of ``cones`` holds the cosine
+    and sine of the axis and of the half-width, the bandwidth, and the allowance for rounding.
+    """
+    rings, last = len(bounds), len(guide) - 1.0
+    scale = (last - 1) / bounds[rings - 2]
+    for k in range(count):
+        distance[k] = np.sqrt(east[k] * east[k] + north[k] * north[k])
+        slot[k] = 0
+    for c in range(len(cones)):
+        cos, sin, cos_half, sin_half = cones[c, 0], cones[c, 1], cones[c, 2], cones[c, 3]
+        bandwidth, noise, bit = cones[c, 4], cones[c, 5], rings << c
+        for k in range(count):
+            along, across = abs(east[k] * cos + north[k] * sin), abs(north[k] * cos - east[k] * sin)
+            slot[k] += bit * ((across * cos_half - along * sin_half <= noise) & (across <= bandwidth))
+    for k in range(count):
+        cell = distance[k] * scale
+        ring = guide[np.uint64(np.int64(cell if cell < last else last))]
+        while distance[k] > bounds[np.uint64(ring)]:
+            ring += 1
+        slot[k] += ring
+
+
+@kernel
+def tally(
+    slot: np.ndarray, distance: np.ndarray, change: np.ndarray, count: int, robust: bool, table: np.ndarray
+) -> None:
+    """Add each pair's count, distance and squared change (or its root, if robust) to a flat table."""
+    for k in range(count):
+        change[k] = np.sqrt(abs(change[k])) if robust else change[k] * change[k]
+    for k in range(count):
+        at, length, term = 3 * (slot[k] * LANES + (k & (LANES - 1))), distance[k], change[k]
+        table[np.uint64(at)] += 1.0
+        table[np.uint64(at + 1)] += length
+        table[np.uint64(at + 2)] += term
+
+
+@kernel
+def tally_runs(
+    runs: np.ndarray,
+    x: np.ndarray,
+    y: np.ndarray,
+    values: np.ndarray,
+    bounds: np.ndarray,
+    guide: np.ndarray,
+    cones: np.ndarray,
+    robust: bool,
+    scratch: np.ndarray,
+    slot: np.ndarray,
+    table: np.ndarray,
+) -> None:
+    """Label and tally runs of planar pairs, through buffers small enough to stay in the fastest cache."""
+    east, north, change, distance = scratch[0], scratch[1], scratch[2], scratch[3]
+    filled = np.int64(0)
+    for run in range(len(runs)):
+        i, start, stop = runs[run, 0], runs[run, 1], runs[run, 2]
+        x_i, y_i, value = x[i], y[i], values[i]
+        while start < stop:
+            room = len(slot) - filled
+            count = room if room < stop - start else stop - start
+            for step in range(count):
+                k, j = np.uint64(filled + step), np.uint64(start + step)
+                east[k] = x[j] - x_i
+                north[k] = y[j] - y_i
+                change[k] = values[j] - value
+            start += count
+            filled += count
+            if count == room or run == len(runs) - 1:
+                label(east, north, filled, bounds, guide, cones, distance, slot)
+                tally(slot, distance, change, filled, robust, table)
+                filled = 0
+
+
+@kernel
+def tally_columns(
+    first: np.ndarray,
+    second: np.ndarray,
+    slot: np.ndarray,
+    fields: np.ndarray,
+    robust: bool,
+    table: np.ndarray,
+) -> None:
+    """Add each pair's squared change (or its root) in every column of ``fields`` to its row of ``table``."""
+    for k in range(len(slot)):
+        i, j, at = first[k], second[k], np.uint64(slot[k])
+        if robust:
+            for column in range(fields.shape[1]):
+                table[at, column] += np.sqrt(abs(fields[i, column] - fields[j, column]))
+        else:
+            for column in range(fields.shape[1]):
+                change = fields[i, column] - fields[j, column]
+                table[at, column] += change * change

@@ -1,0 +1,50 @@
+"""The three families of variogram, each rising from 0 to 1 with distance over range."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..inputs.options import read_choice
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A family, in gstat's parametrisation.
+
+    ``effective`` is the distance, in ranges, at which it reaches its sill, or 95% of it.
+    """
+
+    name: str
+    rise: Callable[[np.ndarray], np.ndarray]
+    slope: Callable[[np.ndarray], np.ndarray]
+    effective: float
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return read_shape, (self.name,)
+
+
+def _spherical(lag: np.ndarray) -> np.ndarray:
+    """Gillen et al. (2001, eq. 6)."""
+    lag = np.minimum(lag, 1)
+    return lag * (1.5 - 0.5 * lag * lag)
+
+
+def _decay(exponent: np.ndarray) -> np.ndarray:
+    return np.exp(-np.minimum(exponent, 100))
+
+
+SHAPES = {
+    shape.name: shape
+    for shape in (
+        Shape("spherical", _spherical, lambda h: 1.5 * (1 - np.minimum(h, 1) ** 2), 1.0),
+        Shape("exponential", lambda h: -np.expm1(-h), _decay, np.log(20)),
+        Shape("gaussian", lambda h: -np.expm1(-h * h), lambda h: 2 * h * _decay(h * h), np.sqrt(np.log(20))),
+    )
+}
+
+
+def read_shape(model: Any) -> Shape:
+    """Return the family of this name."""
+    return SHAPES[read_choice(model, "model", SHAPES)]

@@ -1,8 +1,26 @@
 """Directional variograms, their fits and tests, and regression with the covariance that they imply."""
 
+from .correlogram import DirectionalCorrelogram, directional_correlogram
 from .directional import directional_variogram
+from .egls import EGLS_Aniso
 from .empirical import DirectionalVariogram
 from .fitting import VariogramFit
+from .geometric import GeometricFit
 from .groups import GroupedFit, GroupedVariogram
+from .isotropy import VariogramIsotropyTest
+from .lag_map import VariogramMap, variogram_map
 
-__all__ = ["DirectionalVariogram", "GroupedFit", "GroupedVariogram", "VariogramFit", "directional_variogram"]
+__all__ = [
+    "DirectionalCorrelogram",
+    "DirectionalVariogram",
+    "EGLS_Aniso",
+    "GeometricFit",
+    "GroupedFit",
+    "GroupedVariogram",
+    "VariogramFit",
+    "VariogramIsotropyTest",
+    "VariogramMap",
+    "directional_correlogram",
+    "directional_variogram",
+    "variogram_map",
+]

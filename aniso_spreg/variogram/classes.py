@@ -14,9 +14,10 @@ from . import kernels
 from .search import Pairs, PairSearch
 
 POOLED = "all"
+FOUR_AXES = np.array([0.0, 45.0, 90.0, 135.0])
 _CONES_A_PASS = 8
 _GUIDE_CELLS = 4096
-_BUFFER = 504
+_BUFFER = 448
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +82,9 @@ class Sorter:
     def __init__(self, classes: LagClasses, angles: np.ndarray) -> None:
         self.bounds = np.concatenate([[0], classes.edges, [np.inf]]) + classes.noise
         cells = (np.arange(_GUIDE_CELLS + 2) - 1e-6) * (self.bounds[-2] / _GUIDE_CELLS)
-        self.guide = np.searchsorted(self.bounds, cells).astype(np.int32)
+        even = np.linspace(classes.edges[0], classes.edges[-1], len(classes.edges))
+        is_even = np.abs(classes.edges - even).max() <= classes.noise / 16
+        self.guide = np.searchsorted(self.bounds, [] if is_even else cells).astype(np.int32)
         half = np.radians(classes.tolerance)
         limits = [np.cos(half), np.sin(half), classes.bandwidth + classes.noise, classes.noise]
         self.cones = np.array([[np.cos(a), np.sin(a), *limits] for a in np.radians(angles)]).reshape(-1, 6)
@@ -122,7 +125,7 @@ class Sums:
 
     @classmethod
     def of(cls, table: np.ndarray, robust: bool) -> "Sums":
-        """Take means of a table whose last axis holds the three sums of ``kernels.tally``."""
+        """Take means of a table whose last axis holds the cells of ``kernels.tally``."""
         pairs = table[..., 0].astype(np.int64)
         distance = table[..., 1] / np.where(pairs > 0, pairs, np.nan)
         return cls(pairs, distance, semivariance(table[..., 2], pairs, robust))
@@ -163,7 +166,10 @@ def sum_fields(search: PairSearch, classes: LagClasses, fields: np.ndarray, robu
 
 
 def _tally(search: PairSearch, sorter: Sorter, robust: bool, runs: np.ndarray) -> np.ndarray:
-    table = np.zeros((sorter.size, kernels.LANES, 3))
+    # A cell that straddled two cache lines would take several times as long to update.
+    size = sorter.size * kernels.LANES * kernels.CELL
+    padded = np.zeros(size + 8)
+    table = padded[-padded.ctypes.data % 64 // 8 :][:size].reshape(sorter.size, kernels.LANES, kernels.CELL)
     if search.geodesics is None:
         points, lookup = (search.x, search.y, search.values), (sorter.bounds, sorter.guide, sorter.cones)
         buffers = np.empty((4, _BUFFER)), np.empty(_BUFFER, dtype=np.int64)

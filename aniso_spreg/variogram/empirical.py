@@ -7,11 +7,15 @@ import numpy as np
 import pandas as pd
 
 from ..inputs.errors import counted
+from ..inputs.options import read_count
 from ..reporting.tabular import Tabular
-from .classes import LagClasses, semivariance, sum_fields, sum_pairs
+from ..runtime.replicates import read_seed
+from .classes import FOUR_AXES, LagClasses, semivariance, sum_fields, sum_pairs
 from .design import require_pairs
 from .draws import shuffled
 from .fitting import VariogramFit
+from .geometric import GeometricFit
+from .isotropy import VariogramIsotropyTest, compare_directions
 from .least_squares import read_weights
 from .sample import Sample
 from .search import PairSearch
@@ -71,7 +75,60 @@ class DirectionalVariogram(Tabular):
         """
         return VariogramFit(self, read_shape(model), read_weights(weights))
 
-    # MORE
+    def fit_geometric(
+        self,
+        model: str = "spherical",
+        weights: str | None = "gstat",
+        *,
+        simulations: int = 199,
+        seed: Any = 0,
+    ) -> GeometricFit:
+        """Fit one model, whose range traces an ellipse, to all directions at once.
+
+        Each class is compared with the model's mean over the distances and directions of its pairs.
+        Without that, wide classes would pull the ratio towards 1. An ellipse needs three directions,
+        so a variogram with fewer is first computed again at 0, 45, 90 and 135 degrees.
+
+        Parameters
+        ----------
+        model, weights
+            As in :meth:`fit`. The default weights favour short distances, which carry most of what
+            the data say about the ellipse.
+        simulations
+            How many fields are drawn from the fit, to learn how the bins vary together. That gives
+            ``kind`` and the standard errors, and has no effect on the estimates. 0 skips it.
+        seed
+            Makes the simulations repeatable.
+        """
+        shape, weighting, root = read_shape(model), read_weights(weights), read_seed(seed)
+        count = read_count(simulations, "simulations") and read_count(simulations, "simulations", 39)
+        enough = self._sums.pairs.any(axis=1).sum() >= 3 and self._classes.tolerance < 90
+        return GeometricFit(self if enough else self._turned(FOUR_AXES), shape, weighting, count, root)
+
+    def isotropy_test(self, seed: Any = None, *, simulations: int = 199) -> VariogramIsotropyTest:
+        """Test that the variogram is the same in each of its directions, allowing for spatial correlation.
+
+        Two directions cannot see an axis that lies midway between them: use four unless the axis is known.
+
+        Parameters
+        ----------
+        seed
+            Makes the simulations repeatable.
+        simulations
+            How many fields are drawn from the isotropic fit. The least p value is 1 / (simulations + 1).
+
+        Notes
+        -----
+        The values are replaced by their normal scores, so that heavy tails do not pass for anisotropy.
+        Bins are merged into bands that double in width, and in each band the log semivariance of each
+        direction is taken from the mean of all. The statistic is the Mahalanobis length of these
+        contrasts, with their mean and covariance from the data and the simulations together.
+
+        The null model is a nugget plus a mixture of the three families at many ranges, fitted to all
+        directions pooled. It is stationary: a trend, or a variance that changes over the map, can also
+        lead to rejection.
+        """
+        return compare_directions(self, read_count(simulations, "simulations", 39), read_seed(seed))
 
     def plot(self, ax: Any = None) -> Any:
         """Draw semivariance against distance, with markers sized by pairs, and return the Axes."""

@@ -3,12 +3,35 @@
 Indices are cast to unsigned, which spares the test for a negative index and lets loops vectorise.
 """
 
+from typing import Any
+
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from ..runtime.jit import kernel
 
 # Neighbouring pairs mostly share a slot. Spreading them over copies of the table lets their sums overlap.
 LANES = 4
+# A cell holds a count, a sum of distances, a sum of terms, and padding to the width of a vector.
+CELL = 4
+
+
+@intrinsic
+def _add_to_cell(context: Any, table: Any, cell: Any, length: Any, term: Any) -> Any:
+    """Add (1, length, term, 0) to a cell in one vector operation, which numba does not find by itself."""
+
+    def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector = ir.VectorType(ir.DoubleType(), CELL)
+        data = target.make_array(signature.args[0])(target, builder, arguments[0]).data
+        address = builder.gep(builder.bitcast(data, vector.as_pointer()), [arguments[1]])
+        step = ir.Constant(vector, [1.0, 0.0, 0.0, 0.0])
+        for position, value in enumerate(arguments[2:], start=1):
+            step = builder.insert_element(step, value, ir.IntType(32)(position))
+        builder.store(builder.fadd(builder.load(address, align=8), step), address, align=8)
+
+    return types.void(table, types.int64, types.float64, types.float64), generate
 
 
 @kernel
@@ -24,27 +47,39 @@ def label(
 ) -> None:
     """Give each vector its length and its slot, ``mask * len(bounds) + ring``.
 
-    The ring is the first whose bound is not below the length; ``guide`` says where to start looking.
+    The ring is the first whose bound is not below the length; ``guide`` says where to start looking,
+    and is empty if the bins are of equal width.
+
     Bit ``c`` of the mask is set if the vector lies in cone ``c``. A row of ``cones`` holds the cosine
     and sine of the axis and of the half-width, the bandwidth, and the allowance for rounding.
     """
-    rings, last = len(bounds), len(guide) - 1.0
-    scale = (last - 1) / bounds[rings - 2]
-    for k in range(count):
-        distance[k] = np.sqrt(east[k] * east[k] + north[k] * north[k])
-        slot[k] = 0
+    rings = len(bounds)
+    if len(guide) == 0:
+        coincident, start, last = bounds[0], bounds[1], rings - 2.0
+        scale = (rings - 3) / (bounds[rings - 2] - start)
+        for k in range(count):
+            length = np.sqrt(east[k] * east[k] + north[k] * north[k])
+            step = np.ceil((length - start) * scale)
+            step = step if step < last else last
+            distance[k] = length
+            slot[k] = np.int64((step if step > 0 else 0.0) + (length > coincident))
+    else:
+        last = len(guide) - 1.0
+        scale = (last - 1) / bounds[rings - 2]
+        for k in range(count):
+            distance[k] = np.sqrt(east[k] * east[k] + north[k] * north[k])
+        for k in range(count):
+            step = distance[k] * scale
+            ring = guide[np.uint64(np.int64(step if step < last else last))]
+            while distance[k] > bounds[np.uint64(ring)]:
+                ring += 1
+            slot[k] = ring
     for c in range(len(cones)):
         cos, sin, cos_half, sin_half = cones[c, 0], cones[c, 1], cones[c, 2], cones[c, 3]
         bandwidth, noise, bit = cones[c, 4], cones[c, 5], rings << c
         for k in range(count):
             along, across = abs(east[k] * cos + north[k] * sin), abs(north[k] * cos - east[k] * sin)
             slot[k] += bit * ((across * cos_half - along * sin_half <= noise) & (across <= bandwidth))
-    for k in range(count):
-        cell = distance[k] * scale
-        ring = guide[np.uint64(np.int64(cell if cell < last else last))]
-        while distance[k] > bounds[np.uint64(ring)]:
-            ring += 1
-        slot[k] += ring
 
 
 @kernel
@@ -55,10 +90,7 @@ def tally(
     for k in range(count):
         change[k] = np.sqrt(abs(change[k])) if robust else change[k] * change[k]
     for k in range(count):
-        at, length, term = 3 * (slot[k] * LANES + (k & (LANES - 1))), distance[k], change[k]
-        table[np.uint64(at)] += 1.0
-        table[np.uint64(at + 1)] += length
-        table[np.uint64(at + 2)] += term
+        _add_to_cell(table, slot[k] * LANES + (k & (LANES - 1)), distance[k], change[k])
 
 
 @kernel
@@ -116,3 +148,20 @@ def tally_columns(
             for column in range(fields.shape[1]):
                 change = fields[i, column] - fields[j, column]
                 table[at, column] += change * change
+
+
+@kernel
+def tally_products(
+    first: np.ndarray,
+    second: np.ndarray,
+    slot: np.ndarray,
+    share: np.ndarray,
+    fields: np.ndarray,
+    table: np.ndarray,
+) -> None:
+    """Add each pair's product in every column of ``fields``, times the weights of its two links."""
+    for k in range(len(slot)):
+        i, j, at = first[k], second[k], np.uint64(slot[k])
+        factor = share[i, at] + share[j, at]
+        for column in range(fields.shape[1]):
+            table[at, column] += factor * fields[i, column] * fields[j, column]

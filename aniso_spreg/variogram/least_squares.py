@@ -21,7 +21,7 @@ MEANINGS = {
     FEW_BINS: "there are no more bins with pairs than parameters",
     PURE_NUGGET: "the semivariance rises no more than it might among uncorrelated values",
     BEYOND: "the curve has not levelled off by the last bin, so range and sill are not estimated",
-    BELOW: "the curve levels off before the second bin, so narrower bins are needed",
+    BELOW: "the curve levels off within the first bins, so narrower bins are needed",
 }
 WEIGHTS = {
     "equal": "unweighted",

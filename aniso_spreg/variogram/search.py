@@ -50,20 +50,21 @@ class PairSearch:
         keys = ((y - self._south) / self._height).astype(np.int64) * _COLUMNS + self._column(x)
         self.order = np.argsort(keys, kind="stable")
         self._keys, self.x, self.y, self.values = (a[self.order] for a in (keys, x, y, sample.values))
+        self._starts = range(0, len(x), int(np.clip(len(x) // 32, 512, 16384)))
         self.geodesics = None
         if sample.surface.geod is not None:
             self.geodesics = Geodesics(sample.xy[self.order], sample.surface, reach)
 
     def total(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Sum a function of runs over all runs, in threads, in an order that does not depend on them."""
-        size = int(np.clip(len(self.x) // 32, 1024, 16384))
-        starts, wave = range(0, len(self.x), size), 16 * thread_count()
-        total = np.zeros(())
-        for at in range(0, len(starts), wave):
-            total = sum(
-                in_threads(lambda i: function(self._runs(i, i + size)), starts[at : at + wave]), total
-            )
+        total, wave = np.zeros(()), 16 * thread_count()
+        for at in range(0, len(self._starts), wave):
+            total = sum(in_threads(lambda i: function(self._runs(i)), self._starts[at : at + wave]), total)
         return total
+
+    def all_runs(self) -> Iterator[np.ndarray]:
+        """Yield the runs of one block of points after another."""
+        return map(self._runs, self._starts)
 
     def batches(self, runs: np.ndarray) -> Iterator[Pairs]:
         """Spell runs out as pairs, a bounded number at a time."""
@@ -83,8 +84,9 @@ class PairSearch:
     def _column(self, x: np.ndarray) -> np.ndarray:
         return np.clip((x - self._west) / self._width, 0, _COLUMNS - 1).astype(np.int64)
 
-    def _runs(self, start: int, stop: int) -> np.ndarray:
+    def _runs(self, start: int) -> np.ndarray:
         """Return rows of (point, first candidate, one past the last) for a block of points."""
+        stop = start + self._starts.step
         x, y, keys = self.x[start:stop], self.y[start:stop], self._keys[start:]
         points, strip = np.arange(start, start + len(x)), keys[: len(x)] // _COLUMNS
         keys = keys[: np.searchsorted(keys, (strip[-1] + self._strips + 1) * _COLUMNS)]

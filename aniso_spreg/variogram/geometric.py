@@ -1,0 +1,193 @@
+"""One model for all directions, whose range traces an ellipse."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, sparse
+
+from ..inputs.errors import DataWarning, IdentificationWarning, warn
+from ..inputs.options import compass, read_angle
+from ..reporting.tabular import Tabular
+from . import least_squares as ls
+from .averaging import Quadrature, Solution, solve, stretched
+from .classes import Sums
+from .fields import GaussianField
+from .kinds import choose_kind
+from .sample import NoVariogramError
+from .search import PairSearch
+from .shapes import Shape
+
+if TYPE_CHECKING:
+    from .empirical import DirectionalVariogram
+
+_PARAMETERS = 5
+_KINDS = {
+    "isotropic": "The directions differ neither in range nor in sill by more than chance.",
+    "geometric": "Geometric anisotropy: the directions differ in range, and not in sill.",
+    "zonal": "Zonal anisotropy: the directions differ in sill, which an ellipse can only imitate.",
+    "mixed": "Mixed anisotropy: the directions differ in range and in sill. The ellipse has one sill.",
+}
+
+
+class GeometricFit(Tabular):
+    """A variogram with geometric anisotropy. Made by :meth:`DirectionalVariogram.fit_geometric`.
+
+    Attributes
+    ----------
+    model : str
+        "spherical", "exponential" or "gaussian".
+    nugget, partial_sill : float
+        Shared by all directions.
+    range : float
+        The range along the long axis.
+    angle : float
+        The long axis, in degrees counter-clockwise from east, from 0 up to 180.
+    ratio : float
+        The long range over the short.
+    angle_se, ratio_se : float
+        Standard errors that allow for the correlation between bins. NaN without simulations, or if the
+        fit is flagged. They mean little unless ``kind`` is "geometric".
+    kind : str or None
+        "geometric" if the directions differ in range, "zonal" if in sill, "mixed" if in both and
+        "isotropic" if in neither. None without simulations.
+    flag : str
+        Empty for a sound fit; otherwise as in :class:`VariogramFit`.
+    table : DataFrame
+        These figures as one row.
+    """
+
+    def __init__(
+        self,
+        variogram: "DirectionalVariogram",
+        shape: Shape,
+        weighting: str,
+        simulations: int,
+        seed: np.random.SeedSequence,
+    ) -> None:
+        self.model, self._variogram, self._shape, self._weighting = shape.name, variogram, shape, weighting
+        bins, search = variogram._sums.occupied(), variogram._search()
+        if len(bins.pairs) <= _PARAMETERS or not bins.gamma.any():
+            raise NoVariogramError(
+                f"A geometric fit needs more than {_PARAMETERS} classes with pairs whose values differ, but "
+                f"there are {np.count_nonzero(bins.gamma)}. Use more bins or a longer max_distance."
+            )
+        cells = Quadrature(search, variogram._classes, variogram._sums)
+        solution, self._fitted, weights = ls.weighted(lambda w: self._solve(cells, bins, w), bins, weighting)
+        length, p, q = solution.parameters
+        self.nugget, self.partial_sill = map(float, solution.heights)
+        self.ratio = float(np.exp(np.hypot(p, q)))
+        self.angle = float(np.degrees(np.arctan2(q, p)) / 2 % 180 % 180)
+        self.range = float(cells.scale * np.exp(length) * np.sqrt(self.ratio))
+        self.angle_se = self.ratio_se = np.nan
+        self.flag = self._flag(bins)
+        self.kind: str | None = "isotropic" if simulations else None
+        if self.flag == ls.PURE_NUGGET:
+            self.nugget, self.partial_sill = float(np.average(bins.gamma, weights=bins.pairs)), 0.0
+            self.range = self.angle = self.ratio = np.nan
+            self._fitted = np.full(len(weights), self.nugget)
+        elif simulations:
+            noise = self._errors_of_bins(search, simulations, seed)
+            self.kind = choose_kind(cells, shape, bins.gamma, solution, noise)
+            if not self.flag:
+                self._set_standard_errors(cells, solution, weights, noise)
+        names = ["nugget", "partial_sill", "range", "angle", "angle_se", "ratio", "ratio_se", "kind", "flag"]
+        self.table = pd.DataFrame({name: [getattr(self, name)] for name in names})
+
+    def predict(self, distance: Any, direction: float | str) -> np.ndarray:
+        """Return the fitted semivariance at these distances in any one direction. It is 0 at distance 0."""
+        distance, angle = np.asarray(distance, dtype=float), np.radians(read_angle(direction, "direction"))
+        lags = np.array([distance * np.cos(angle), distance * np.sin(angle)])
+        return np.where(distance == 0, 0.0, self.nugget + self.partial_sill - self._covariance(lags))
+
+    def to_gstools(self) -> Any:
+        """Return the same model as a ``gstools.CovModel``, for kriging or simulation on planar coordinates."""
+        try:
+            import gstools
+        except ImportError as error:
+            raise ImportError(
+                "to_gstools needs GSTools, which comes with the 'kriging' extra: "
+                "pip install 'aniso_spreg[kriging]'."
+            ) from error
+        if self.flag == ls.PURE_NUGGET:
+            raise ValueError("The fit is a pure nugget, so there is no spatial correlation to krige with.")
+        if self.flag:
+            warn(f"The fit is flagged. {ls.explain([self.flag])[0]}", IdentificationWarning)
+        if self._variogram._sample.surface.geod is not None:
+            warn("The ranges are in metres: give GSTools projected coordinates, not degrees.", DataWarning)
+        return getattr(gstools, self.model.capitalize())(
+            dim=2,
+            var=self.partial_sill,
+            nugget=self.nugget,
+            len_scale=self.range,
+            anis=1 / self.ratio,
+            angles=np.radians(self.angle),
+            rescale=1.0,
+        )
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the variogram with the model's mean over each class, and return the Axes."""
+        from ..plotting.variograms import plot_geometric
+
+        return plot_geometric(self, ax)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return ``table`` without the figures that a flag rules out as estimates."""
+        hidden = ["partial_sill", "range", "ratio"] if self.flag else []
+        return self.table.assign(**dict.fromkeys(hidden, np.nan))
+
+    def _covariance(self, lags: np.ndarray) -> np.ndarray:
+        """Return the covariance, without the nugget, at vectors whose coordinates are on the first axis."""
+        if self.partial_sill == 0:
+            return np.zeros(lags.shape[1:])
+        distance = stretched(lags, np.radians(self.angle), self.ratio)
+        return self.partial_sill * (1 - self._shape.rise(distance / self.range))
+
+    def _solve(self, cells: Quadrature, bins: Sums, weights: np.ndarray) -> tuple[Solution, np.ndarray]:
+        lengths = np.log(np.geomspace(bins.distance.min() / cells.scale, 3, 10) / self._shape.effective)
+        turns = np.radians(np.arange(0, 360, 60))
+        ellipses = [(0, 0), *((size * np.cos(t), size * np.sin(t)) for size in (0.6, 1.5) for t in turns)]
+        starts = [(length, *ellipse) for length in lengths for ellipse in ellipses]
+        whitener = sparse.diags_array(np.sqrt(weights))
+        best = solve(lambda at: [cells.geometric(self._shape, *at)], starts, bins.gamma, whitener, 1e-12)
+        return best, best.fitted
+
+    def _flag(self, bins: Sums) -> str:
+        reach = self.range * self._shape.effective
+        if ls.is_flat(bins, self._fitted, self._variogram.n):
+            return ls.PURE_NUGGET
+        if reach > bins.distance.max():
+            return ls.BEYOND
+        return ls.BELOW if reach / self.ratio <= bins.distance.min() else ""
+
+    def _errors_of_bins(self, search: PairSearch, count: int, seed: np.random.SeedSequence) -> np.ndarray:
+        """Return how the bins stray from the fit in fields that have its correlation and the data's values."""
+        points = self._variogram._sample.plane[search.order]
+        fields = GaussianField(points, self._covariance, self.nugget, seed).rearrangements(
+            search.values, count
+        )
+        gamma = np.hstack([self._variogram._gamma_of(search, block) for block in fields])
+        mean = gamma.mean(axis=1, keepdims=True)
+        return (gamma - mean) / np.where(mean > 0, mean, 1) * self._fitted[:, None]
+
+    def _set_standard_errors(
+        self, cells: Quadrature, solution: Solution, weights: np.ndarray, noise: np.ndarray
+    ) -> None:
+        """Pass the simulated errors through the linearised fit."""
+        at, root = solution.parameters, np.sqrt(weights)[:, None]
+        slopes = optimize.approx_fprime(at, lambda point: cells.geometric(self._shape, *point))
+        gradient = np.column_stack([slopes, np.ones(len(root)), cells.geometric(self._shape, *at)])
+        p, q = np.linalg.lstsq(gradient * root, noise * root / self.partial_sill, rcond=None)[0][1:3]
+        cos, sin = np.cos(np.radians(2 * self.angle)), np.sin(np.radians(2 * self.angle))
+        self.ratio_se = float(self.ratio * np.std(p * cos + q * sin, ddof=1))
+        if self.ratio > 1:
+            self.angle_se = float(np.degrees(np.std(q * cos - p * sin, ddof=1) / (2 * np.log(self.ratio))))
+
+    def _caption(self) -> str:
+        weights = ls.WEIGHTS[self._weighting]
+        return f"Geometric {self.model} variogram of {self._variogram.name}, {weights}"
+
+    def _footnotes(self) -> list[str]:
+        notes = [] if np.isnan(self.angle) else [f"The long axis runs {compass(self.angle, axial=True)}."]
+        notes += [_KINDS[self.kind]] if self.kind else []
+        return notes + ls.explain([self.flag]) + self._variogram._classes.describe()

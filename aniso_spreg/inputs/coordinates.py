@@ -20,17 +20,20 @@ class Surface:
     unit: str | None = None
     crs: pyproj.CRS | None = None
 
-    def separation(self, origin: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def separation(
+        self, origin: np.ndarray, target: np.ndarray, at_origin: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return the east and north parts of the vector from each origin to its target.
 
         On the ellipsoid its length is that of the geodesic, in metres, and its direction is the mean
-        of the bearings at both ends, so that the way back is exactly opposite.
+        of the bearings at both ends, so that the way back is exactly opposite. ``at_origin`` takes the
+        first bearing alone.
         """
         if self.geod is None:
             return target[:, 0] - origin[:, 0], target[:, 1] - origin[:, 1]
-        ends = [origin[:, 0], origin[:, 1], target[:, 0], target[:, 1]]
+        ends: list[Any] = [origin[:, 0], origin[:, 1], target[:, 0], target[:, 1]]
         out, back, length = map(np.asarray, self.geod.inv(*(e.tolist() if len(e) == 1 else e for e in ends)))
-        turn = (back - out) % 360 - 180
+        turn = 0 if at_origin else (back - out) % 360 - 180
         bearing = np.radians(out + turn / 2)
         return length * np.sin(bearing), length * np.cos(bearing)
 

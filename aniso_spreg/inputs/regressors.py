@@ -35,14 +35,14 @@ def is_constant(columns: np.ndarray) -> np.ndarray:
     return np.ptp(columns, axis=0) <= 1e-14 * np.abs(columns).max(axis=0)
 
 
-def with_constant(x: np.ndarray, names: list[str], constant: bool) -> tuple[np.ndarray, list[str], list[int]]:
-    """Return the regressors with at most one constant, their names, and which columns of ``x`` were used."""
+def with_constant(x: np.ndarray, names: list[str], constant: bool) -> tuple[np.ndarray, list[str]]:
+    """Return the regressors with at most one constant, and their names."""
     if not constant:
-        return x, names, list(range(len(names)))
+        return x, names
     used = np.flatnonzero(~is_constant(x) | (x[0] == 0)).tolist()
     if CONSTANT in (names[i] for i in used):
         raise ValueError(f"A column of x is named {CONSTANT!r} but varies. Rename it.")
-    return np.column_stack([np.ones(len(x)), x[:, used]]), [CONSTANT, *(names[i] for i in used)], used
+    return np.column_stack([np.ones(len(x)), x[:, used]]), [CONSTANT, *(names[i] for i in used)]
 
 
 def dependent_columns(columns: np.ndarray) -> dict[int, list[int]]:
@@ -70,7 +70,7 @@ def dependent_columns(columns: np.ndarray) -> dict[int, list[int]]:
     return found
 
 
-def require_estimable(y: np.ndarray, x: np.ndarray, names: list[str], other_parameters: int) -> None:
+def require_estimable(y: np.ndarray | None, x: np.ndarray, names: list[str], other_parameters: int) -> None:
     """Refuse too few rows, a constant y, collinear regressors and a perfect fit."""
     rows, count = x.shape
     if rows <= count + other_parameters:
@@ -78,9 +78,9 @@ def require_estimable(y: np.ndarray, x: np.ndarray, names: list[str], other_para
             f"There are too few rows: {rows} for {count + other_parameters + 1} parameters, the variance "
             "included. Use fewer regressors or components."
         )
-    if is_constant(y[:, None])[0]:
+    if y is not None and is_constant(y[:, None])[0]:
         raise ValueError(f"y is constant (every value is {y[0]:g}), so there is nothing to explain.")
-    dependent = dependent_columns(np.column_stack([x, y]))
+    dependent = dependent_columns(x if y is None else np.column_stack([x, y]))
     faults = [
         f"{names[i]!r} is a linear combination of {listing([names[j] for j in others])}"
         if others

@@ -67,7 +67,7 @@ def _array(data: Any, argument: str) -> np.ndarray:
     if sparse.issparse(data):
         return data.toarray()
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     try:
         array = np.asarray(data)
     except ValueError:

@@ -68,6 +68,11 @@ def read_matrix(w: Any, argument: str) -> tuple[sparse.csr_array, pd.Index]:
     return matrix, ids
 
 
+def has_ids(w: Any) -> bool:
+    """Tell whether weights carry ids. Matrices do not, and go by position."""
+    return isinstance(w, W | Graph | WSP | pd.DataFrame)
+
+
 def _index(labels: Any) -> pd.Index:
     return pd.Index(list(labels), tupleize_cols=False)
 

@@ -1,6 +1,5 @@
 """Threads over kernels that release the GIL, with BLAS held to one thread meanwhile."""
 
-import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
+_MOST_THREADS = 16
 _lock = threading.Lock()
 _holders = 0
 _limit: Any = None
@@ -24,7 +24,7 @@ def thread_count() -> int:
     """Return how many threads to use: ``NUMBA_NUM_THREADS``, which joblib lowers in its workers."""
     if getattr(_local, "inside", False):
         return 1
-    return max(1, min(int(os.environ.get("NUMBA_NUM_THREADS", numba.config.NUMBA_NUM_THREADS)), 16))
+    return min(vars(numba.config)["NUMBA_NUM_THREADS"], _MOST_THREADS)
 
 
 def in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:

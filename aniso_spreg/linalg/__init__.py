@@ -1,0 +1,1 @@
+"""Private. Ordering, factorisation, the selected inverse and traces. Knows no statistics."""

@@ -1,0 +1,202 @@
+"""Kernels of the multifrontal LU, its selected inverse and its solves.
+
+A front ``[[F11, F12], [F21, F22]]`` is stored as ``D = inv(F11)``, ``U = D @ F12`` and ``L = F21 @ D``, and
+passes ``F22 - F21 @ U`` to its parent. Inner loops index through ``at``, an unsigned cast that spares
+numba its check for negative indices.
+"""
+
+import numpy as np
+
+from ..runtime.jit import kernel
+from .gemm import gemm
+from .symbolic import Fronts
+
+Array = np.ndarray
+at = np.uint64
+
+
+@kernel
+def factor_fronts(
+    tree: Fronts, start: int, stop: int, values: Array, diagonal: Array, panels: Array, updates: Array,
+    pivots: Array, work: Array,
+) -> None:  # fmt: skip
+    """Factorise a range of fronts whose children are done. ``diagonal`` is in the order of elimination."""
+    (
+        first,
+        border_starts,
+        _,
+        relative,
+        child_starts,
+        children,
+        entry_starts,
+        entries,
+        slots,
+        panel_starts,
+        offsets,
+    ) = tree
+    for front in range(start, stop):
+        width, depth = first[front + 1] - first[front], border_starts[front + 1] - border_starts[front]
+        upper, lower = width * width, width * (width + depth)
+        for k in range(lower + width * depth):
+            work[at(k)] = 0.0
+        for k in range(entry_starts[front], entry_starts[front + 1]):
+            work[at(slots[at(k)])] = values[at(entries[at(k)])]
+        for k in range(width):
+            work[at(k * width + k)] = diagonal[at(first[front] + k)]
+
+        for c in range(child_starts[front], child_starts[front + 1]):
+            rows = border_starts[children[c]]
+            size = border_starts[children[c] + 1] - rows
+            split = _count_below(relative, rows, size, width)
+            for i in range(size):
+                row, source = relative[at(rows + i)], offsets[children[c]] + i * size
+                target = row * width if i < split else lower + (row - width) * width
+                for j in range(split):
+                    work[at(target + relative[at(rows + j)])] += updates[at(source + j)]
+                if i < split:
+                    target = upper + row * depth - width
+                    for j in range(split, size):
+                        work[at(target + relative[at(rows + j)])] += updates[at(source + j)]
+
+        _invert(work, width, pivots, first[front])
+        panel, own = panel_starts[front], offsets[front]
+        for k in range(upper):
+            panels[at(panel + k)] = work[at(k)]
+        if depth == 0:
+            continue
+        gemm(width, depth, width, 1.0, work, 0, False, work, upper, False, 0.0, panels, panel + upper)
+        gemm(depth, width, width, 1.0, work, lower, False, work, 0, False, 0.0, panels, panel + lower)
+        gemm(depth, depth, width, -1.0, work, lower, False, panels, panel + upper, False, 0.0, updates, own)
+
+        for c in range(child_starts[front], child_starts[front + 1]):
+            rows = border_starts[children[c]]
+            size = border_starts[children[c] + 1] - rows
+            split = _count_below(relative, rows, size, width)
+            for i in range(split, size):
+                source = offsets[children[c]] + i * size
+                target = own + (relative[at(rows + i)] - width) * depth - width
+                for j in range(split, size):
+                    updates[at(target + relative[at(rows + j)])] += updates[at(source + j)]
+
+
+@kernel
+def _count_below(values: Array, start: int, count: int, limit: int) -> int:
+    for k in range(count):
+        if values[at(start + k)] >= limit:
+            return k
+    return count
+
+
+@kernel
+def _invert(block: Array, size: int, pivots: Array, first: int) -> None:
+    """Invert in place by Gauss-Jordan without pivoting, and record the pivots."""
+    for k in range(size):
+        pivots[at(first + k)] = block[at(k * size + k)]
+        scale = 1.0 / block[at(k * size + k)]
+        block[at(k * size + k)] = 1.0
+        for j in range(size):
+            block[at(k * size + j)] *= scale
+        for i in range(size):
+            multiple = block[at(i * size + k)]
+            if i != k and multiple != 0.0:
+                block[at(i * size + k)] = 0.0
+                for j in range(size):
+                    block[at(i * size + j)] -= multiple * block[at(k * size + j)]
+
+
+@kernel
+def invert_fronts(
+    tree: Fronts,
+    start: int,
+    stop: int,
+    panels: Array,
+    updates: Array,
+    diagonal: Array,
+    mirrored: Array,
+    work: Array,
+) -> None:
+    """Find G, the transposed inverse, on a range of fronts whose parents are done (Erisman and Tinney).
+
+    Given G22 from the parent: ``G12 = -L' G22``, ``G21 = -G22 U'`` and ``G11 = D' - G12 U'``.
+    """
+    (
+        first,
+        border_starts,
+        _,
+        relative,
+        child_starts,
+        children,
+        entry_starts,
+        entries,
+        slots,
+        panel_starts,
+        offsets,
+    ) = tree
+    for front in range(stop - 1, start - 1, -1):
+        width, depth = first[front + 1] - first[front], border_starts[front + 1] - border_starts[front]
+        upper, lower = width * width, width * (width + depth)
+        panel, own = panel_starts[front], offsets[front]
+        for i in range(width):
+            for j in range(width):
+                work[at(i * width + j)] = panels[at(panel + j * width + i)]
+        if depth > 0:
+            gemm(
+                width, depth, depth, -1.0, panels, panel + lower, True, updates, own, False, 0.0, work, upper
+            )
+            gemm(
+                depth, width, depth, -1.0, updates, own, False, panels, panel + upper, True, 0.0, work, lower
+            )
+            gemm(width, width, depth, -1.0, work, upper, False, panels, panel + upper, True, 1.0, work, 0)
+        for k in range(entry_starts[front], entry_starts[front + 1]):
+            mirrored[at(entries[at(k)])] = work[at(slots[at(k)])]
+        for k in range(width):
+            diagonal[at(first[front] + k)] = work[at(k * width + k)]
+
+        for c in range(child_starts[front], child_starts[front + 1]):
+            rows = border_starts[children[c]]
+            size = border_starts[children[c] + 1] - rows
+            split = _count_below(relative, rows, size, width)
+            for i in range(size):
+                row, target = relative[at(rows + i)], offsets[children[c]] + i * size
+                source = row * width if i < split else lower + (row - width) * width
+                for j in range(split):
+                    updates[at(target + j)] = work[at(source + relative[at(rows + j)])]
+                block = work if i < split else updates
+                source = (upper + row * depth if i < split else own + (row - width) * depth) - width
+                for j in range(split, size):
+                    updates[at(target + j)] = block[at(source + relative[at(rows + j)])]
+
+
+@kernel
+def solve_fronts(tree: Fronts, panels: Array, transposed: bool, x: Array, count: int, work: Array) -> None:
+    """Solve in place. ``x`` is a flat row-major (n, count) array in the order of elimination."""
+    first, border_starts, border, panel_starts = (
+        tree.first,
+        tree.border_starts,
+        tree.border,
+        tree.panel_starts,
+    )
+    for front in range(len(first) - 1):
+        width, depth = first[front + 1] - first[front], border_starts[front + 1] - border_starts[front]
+        if depth == 0:
+            continue
+        down = panel_starts[front] + width * (width if transposed else width + depth)
+        gemm(depth, count, width, 1.0, panels, down, transposed, x, first[front] * count, False, 0.0, work, 0)
+        for i in range(depth):
+            row = border[at(border_starts[front] + i)] * count
+            for j in range(count):
+                x[at(row + j)] -= work[at(i * count + j)]
+    for front in range(len(first) - 2, -1, -1):
+        width, depth = first[front + 1] - first[front], border_starts[front + 1] - border_starts[front]
+        own, rest = first[front] * count, width * count
+        for k in range(rest):
+            work[at(k)] = x[at(own + k)]
+        gemm(width, count, width, 1.0, panels, panel_starts[front], transposed, work, 0, False, 0.0, x, own)
+        if depth == 0:
+            continue
+        for i in range(depth):
+            row = border[at(border_starts[front] + i)] * count
+            for j in range(count):
+                work[at(i * count + j)] = x[at(row + j)]
+        up = panel_starts[front] + width * (width + depth if transposed else width)
+        gemm(width, count, depth, -1.0, panels, up, transposed, work, 0, False, 1.0, x, own)

@@ -1,0 +1,78 @@
+"""The sparse engine: a multifrontal LU with a selected inverse, in threads over subtrees."""
+
+import numpy as np
+
+from ..inputs.links import Links
+from ..runtime.threads import in_threads, serial_blas
+from .front_kernels import factor_fronts, invert_fronts, solve_fronts
+from .interface import Engine, Factor, SelectedInverse
+from .symbolic import analyse
+
+
+class SparseEngine(Engine):
+    """Holds the symbolic analysis. Tasks share no output, so results do not depend on the threads."""
+
+    name = "sparse"
+
+    def __init__(self, links: Links) -> None:
+        self.links = links
+        self.analysis = analyse(links)
+        self.order = self.analysis.order
+        self.position = np.argsort(self.order)
+
+    def factor_unchecked(self, values: np.ndarray, diagonal: np.ndarray | None = None) -> Factor:
+        ordered = np.ones(self.links.size) if diagonal is None else diagonal[self.order]
+        return _SparseFactor(self, np.require(values, float, ("C", "W")), ordered)
+
+
+class _SparseFactor(Factor):
+    def __init__(self, engine: SparseEngine, values: np.ndarray, diagonal: np.ndarray) -> None:
+        self._engine = engine
+        analysis = engine.analysis
+        self._panels = panels = np.empty(analysis.fronts.panel_starts[-1])
+        updates, pivots = np.empty(analysis.update_room), np.empty(len(diagonal))
+
+        def run(task: tuple[int, int, int]) -> None:
+            start, stop, room = task
+            factor_fronts(
+                analysis.fronts, start, stop, values, diagonal, panels, updates, pivots, np.empty(room)
+            )
+
+        with serial_blas():
+            for wave in analysis.waves:
+                in_threads(run, wave)
+        with np.errstate(all="ignore"):
+            self.log_determinant = float(np.log(np.abs(pivots)).sum())
+        self._negative = np.count_nonzero(pivots < 0)
+        self.sign = 1.0 - 2 * (self._negative % 2) if np.isfinite(self.log_determinant) else 0.0
+
+    def solve(self, right: np.ndarray, transposed: bool = False) -> np.ndarray:
+        engine, count = self._engine, right.shape[1]
+        x = np.require(right.take(engine.order, axis=0), float, ("C", "W"))
+        if count:
+            work = np.empty(engine.analysis.tallest * count)
+            with serial_blas():
+                solve_fronts(engine.analysis.fronts, self._panels, transposed, x.reshape(-1), count, work)
+        return x.take(engine.position, axis=0)
+
+    def selected_inverse(self) -> SelectedInverse:
+        analysis, links = self._engine.analysis, self._engine.links
+        updates, diagonal, mirrored = (
+            np.empty(analysis.update_room),
+            np.empty(links.size),
+            np.empty(links.count),
+        )
+
+        def run(task: tuple[int, int, int]) -> None:
+            start, stop, room = task
+            invert_fronts(
+                analysis.fronts, start, stop, self._panels, updates, diagonal, mirrored, np.empty(room)
+            )
+
+        with serial_blas():
+            for wave in reversed(analysis.waves):
+                in_threads(run, wave)
+        return SelectedInverse(diagonal[self._engine.position], mirrored)
+
+    def is_definite(self) -> bool:
+        return self.sign > 0 and self._negative == 0

@@ -1,0 +1,90 @@
+"""Weights matched with the data that their components are built from, and the way back to libpysal."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from libpysal.graph import Graph
+from libpysal.weights import W
+from scipy import sparse
+
+from ..inputs.coordinates import Surface, read_coordinates
+from ..inputs.errors import DataWarning, counted, listing, warn
+from ..inputs.links import Links
+from ..inputs.rows import Aligned, Rows, align
+from ..inputs.tables import Table
+from ..inputs.weights import read_weights
+
+
+@dataclass(frozen=True)
+class Network:
+    """The links of ``w`` and their weights, with data in the same row order."""
+
+    rows: Rows
+    links: Links
+    weights: np.ndarray
+    data: dict[str, np.ndarray]
+    surface: Surface
+
+
+def read_network(
+    w: Any, missing: str | None, coords: Any = None, tables: Mapping[str, Table] | None = None
+) -> Network:
+    """Read weights, and align coordinates and other tables with them."""
+    matrix, ids = read_weights(w)
+    tables, surface = dict(tables or {}), Surface()
+    if coords is not None:
+        tables["coords"], surface = read_coordinates(coords)
+    aligned = align(Rows.of(ids), tables, missing)
+    links, weights = Links(matrix), matrix.data
+    if not aligned.survivors.all():
+        links, positions = drop_units(links, aligned)
+        weights = weights[positions]
+    if links.count == 0:
+        raise ValueError("w has no links, so there is no spatial dependence to model.")
+    return Network(aligned.rows, links, weights, aligned.values, surface)
+
+
+def read_located_network(
+    w: Any, coords: Any, missing: str | None, tables: Mapping[str, Table] | None = None
+) -> Network:
+    """Read a network for which coordinates are not optional."""
+    if coords is None:
+        raise TypeError("coords must be a GeoDataFrame, a GeoSeries or two columns of numbers, not None.")
+    return read_network(w, missing, coords, tables)
+
+
+def drop_units(links: Links, aligned: Aligned) -> tuple[Links, np.ndarray]:
+    """Keep the links among the surviving units, and report the units that this leaves without any."""
+    remaining, positions = links.among(aligned.survivors)
+    stranded = (np.diff(remaining.starts) == 0) & (np.diff(links.starts)[aligned.survivors] > 0)
+    islands = f"{counted(int(stranded.sum()), 'new island')} (ids {listing(aligned.rows.labels[stranded])})"
+    warn(
+        f"Dropped {counted(int((~aligned.survivors).sum()), 'incomplete row')}, which leaves "
+        f"{islands if stranded.any() else 'no new islands'}. The weights were not standardised again.",
+        DataWarning,
+    )
+    return remaining, positions
+
+
+def to_libpysal(matrix: sparse.csr_array, ids: pd.Index) -> W:
+    """Return a ``W`` with every id, islands included, in order."""
+    labels, others, values = ids.tolist(), ids.take(matrix.indices).tolist(), matrix.data.tolist()
+    spans = dict(zip(labels, pairwise(matrix.indptr.tolist()), strict=True))
+    neighbours = {label: others[start:stop] for label, (start, stop) in spans.items()}
+    weights = {label: values[start:stop] for label, (start, stop) in spans.items()}
+    return W(neighbours, weights, id_order=labels, silence_warnings=True)
+
+
+def to_graph(matrix: sparse.csr_array, ids: pd.Index) -> Graph:
+    """Return a ``Graph``, which marks an island by a self-link of weight zero."""
+    islands = np.diff(matrix.indptr) == 0
+    marked = sparse.csr_array(matrix + sparse.diags_array(islands.astype(float)))
+    marked.sort_indices()
+    entries = marked.tocoo()
+    index = pd.MultiIndex(levels=[ids, ids], codes=[entries.row, entries.col], names=["focal", "neighbor"])
+    values = np.where(entries.row == entries.col, 0.0, entries.data)
+    return Graph(pd.Series(values, index, name="weight"), is_sorted=True)

@@ -13,7 +13,7 @@ RULE = "-" * WIDTH
 
 
 def coefficient_frame(names: Sequence[str], estimates: np.ndarray, errors: np.ndarray) -> pd.DataFrame:
-    """Return estimates with standard errors, z and two-sided p values, in the columns of spreg's ``output``."""
+    """Return estimates with standard errors, z and two-sided p values, as in spreg's ``output``."""
     z = estimates / errors
     p = 2 * special.ndtr(-np.abs(z))
     return pd.DataFrame(

@@ -1,0 +1,172 @@
+"""The inverse of the information matrix (Deng 2006, eq. 26-37), for every model.
+
+With ``K = E F`` and ``G_q = K_q inv(K)``, the only dear part is ``tr(G_p G_q) + tr(G_p' G_q)``.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..inputs.links import Links
+from ..linalg.engines import choose_engine
+from ..linalg.gram import Gram, off_diagonal
+from ..linalg.ordering import hubs
+from ..linalg.probes import Pair, exact_traces, probed_traces
+from ..linalg.traces import product_traces
+from .filters import Autoregressive, Conditional, MovingAverage
+from .process import State
+
+EXACT_UP_TO = 20_000
+PROBE_ERROR = 1e-3
+_SIGMAS = 4
+_REMEDY = "Pass information='probes', which needs little memory."
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """How traces are found: ``mode`` is "auto", "exact" or "probes"."""
+
+    mode: str
+    seed: np.random.SeedSequence
+    progress: bool = False
+
+    def probed(
+        self, pair: Pair, links: Links, relative: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    ) -> np.ndarray | None:
+        """Probe, if allowed, until four standard deviations of each relative error are within 0.1%.
+
+        ``relative(estimate, deviations)`` gives the errors that each colour's deviation would cause.
+        """
+        if self.mode == "exact" or (self.mode == "auto" and links.size <= EXACT_UP_TO):
+            return None
+
+        def excess(estimate: np.ndarray, deviations: np.ndarray) -> float:
+            return _SIGMAS * float(np.linalg.norm(relative(estimate, deviations), axis=0).max()) / PROBE_ERROR
+
+        return probed_traces(pair, links, excess, self.seed)
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """The covariance of the basis coefficients, theta and the variance. NaN if the information is singular."""
+
+    matrix: np.ndarray
+    probed: bool = False
+
+
+def mean_slopes(state: State, trend: np.ndarray) -> np.ndarray:
+    """Return the expected derivative of ``F y`` in each parameter: Deng's ``-W_q inv(A) X beta``."""
+    of_lag = [] if state.lag is None else state.lag.slopes(state.reduced(trend))
+    return np.hstack([*of_lag, np.zeros((len(trend), 0 if state.error is None else len(state.error.theta)))])
+
+
+def inverse_information(
+    state: State,
+    basis: np.ndarray,
+    trend: np.ndarray,
+    variance: float,
+    gradient: np.ndarray,
+    accuracy: Accuracy,
+) -> Covariance:
+    """Invert the information by blocks, so that a y far from zero loses no digits.
+
+    ``gradient`` is that of the log-determinants.
+    """
+    size, count = basis.shape
+    weighted = state.weighted(basis)
+    inverse = np.linalg.inv(basis.T @ weighted)
+    slopes = mean_slopes(state, trend)
+    explained = inverse @ (weighted.T @ slopes)
+    slopes -= basis @ explained
+    known = slopes.T @ state.weighted(slopes) / variance - 2 * np.outer(gradient, gradient) / size
+    loadings = np.vstack([explained, np.eye(len(gradient)), 2 * variance * gradient / size])
+    own = np.zeros((len(loadings), len(loadings)))
+    own[:count, :count], own[-1, -1] = variance * inverse, 2 * variance**2 / size
+
+    def relative(estimate: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+        """Bound the relative change in the standard error of each theta, and so of each beta."""
+        root = _inverse_root(known + (estimate + estimate.T) / 2)
+        if np.isnan(root).any():
+            return np.full((1, 1), np.inf)
+        directions = np.vstack([loadings @ root, np.eye(len(root))])
+        lengths = np.linalg.norm(directions, axis=1, keepdims=True)
+        directions = directions / np.where(lengths > 0, lengths, 1) @ root.T
+        return np.einsum("jp,cpq,jq->cj", directions, deviations, directions) / 2
+
+    pair = _pair(state)
+    estimate = accuracy.probed(pair, state.filters[0].links, relative)
+    traces = _from_selected_inverses(state) if estimate is None else estimate
+    traces = exact_traces(pair, size, accuracy.progress) if traces is None else traces
+    spread = loadings @ _inverse_root(known + (traces + traces.T) / 2)
+    return Covariance(own + spread @ spread.T, estimate is not None)
+
+
+def _inverse_root(information: np.ndarray) -> np.ndarray:
+    """Return R with ``R R' = inv(information)``, or NaN if that is singular."""
+    diagonal = information.diagonal()
+    if np.isfinite(information).all() and (diagonal > 0).all():
+        sizes, axes = np.linalg.eigh(information / np.sqrt(np.outer(diagonal, diagonal)))
+        if sizes[0] > 1e-14:
+            return axes / np.sqrt(np.outer(diagonal, sizes))
+    return np.full_like(information, np.nan)
+
+
+def _pair(state: State) -> Pair:
+    error = state.error
+
+    def conditional(vectors: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """Half of ``tr(G_p G_q)``, for ``G_q = W_q inv(I - B)``."""
+        assert isinstance(error, Conditional)
+        left = [error.factor.solve(v, True) for v in error.slopes(vectors / 2, True)]
+        return left, error.slopes(error.factor.solve(vectors))
+
+    def simultaneous(vectors: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """Half the inner products of the ``G_q + G_q'``."""
+        vectors = vectors / np.sqrt(2)
+        sums = state.spread(vectors)
+        for total, part in zip(sums, state.spread_transposed(vectors), strict=True):
+            total += part
+        return sums, sums
+
+    state.prepare()
+    return conditional if isinstance(error, Conditional) else simultaneous
+
+
+def _from_selected_inverses(state: State) -> np.ndarray | None:
+    """Return the traces at the cost of a few factorisations, if K or its inverse is sparse."""
+    filters: list[Any] = state.filters
+    if not all(isinstance(f, Autoregressive) and f.term.engine.name == "sparse" for f in filters):
+        return None
+    directions = [[f.links.matrix(values) for values in f.slope_values] for f in filters]
+    if len(filters) == 2:
+        return _of_product(filters, directions)
+    (only,), (parts,) = filters, directions
+    matrix, engine, flipped = only.matrix(), only.term.engine, isinstance(only, MovingAverage)
+    if isinstance(only, Conditional):
+        largest = np.abs(only.factor.selected_inverse().diagonal).max()
+        return product_traces(engine, matrix, parts, largest * np.linalg.norm(only.slope_values, axis=1)) / 2
+    grams, key = only.term.analyses, f"gram, flipped: {flipped}"
+    turn = (lambda m: m.T.tocsr()) if flipped else (lambda m: m)
+    if key not in grams:
+        grams[key] = Gram(turn(_pattern(only.links)), "sparse", _REMEDY)
+    transposed = grams[key].traces(turn(matrix), [turn(w) for w in parts])
+    return transposed + product_traces(engine, matrix, parts, np.sqrt(np.abs(transposed.diagonal())))
+
+
+def _of_product(filters: list[Any], directions: list[list[sparse.csr_array]]) -> np.ndarray | None:
+    lag, error = filters
+    if isinstance(error, MovingAverage) or hubs(np.diff(lag.links.starts)).any():
+        return None
+    pattern = _pattern(error.links) @ _pattern(lag.links)
+    inner, outer = lag.matrix(), error.matrix()
+    matrix, *parts = (outer @ inner, *(outer @ w for w in directions[0]), *(w @ inner for w in directions[1]))
+    transposed = Gram(pattern, "auto", _REMEDY).traces(matrix, parts)
+    engine = choose_engine(off_diagonal(pattern))
+    return transposed + product_traces(engine, matrix, parts, np.sqrt(np.abs(transposed.diagonal())))
+
+
+def _pattern(links: Links) -> sparse.csr_array:
+    return links.matrix(np.ones(links.count)) + sparse.eye_array(links.size, format="csr")

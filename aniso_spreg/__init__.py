@@ -1,7 +1,123 @@
-"""Anisotropic spatial regression, isotropy tests and directional variograms."""
+"""Anisotropic spatial regression, isotropy tests and directional variograms.
+
+The names exported here, and ``datasets``, are the public API. The subpackages are private.
+"""
 
 from . import datasets
+from .inputs.errors import (
+    AlignmentError,
+    AnisoWarning,
+    ConvergenceWarning,
+    DataWarning,
+    EndogeneityWarning,
+    IdentificationWarning,
+    TooLargeError,
+)
+from .isotropy import (
+    ABEScan,
+    HarmonicSelection,
+    Isotropy_ABE,
+    Isotropy_Fourier,
+    PowerStudy,
+    abe_scan,
+    power,
+    select_harmonics,
+)
+from .models import (
+    GM_Lag_Aniso,
+    ML_CAR_Aniso,
+    ML_Combo_Aniso,
+    ML_Error_Aniso,
+    ML_Lag_Aniso,
+    ML_MESS_Aniso,
+    ML_SMA_Aniso,
+    Stability,
+    StrongestDirection,
+    ThresholdProfile,
+    simulate,
+    threshold_profile,
+)
+from .reporting.comparison import ModelComparison, compare
+from .reporting.hypothesis import HypothesisTest
+from .variogram import (
+    DirectionalCorrelogram,
+    DirectionalVariogram,
+    EGLS_Aniso,
+    GeometricFit,
+    GroupedFit,
+    GroupedVariogram,
+    VariogramFit,
+    VariogramIsotropyTest,
+    VariogramMap,
+    directional_correlogram,
+    directional_variogram,
+    variogram_map,
+)
+from .weights import (
+    Components,
+    NonlinearWeights,
+    attribute_weights,
+    delaunay_knn,
+    fourier_weights,
+    link_weights,
+    radial_weights,
+    sector_weights,
+    threshold_weights,
+)
 
 __version__ = "0.1.0"
 
-__all__ = ["datasets"]
+__all__ = [
+    "ABEScan",
+    "AlignmentError",
+    "AnisoWarning",
+    "Components",
+    "ConvergenceWarning",
+    "DataWarning",
+    "DirectionalCorrelogram",
+    "DirectionalVariogram",
+    "EGLS_Aniso",
+    "EndogeneityWarning",
+    "GM_Lag_Aniso",
+    "GeometricFit",
+    "GroupedFit",
+    "GroupedVariogram",
+    "HarmonicSelection",
+    "HypothesisTest",
+    "IdentificationWarning",
+    "Isotropy_ABE",
+    "Isotropy_Fourier",
+    "ML_CAR_Aniso",
+    "ML_Combo_Aniso",
+    "ML_Error_Aniso",
+    "ML_Lag_Aniso",
+    "ML_MESS_Aniso",
+    "ML_SMA_Aniso",
+    "ModelComparison",
+    "NonlinearWeights",
+    "PowerStudy",
+    "Stability",
+    "StrongestDirection",
+    "ThresholdProfile",
+    "TooLargeError",
+    "VariogramFit",
+    "VariogramIsotropyTest",
+    "VariogramMap",
+    "abe_scan",
+    "attribute_weights",
+    "compare",
+    "datasets",
+    "delaunay_knn",
+    "directional_correlogram",
+    "directional_variogram",
+    "fourier_weights",
+    "link_weights",
+    "power",
+    "radial_weights",
+    "sector_weights",
+    "select_harmonics",
+    "simulate",
+    "threshold_profile",
+    "threshold_weights",
+    "variogram_map",
+]

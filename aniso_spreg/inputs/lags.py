@@ -68,9 +68,10 @@ def read_groups(groups: Any) -> tuple[Table, list[Any]]:
     if isinstance(groups, str) or not np.iterable(groups):
         raise TypeError(f"groups must hold one label for each row, not {groups!r}. Pass the column itself.")
     labels = groups.index if isinstance(groups, pd.Series | pd.DataFrame) else None
-    if getattr(groups, "ndim", 1) != 1:
-        if groups.shape[1:] != (1,):
-            raise ValueError(f"groups must be one column, but its shape is {groups.shape}.")
+    shape = getattr(groups, "shape", ())
+    if len(shape) > 1:
+        if shape[1:] != (1,):
+            raise ValueError(f"groups must be one column, but its shape is {shape}.")
         groups = pd.DataFrame(groups).iloc[:, 0]
     column = pd.Series(groups)
     if column.dtype.name == "geometry":

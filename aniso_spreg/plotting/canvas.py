@@ -22,7 +22,7 @@ def pyplot() -> Any:
 
 
 def axes(ax: Any = None, *, polar: bool = False, size: tuple[float, float] | None = None) -> Any:
-    """Return ``ax`` once it is known to be of the right kind, or the axes of a new figure of ``size`` inches."""
+    """Return ``ax`` if it is of the right kind, or the axes of a new figure of ``size`` inches."""
     plt = pyplot()
     if ax is None:
         size = size or ((5.6, 5.2) if polar else (6.8, 4.4))

@@ -96,7 +96,7 @@ def plot_isotropy_test(test: "results.VariogramIsotropyTest", ax: Any) -> Any:
     ax = axes(ax)
     ax.hist(test.sim, bins=25, color=colour(0), label="simulated under isotropy")
     ax.axvline(test.statistic, color=colour(1), linewidth=2, label=f"observed, p = {test.p_value:.3g}")
-    ax.set(xlabel="Squared Mahalanobis length of the contrasts between directions", ylabel="Simulations")
+    ax.set(xlabel="Test statistic (larger where directions differ more)", ylabel="Simulations")
     ax.set_title("Variogram test of isotropy", fontsize="medium")
     ax.legend(fontsize="small")
     return ax

@@ -90,7 +90,7 @@ class Solution:
 
 def solve(
     rises: Callable[[np.ndarray], list[np.ndarray]],
-    starts: Sequence[Sequence[float]],
+    starts: Sequence[Any],
     gamma: np.ndarray,
     whitener: Any,
     tolerance: float,

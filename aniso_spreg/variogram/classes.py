@@ -57,7 +57,7 @@ class LagClasses:
         """Return a note on what the directions mean, if there are any."""
         axes = ", ".join(f"{angle:g} ({compass(angle, axial=True)})" for angle in self.angles)
         band = f" and a bandwidth of {self.bandwidth:g}" if np.isfinite(self.bandwidth) else ""
-        note = f"Directions, in degrees counter-clockwise from east: {axes}; each within {self.tolerance:g}{band}."
+        note = f"Degrees counter-clockwise from east: {axes}; each within {self.tolerance:g}{band}."
         return [note] if axes else []
 
     def warn_of_empty(self, pairs: np.ndarray) -> None:

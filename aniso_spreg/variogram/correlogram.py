@@ -133,12 +133,11 @@ def _moran(
     z = (search.values - search.values.mean()) / search.values.std()
     rows = []
     for sorter in classes.sorters(1):
-        degree = np.zeros(size * bins)
+        degree = np.zeros((size, bins))
         for runs in search.all_runs():
             for first, second, ring in _links(search, sorter, runs):
                 for end in (first, second):
-                    np.add.at(degree, end.astype(np.int64) * bins + ring, 1.0)
-        degree = degree.reshape(size, bins)
+                    np.add.at(degree.ravel(), end.astype(np.int64) * bins + ring, 1.0)
         share = 1 / np.maximum(degree, 1) if standardise else np.ones(degree.shape)
         total_weight = np.count_nonzero(degree, axis=0) if standardise else degree.sum(axis=0)
         blocks = chain([z[:, None].copy()], shuffled(np.sort(z), permutations, seed))

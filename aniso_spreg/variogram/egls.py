@@ -20,7 +20,7 @@ from ..reporting.tabular import Tabular
 from ..runtime.memory import require_memory
 from . import least_squares as ls
 from .classes import FOUR_AXES
-from .design import Design
+from .design import Design, default_reach
 from .empirical import DirectionalVariogram
 from .fields import covariance_matrix
 from .geometric import GeometricFit
@@ -28,6 +28,13 @@ from .sample import Sample
 
 # Over this many metres of the ellipsoid, north turns by a few degrees and one ellipse no longer serves.
 _WIDEST_GEOGRAPHIC = 500_000.0
+_BINS = 20
+_CAUTIONS = {
+    ls.BEYOND: "The variogram of the residuals does not level off, so sig2 and the standard error of the "
+    "constant mean little. Add a trend to x, or raise max_distance.",
+    ls.PURE_NUGGET: "The variogram of the residuals is a pure nugget, so the estimates are those of OLS. If "
+    "you expect correlation, look at .plot() and try a shorter max_distance.",
+}
 
 
 class EGLS_Aniso(Tabular):
@@ -46,7 +53,8 @@ class EGLS_Aniso(Tabular):
     model
         "spherical", "exponential" or "gaussian"; or a :class:`GeometricFit`, which is used as it is.
     bins, max_distance, estimator
-        As in :func:`directional_variogram`.
+        As in :func:`directional_variogram`. By default there are 20 bins that widen with distance,
+        since it is the correlation of near neighbours that moves the estimates.
     weights
         As in :meth:`DirectionalVariogram.fit_geometric`.
     iterations
@@ -83,7 +91,7 @@ class EGLS_Aniso(Tabular):
         coords: Any,
         model: str | GeometricFit = "spherical",
         *,
-        bins: Any = 15,
+        bins: Any = None,
         max_distance: float | None = None,
         estimator: str = "matheron",
         weights: str | None = "gstat",
@@ -94,14 +102,14 @@ class EGLS_Aniso(Tabular):
         name_x: Sequence[str] | None = None,
         name_ds: str | None = None,
     ) -> None:
-        design = Design.read(FOUR_AXES, None, None, bins, max_distance, "width")
+        design = Design.read(FOUR_AXES, None, None, _BINS if bins is None else bins, max_distance, "width")
         estimator, weights = read_estimator(estimator), ls.read_weights(weights)
         rounds, constant = read_count(iterations, "iterations", 1), read_flag(constant, "constant")
         response, (regressors, names) = read_column(y, "y"), read_regressors(x, name_x)
         locations, surface = read_coordinates(coords)
         aligned = align(None, {"y": response, **regressors, "coords": locations}, missing)
         self._rows, self.y = aligned.rows, aligned.values["y"]
-        self.x, self.name_x, _ = with_constant(aligned.values.get("x", self.y[:, :0]), names, constant)
+        self.x, self.name_x = with_constant(aligned.values.get("x", self.y[:, :0]), names, constant)
         self.n, self.k = self.x.shape
         if not self.k:
             raise ValueError("There is nothing to estimate: x is None and constant is False.")
@@ -110,6 +118,10 @@ class EGLS_Aniso(Tabular):
         self.name_ds, self.title = name_ds or "unknown", "ESTIMATED GLS WITH AN ANISOTROPIC VARIOGRAM"
         sample = Sample(self.y.ravel(), aligned.values["coords"], surface, "residual")
         _require_feasible(sample, model)
+
+        if bins is None:
+            reach = design.reach or default_reach(sample)
+            design = replace(design, bins=reach * np.linspace(0, 1, _BINS + 1) ** 1.5)
 
         self._regress(None)
         for _ in range(1 if isinstance(model, GeometricFit) else rounds):
@@ -121,12 +133,8 @@ class EGLS_Aniso(Tabular):
                 self.variogram = empirical.fit_geometric(model, weights, simulations=0)
             self._notes = ls.explain([self.variogram.flag])
             self._regress(self._factor(sample))
-        if self.variogram.flag == ls.BEYOND:
-            warn(
-                "The variogram of the residuals does not level off, so sig2 and the standard error of the "
-                "constant mean little. Add a trend to x, or raise max_distance.",
-                IdentificationWarning,
-            )
+        if self.variogram.flag in _CAUTIONS:
+            warn(_CAUTIONS[self.variogram.flag], IdentificationWarning)
         self.std_err = np.sqrt(self.vm.diagonal())
         self.output = coefficient_frame(self.name_x, self.betas.ravel(), self.std_err)
         self.z_stat = list(zip(self.output["zt_stat"], self.output["prob"], strict=True))
@@ -173,7 +181,7 @@ class EGLS_Aniso(Tabular):
         if factor is not None:
             data = linalg.solve_triangular(factor, data, lower=True, check_finite=False)
             log_determinant = 2 * np.log(factor.diagonal()).sum()
-        triangle = np.linalg.qr(data, mode="r")
+        triangle = linalg.qr(data, mode="raw", check_finite=False)[1]
         self.betas = linalg.solve_triangular(triangle[:-1, :-1], triangle[:-1, -1:])
         inverse, squares = linalg.solve_triangular(triangle[:-1, :-1], np.eye(self.k)), triangle[-1, -1] ** 2
         self.sig2 = float(squares / (self.n - self.k))

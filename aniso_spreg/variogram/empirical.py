@@ -120,13 +120,14 @@ class DirectionalVariogram(Tabular):
         Notes
         -----
         The values are replaced by their normal scores, so that heavy tails do not pass for anisotropy.
-        Bins are merged into bands that double in width, and in each band the log semivariance of each
-        direction is taken from the mean of all. The statistic is the Mahalanobis length of these
-        contrasts, with their mean and covariance from the data and the simulations together.
+        Distances up to the last bin are cut into bands that double in width, and the directions' log
+        semivariances are contrasted within each. Hotelling's test sets the contrasts of the first band,
+        of the first two and so on against those of the simulations, and the statistic is ``-log10`` of
+        its least p value. That statistic is then ranked among those of the simulations.
 
-        The null model is a nugget plus a mixture of the three families at many ranges, fitted to all
-        directions pooled. It is stationary: a trend, or a variance that changes over the map, can also
-        lead to rejection.
+        The null model is fitted to all directions pooled: a nugget plus the best of the three families,
+        or a mixture of them if one clearly misses. It is stationary: a trend, or a variance that changes
+        over the map, can also lead to rejection.
         """
         return compare_directions(self, read_count(simulations, "simulations", 39), read_seed(seed))
 

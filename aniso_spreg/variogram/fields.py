@@ -20,7 +20,7 @@ _CHUNK = 128
 
 
 def covariance_matrix(points: np.ndarray, covariance: Covariance, nugget: float) -> np.ndarray:
-    """Return a matrix whose lower triangle holds the covariances, in the order that LAPACK factors in place."""
+    """Return the covariances as a lower triangle, laid out so that LAPACK can factor it in place."""
     matrix, axes = np.zeros((len(points), len(points))), np.ascontiguousarray(points.T)
     step = max(1, 2**16 // len(points))
 

@@ -113,7 +113,7 @@ def _fit(shape: Shape, bins: Sums, weighting: str, rows: int) -> tuple[ls.Curve,
         return ls.Curve(shape, np.nan, np.nan, np.nan), row | {"flag": ls.FEW_BINS}
     curve, fitted, weights = ls.weighted(partial(ls.best_curve, shape, bins), bins, weighting)
     reach = curve.range * shape.effective
-    if ls.is_flat(bins, fitted, rows):
+    if ls.is_flat(bins, fitted, reach, rows):
         weights = bins.pairs if weighting == "cressie" else weights
         curve = ls.Curve(shape, float(np.average(bins.gamma, weights=weights)), 0.0, np.nan)
         flag, gradient = ls.PURE_NUGGET, np.ones((len(weights), 1))

@@ -5,7 +5,7 @@ import numpy as np
 from ..inputs.coordinates import Surface
 from ..runtime.jit import kernel
 
-# Within these limits the series below agree with pyproj to a few micrometres.
+# Within these limits the series below agree with pyproj to about a micrometre.
 _LONGEST = 100_000.0
 _HIGHEST = 85.0
 
@@ -50,8 +50,8 @@ def _from_chords(
 ) -> None:
     """Lengthen each chord to its arc, and bisect its bearings at the two ends.
 
-    A chord's bearing is that of a normal section, which exceeds the geodesic's by
-    ``e'^2 (s/R)^2 cos^2(latitude) sin(2 bearing) / 12``; ``eccentricity`` is ``e'^2``.
+    A chord's bearing is that of a normal section, which exceeds the geodesic's by the product of
+    the curvature, the torsion and the squared length, over 6. ``eccentricity`` is the second, squared.
     """
     for k in range(len(first)):
         i, j = first[k], second[k]
@@ -71,5 +71,6 @@ def _from_chords(
             continue
         turn = bend * bend / square
         scale = np.sqrt(square / level) * (1 + turn * (1 / 24 + turn * 3 / 640))
-        twist = eccentricity * turn * frames[i, 2, 2] * frames[j, 2, 2] * x * y / (6 * level)
+        eta = eccentricity * frames[i, 2, 2] * frames[j, 2, 2]
+        twist = eta * turn * x * y / (6 * (level + eta * y * y))
         east[k], north[k] = scale * (x - twist * y), scale * (y + twist * x)

@@ -72,9 +72,14 @@ class GeometricFit(Tabular):
                 f"A geometric fit needs more than {_PARAMETERS} classes with pairs whose values differ, but "
                 f"there are {np.count_nonzero(bins.gamma)}. Use more bins or a longer max_distance."
             )
+        if variogram._sums.pairs.any(axis=1).sum() < 3:
+            raise NoVariogramError(
+                "An ellipse needs pairs in three directions, which these points lack. If they lie along a "
+                "line, use directional_variogram(..., directions=None).fit()."
+            )
         cells = Quadrature(search, variogram._classes, variogram._sums)
         solution, self._fitted, weights = ls.weighted(lambda w: self._solve(cells, bins, w), bins, weighting)
-        length, p, q = solution.parameters
+        self._error, (length, p, q) = solution.error, solution.parameters
         self.nugget, self.partial_sill = map(float, solution.heights)
         self.ratio = float(np.exp(np.hypot(p, q)))
         self.angle = float(np.degrees(np.arctan2(q, p)) / 2 % 180 % 180)
@@ -95,7 +100,7 @@ class GeometricFit(Tabular):
         self.table = pd.DataFrame({name: [getattr(self, name)] for name in names})
 
     def predict(self, distance: Any, direction: float | str) -> np.ndarray:
-        """Return the fitted semivariance at these distances in any one direction. It is 0 at distance 0."""
+        """Return the fitted semivariance at these distances in any one direction; 0 at distance 0."""
         distance, angle = np.asarray(distance, dtype=float), np.radians(read_angle(direction, "direction"))
         lags = np.array([distance * np.cos(angle), distance * np.sin(angle)])
         return np.where(distance == 0, 0.0, self.nugget + self.partial_sill - self._covariance(lags))
@@ -154,14 +159,14 @@ class GeometricFit(Tabular):
 
     def _flag(self, bins: Sums) -> str:
         reach = self.range * self._shape.effective
-        if ls.is_flat(bins, self._fitted, self._variogram.n):
+        if ls.is_flat(bins, self._fitted, reach, self._variogram.n):
             return ls.PURE_NUGGET
         if reach > bins.distance.max():
             return ls.BEYOND
         return ls.BELOW if reach / self.ratio <= bins.distance.min() else ""
 
     def _errors_of_bins(self, search: PairSearch, count: int, seed: np.random.SeedSequence) -> np.ndarray:
-        """Return how the bins stray from the fit in fields that have its correlation and the data's values."""
+        """Return how the bins stray from the fit, in fields with its correlation and the data's values."""
         points = self._variogram._sample.plane[search.order]
         fields = GaussianField(points, self._covariance, self.nugget, seed).rearrangements(
             search.values, count

@@ -10,7 +10,7 @@ from ..reporting.hypothesis import HypothesisTest
 from ..runtime.replicates import Replicates
 from .classes import LagClasses, sum_fields, sum_pairs
 from .fields import Covariance, GaussianField
-from .least_squares import precision
+from .least_squares import CHANCE, best_heights, precision
 from .search import PairSearch
 from .shapes import SHAPES
 
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from .empirical import DirectionalVariogram
 
 _LEAST_PAIRS = 10
+_AMPLE_PAIRS = 100
+_MOST_BANDS = 8
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -45,9 +47,9 @@ def compare_directions(
             "A test of isotropy compares two or more directions, each with a tolerance below 90. Compute "
             "the variogram with, say, directions=(0, 45, 90, 135)."
         )
-    bands, usable = _bands(classes, variogram._sums.pairs)
     scores = special.ndtri(stats.rankdata(sample.values) / (len(sample.values) + 1))
     search = PairSearch(replace(sample, values=scores), classes.edges[-1])
+    bands, usable = _bands(search, classes)
     points = sample.surface.cartesian(sample.xy)[search.order]
     field = GaussianField(points, *_isotropic_fit(search, classes), seed)
     totals = [sum_fields(search, bands, search.values[:, None].copy(), False)]
@@ -59,63 +61,77 @@ def compare_directions(
         for band, inside in enumerate(usable.T)
         if inside.sum() > 1
     ]
-    statistics, df = _mahalanobis(np.concatenate(contrasts).T)
+    df = sum(map(len, contrasts))
+    if 2 * df > count:
+        raise ValueError(
+            f"{count} simulations are too few for {df} contrasts between directions. Pass "
+            f"simulations={10 * df} or use fewer directions."
+        )
+    statistics = np.max(
+        [_surprise(np.concatenate(contrasts[: k + 1]).T) for k in range(len(contrasts))], axis=0
+    )
     p_value = Replicates(statistics[1:], 0).upper_tail(statistics[0])
     null = f"the variogram is the same in directions {', '.join(f'{a:g}' for a in classes.angles)}"
     return VariogramIsotropyTest("Simulation", null, float(statistics[0]), df, p_value, statistics[1:])
 
 
-def _bands(classes: LagClasses, pairs: np.ndarray) -> tuple[LagClasses, np.ndarray]:
-    """Merge bins into bands that double in width, and mark the directions with enough pairs in each."""
-    below = np.pad(pairs.cumsum(axis=1), [(0, 0), (1, 0)])
-    cuts = [0]
-    for end in range(1, below.shape[1]):
-        comparable = (below[:, end] - below[:, cuts[-1]] >= _LEAST_PAIRS).sum() > 1
-        if comparable and classes.edges[end] >= 1.999 * classes.edges[cuts[-1]]:
-            cuts.append(end)
-    if len(cuts) == 1:
+def _bands(search: PairSearch, classes: LagClasses) -> tuple[LagClasses, np.ndarray]:
+    """Return bands that double in width, merged where pairs are few, and the usable directions of each."""
+    edges = classes.edges[-1] / 2.0 ** np.arange(_MOST_BANDS)[::-1]
+    edges = np.concatenate([classes.edges[:1], edges[edges > classes.edges[0]]])
+    below = np.pad(sum_pairs(search, replace(classes, edges=edges))[0].pairs.cumsum(axis=1), [(0, 0), (1, 0)])
+    inner = [0]
+    for end in range(1, len(edges) - 1):
+        if all((part >= _AMPLE_PAIRS).sum() > 1 for part in np.diff(below[:, [inner[-1], end, -1]]).T):
+            inner.append(end)
+    cuts = [*inner, len(edges) - 1]
+    usable = np.diff(below[:, cuts]) >= _LEAST_PAIRS
+    if usable.sum(axis=0).max() < 2:
         raise ValueError(
             f"A test of isotropy needs two directions with {_LEAST_PAIRS} pairs each. Raise max_distance "
             "or the tolerance."
         )
-    if classes.edges[-1] < 1.4 * classes.edges[cuts[-1]]:
-        cuts.pop()
-    cuts = [*(cuts or [0]), pairs.shape[1]]
-    return replace(classes, edges=classes.edges[cuts]), np.diff(below[:, cuts]) >= _LEAST_PAIRS
+    return replace(classes, edges=edges[cuts]), usable
 
 
 def _isotropic_fit(search: PairSearch, classes: LagClasses) -> tuple[Covariance, float]:
-    """Fit a nugget and a mixture of curves, none negative, to the pooled variogram on fine bins."""
+    """Fit a nugget and one curve to the pooled variogram on fine bins, or a mixture if that misses clearly.
+
+    A mixture also follows the accidents of the sample, which makes the test conservative.
+    """
     reach = classes.edges[-1]
     edges = np.concatenate([[0], reach * 2 ** np.arange(-8, 0.1, 1 / 3)])
     bins = sum_pairs(search, LagClasses(edges, classes.noise))[0].occupied()
     shortest = bins.distance[np.searchsorted(bins.pairs.cumsum(), min(30, bins.pairs.sum()))]
-    ranges = np.geomspace(shortest, 8 * reach, 24)
+    ranges = np.geomspace(shortest, 8 * reach, 100)
     parts = [(shape, length / shape.effective) for shape in SHAPES.values() for length in ranges]
-    design = np.column_stack([np.ones(len(bins.pairs)), *(s.rise(bins.distance / a) for s, a in parts)])
-    fitted = np.full(len(bins.pairs), search.values.var())
-    for _ in range(3):
-        root = np.sqrt(precision(bins.pairs, len(search.values))) / np.maximum(fitted, 1e-3 * fitted.max())
-        heights = optimize.lsq_linear(design * root[:, None], bins.gamma * root, (0, np.inf), "bvls").x
-        fitted = design @ heights + 1e-9
-    used = [(height, *part) for height, part in zip(heights[1:], parts, strict=True) if height > 0]
+    rises = np.array([shape.rise(bins.distance / length) for shape, length in parts])
+    # Each bin is drawn towards the variance as if by ten more pairs, so that none gets a huge weight.
+    level = (bins.gamma * bins.pairs + 10 * search.values.var()) / (bins.pairs + 10)
+    weights = precision(bins.pairs, len(search.values)) / level**2
+    nuggets, sills = best_heights(rises, bins.gamma, weights)
+    errors = (bins.gamma - nuggets[:, None] - sills[:, None] * rises) ** 2 @ weights
+    design = np.column_stack([np.ones(len(weights)), rises[::4].T]) * np.sqrt(weights)[:, None]
+    mixture = optimize.lsq_linear(design, bins.gamma * np.sqrt(weights), (0, np.inf), "bvls")
+    best = errors.argmin()
+    nugget, used = nuggets[best], [(sills[best], *parts[best])]
+    if errors[best] - 2 * mixture.cost > CHANCE:
+        nugget, *heights = mixture.x
+        used = [(height, *part) for height, part in zip(heights, parts[::4], strict=True) if height > 0]
 
     def covariance(lags: np.ndarray) -> np.ndarray:
         distance = np.sqrt((lags * lags).sum(axis=0))
         return sum((height * (1 - s.rise(distance / a)) for height, s, a in used), np.zeros(distance.shape))
 
-    return covariance, max(heights[0], 1e-9)
+    return covariance, max(nugget, 1e-9)
 
 
-def _mahalanobis(rows: np.ndarray) -> tuple[np.ndarray, int]:
-    """Return each row's squared distance from the others, and the rank. All rows are treated alike."""
+def _surprise(rows: np.ndarray) -> np.ndarray:
+    """Return -log10 of the p value of Hotelling's test of each row against the others, all treated alike."""
     size = len(rows)
     basis, spread, _ = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)
     rank = int((spread > 1e-9).sum())
-    if 2 * rank > size:
-        raise ValueError(
-            f"{size - 1} simulations are too few for {rows.shape[1]} contrasts between directions. Pass "
-            f"simulations={10 * rows.shape[1]} or use fewer directions."
-        )
-    share = (basis[:, :rank] ** 2).sum(axis=1) * size / (size - 1)
-    return (size - 2) * size / (size - 1) * share / np.maximum(1 - share, 1e-12), rank
+    if not rank:
+        return np.zeros(size)
+    leverage = np.minimum((basis[:, :rank] ** 2).sum(axis=1) * size / (size - 1), 1)
+    return -np.log10(np.maximum(special.betainc((size - 1 - rank) / 2, rank / 2, 1 - leverage), 1e-300))

@@ -90,7 +90,7 @@ def tally(
     for k in range(count):
         change[k] = np.sqrt(abs(change[k])) if robust else change[k] * change[k]
     for k in range(count):
-        _add_to_cell(table, slot[k] * LANES + (k & (LANES - 1)), distance[k], change[k])
+        _add_to_cell(table, slot[k] * LANES + (k & (LANES - 1)), distance[k], change[k])  # type: ignore[call-arg]
 
 
 @kernel
@@ -109,7 +109,8 @@ def tally_runs(
 ) -> None:
     """Label and tally runs of planar pairs, through buffers small enough to stay in the fastest cache."""
     east, north, change, distance = scratch[0], scratch[1], scratch[2], scratch[3]
-    filled = np.int64(0)
+    # A plain 0 would be typed as a literal, and the two kernels below would be compiled twice.
+    filled: Any = np.int64(0)
     for run in range(len(runs)):
         i, start, stop = runs[run, 0], runs[run, 1], runs[run, 2]
         x_i, y_i, value = x[i], y[i], values[i]

@@ -1,13 +1,15 @@
 """Whether directions differ in range, in sill, in both or in neither (Gillen et al. 2001, section 2.2)."""
 
+from functools import partial
+from itertools import product
+
 import numpy as np
 from scipy import linalg
 
 from .averaging import Quadrature, Solution, solve
-from .shapes import Shape
+from .least_squares import CHANCE
+from .shapes import SHAPES, Shape
 
-# What two more parameters must save in chi-squared: its 1% point.
-_PRICE = -2 * np.log(0.01)
 _AXES = np.radians(np.arange(-60, 91, 30))
 _TOLERANCE = 1e-3
 
@@ -15,38 +17,53 @@ _TOLERANCE = 1e-3
 def choose_kind(
     cells: Quadrature, shape: Shape, gamma: np.ndarray, ellipse: Solution, noise: np.ndarray
 ) -> str:
-    """Fit four models by generalised least squares, and name the best after a price on parameters.
+    """Fit a model of each kind by generalised least squares, and name the best after a price on parameters.
 
-    The zonal model adds to an isotropic one a part that varies only across one axis, and the mixed
-    model adds it to a geometric one. ``noise`` has a column of simulated errors of ``gamma`` for each
-    field. Their covariance is shrunk towards its diagonal, the more so the fewer they are.
+    A zonal model adds to an isotropic one a part that varies only across one axis, with the same range
+    or a longer one. The mixed model adds such a part to a geometric one. Each part blends the three
+    families at one effective range, so that a poor choice of family does not count as anisotropy.
+    ``noise`` has a column of simulated errors of ``gamma`` for each field.
     """
+    families = [(other, np.log(shape.effective / other.effective)) for other in SHAPES.values()]
+
+    def ellipses(log_range: float, p: float = 0.0, q: float = 0.0) -> list[np.ndarray]:
+        return [cells.geometric(family, log_range + shift, p, q) for family, shift in families]
+
+    def zones(log_range: float, axis: float) -> list[np.ndarray]:
+        return [cells.zonal(family, log_range + shift, axis) for family, shift in families]
+
+    fit = partial(solve, gamma=gamma, whitener=_whitener(noise, gamma.mean()), tolerance=_TOLERANCE)
+    length = ellipse.parameters[0]
+    some_zones = [[length + step, axis] for step in (-1, 0, 1, 2) for axis in _AXES]
+    isotropic = fit(lambda at: ellipses(*at), [[length]])
+    geometric = fit(lambda at: ellipses(*at), [ellipse.parameters, [*isotropic.parameters, 0, 0]])
+    zonal = fit(lambda at: ellipses(at[0]) + zones(*at), some_zones)
+    base = zonal.parameters[0]
+    long_zonal = fit(
+        lambda at: ellipses(at[0]) + zones(at[0] + abs(at[1]), at[2]),
+        list(product((base, base - 1), (0.1, 1, 2), _AXES)),
+    )
+    mixed = fit(
+        lambda at: ellipses(*at[:3]) + zones(*at[3:]),
+        [*([*geometric.parameters, *zone] for zone in some_zones), [base, 0, 0, *zonal.parameters]],
+    )
+    # If even the fullest model misses by more than chance, differences are judged against that misfit.
+    misfit = max(1.0, mixed.error / max(len(gamma) - 8, 1))
+    # One unit for each two parameters, and a quarter for trying several kinds against isotropy.
+    priced = [
+        ("isotropic", isotropic, 0),
+        ("geometric", geometric, 1.25),
+        ("zonal", zonal, 1.25),
+        ("zonal", long_zonal, 1.75),
+        ("mixed", mixed, 2.75),
+    ]
+    return min(priced, key=lambda entry: entry[1].error / misfit + CHANCE * entry[2])[0]
+
+
+def _whitener(noise: np.ndarray, level: float) -> np.ndarray:
+    """Invert the root of the covariance, shrunk towards its diagonal the more so the fewer the fields."""
     classes, fields = noise.shape
     covariance, shrinkage = noise @ noise.T / fields, classes / (classes + fields)
-    spread = np.diag(covariance) + 1e-12 * gamma.mean() ** 2
+    spread = np.diag(covariance) + 1e-12 * level**2
     factor = linalg.cholesky((1 - shrinkage) * covariance + shrinkage * np.diag(spread), lower=True)
-    whitener = linalg.solve_triangular(factor, np.eye(classes), lower=True)
-
-    def fit(base: int, starts: list[list[float]]) -> Solution:
-        def rises(at: np.ndarray) -> list[np.ndarray]:
-            zonal = [cells.zonal(shape, *at[base:])] if len(at) > base else []
-            return [cells.geometric(shape, *at[:base]), *zonal]
-
-        return solve(rises, starts, gamma, whitener, _TOLERANCE)
-
-    length, p, q = ellipse.parameters
-    isotropic = fit(1, [[length]])
-    geometric = fit(3, [[length, p, q], [*isotropic.parameters, 0, 0]])
-    zones = [[length + step, axis] for step in (-1, 0, 1, 2) for axis in _AXES]
-    zonal = fit(1, [[start, *zone] for start in (length - 1, *isotropic.parameters) for zone in zones])
-    starts = [[*geometric.parameters, *zone] for zone in zones]
-    mixed = fit(3, [*starts, [zonal.parameters[0], 0, 0, *zonal.parameters[1:]]])
-    # If even the fullest model misses by more than chance, differences are judged against that misfit.
-    misfit = max(1.0, mixed.error / max(classes - 8, 1))
-    fits = {
-        "isotropic": (isotropic, 0),
-        "geometric": (geometric, 1),
-        "zonal": (zonal, 1.5),
-        "mixed": (mixed, 2.5),
-    }
-    return min(fits, key=lambda kind: fits[kind][0].error / misfit + _PRICE * fits[kind][1])
+    return linalg.solve_triangular(factor, np.eye(classes), lower=True)

@@ -18,6 +18,7 @@ from .empirical import DirectionalVariogram
 from .geometric import GeometricFit
 from .sample import NoVariogramError, Sample, read_sample
 from .search import PairSearch
+from .shapes import SHAPES
 
 
 class VariogramMap(Tabular):
@@ -72,8 +73,8 @@ class VariogramMap(Tabular):
         ax
             Where to draw. By default, a new figure.
         ellipse
-            The fit whose effective range is drawn. True fits a spherical model to the same data, and
-            False draws none.
+            The fit whose effective range is drawn. True takes the best of the three families on the
+            same data, and False draws none.
         """
         from ..plotting.variograms import plot_map
 
@@ -90,9 +91,10 @@ class VariogramMap(Tabular):
         classes = LagClasses(np.linspace(0, reach, 16), sample.noise, FOUR_AXES, 22.5)
         try:
             variogram = DirectionalVariogram(sample, PairSearch(sample, reach), classes, self._estimator)
-            return variogram.fit_geometric(simulations=0)
+            fits = [variogram.fit_geometric(model, simulations=0) for model in SHAPES]
         except NoVariogramError:
             return None
+        return min(fits, key=lambda fit: (fit.flag != "", fit._error))
 
     def _caption(self) -> str:
         return f"Variogram map of {self._sample.name} ({counted(len(self._sample.values), 'point')})"
@@ -107,7 +109,7 @@ def variogram_map(
     *,
     missing: str = "raise",
 ) -> VariogramMap:
-    """Estimate semivariance on a grid of lags, which shows the axis of anisotropy without choosing directions.
+    """Estimate semivariance on a grid of lags, which shows an axis without choosing directions.
 
     Parameters
     ----------

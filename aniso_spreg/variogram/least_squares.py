@@ -31,7 +31,8 @@ WEIGHTS = {
 }
 # How far past the last bin a range is followed. By then the curve is a line, or a parabola.
 FURTHEST = 1e4
-_CHI_SQUARED_2_AT_1_PERCENT = -2 * np.log(0.01)
+# What two idle parameters save in chi-squared one time in a hundred.
+CHANCE = -2 * np.log(0.01)
 
 
 @dataclass(frozen=True)
@@ -132,15 +133,19 @@ def precision(pairs: np.ndarray, rows: int) -> np.ndarray:
     return 1 / (2 / pairs + 1 / rows)
 
 
-def is_flat(bins: Sums, fitted: np.ndarray, rows: int) -> bool:
-    """Say whether fitted values improve on a level line by no more than chance might, at the 1% level."""
-    weights = precision(bins.pairs, rows)
-    level = np.average(bins.gamma, weights=weights)
+def is_flat(bins: Sums, fitted: np.ndarray, reach: float, rows: int) -> bool:
+    """Say whether fitted values improve on a level line by no more than chance might, at the 1% level.
+
+    Bins far past ``reach``, where the fit is level, are left out: they say nothing of its rise.
+    """
+    near = bins.distance <= max(3 * reach, 4 * bins.distance.min(), np.unique(bins.distance)[:2].max())
+    gamma, fitted, weights = bins.gamma[near], fitted[near], precision(bins.pairs[near], rows)
+    level = np.average(gamma, weights=weights)
     pattern = fitted - np.average(fitted, weights=weights)
     if np.ptp(fitted) <= 1e-12 * level:
         return True
-    score = (weights * pattern) @ bins.gamma / np.sqrt(weights @ pattern**2)
-    return bool(score <= level * np.sqrt(_CHI_SQUARED_2_AT_1_PERCENT))
+    score = (weights * pattern) @ gamma / np.sqrt(weights @ pattern**2)
+    return bool(score <= level * np.sqrt(CHANCE))
 
 
 def explain(flags: Any) -> list[str]:

@@ -44,11 +44,10 @@ class PairSearch:
         self._west, self._south = x.min(), y.min()
         area = (np.ptp(x) + self._reach) * (np.ptp(y) + self._reach)
         self._strips = int(np.clip(self._reach * np.sqrt(len(x) / area) / 2, 1, 16))
-        finest = sample.diagonal / (_COLUMNS // 2)
-        self._height = max(self._reach / self._strips, finest)
-        self._width = max(self._height / 16, finest)
+        self._width = sample.diagonal / (_COLUMNS // 2)
+        self._height = max(self._reach / self._strips, self._width)
         keys = ((y - self._south) / self._height).astype(np.int64) * _COLUMNS + self._column(x)
-        self.order = np.argsort(keys, kind="stable")
+        self.order = _sorted(keys, y, sample.values)
         self._keys, self.x, self.y, self.values = (a[self.order] for a in (keys, x, y, sample.values))
         self._starts = range(0, len(x), int(np.clip(len(x) // 32, 512, 16384)))
         self.geodesics = None
@@ -98,8 +97,17 @@ class PairSearch:
             row = (strip + up) * _COLUMNS
             runs[:, up, 1] = start + np.searchsorted(keys, row + self._column(x - half)) if up else points + 1
             runs[:, up, 2] = start + np.searchsorted(keys, row + self._column(x + half), "right")
-        runs = runs.reshape(-1, 3)
-        return runs.compress(runs[:, 2] > runs[:, 1], axis=0)
+        return runs.reshape(-1, 3).compress((runs[..., 2] > runs[..., 1]).ravel(), axis=0)
+
+
+def _sorted(keys: np.ndarray, y: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Order by key and break ties by content, so that random draws do not depend on the order of the rows."""
+    order = np.argsort(keys)
+    same = np.diff(keys[order]) == 0
+    tied = np.append(same, False) | np.append(False, same)
+    rows = order[tied]
+    order[tied] = rows[np.lexsort((values[rows], y[rows], keys[rows]))]
+    return order
 
 
 @kernel

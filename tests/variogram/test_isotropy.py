@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from aniso_spreg.variogram import directional_variogram
+from aniso_spreg.variogram.fields import GaussianField
+from studies.variogram_isotropy import Scenario, rejection_rate
+
+
+def test_size_in_a_short_study():
+    """At a true 5%, 13 or more rejections in 100 have a chance of 0.15%."""
+    assert rejection_rate(Scenario(points=250, length=0.1, tails=True), 100, seed=0, simulations=59) <= 0.12
+
+
+def test_power_in_a_short_study():
+    assert rejection_rate(Scenario(ratio=3), 15, seed=0, simulations=99) >= 0.8
+
+
+def test_the_seed_and_the_ranks_decide_the_result(cloud):
+    z, xy = cloud
+    first, second = (directional_variogram(values, xy).isotropy_test(seed=3) for values in (z, np.exp(z)))
+    assert (first.statistic, first.p_value) == (second.statistic, second.p_value)
+    assert first.p_value == (1 + (first.sim >= first.statistic).sum()) / 200
+
+
+def test_binary_values_on_a_lattice():
+    grid = np.indices((20, 20)).reshape(2, -1).T
+    stripes = np.random.default_rng(0).integers(2, size=20)[grid[:, 1]]
+    assert directional_variogram(stripes, grid, tolerance=10).isotropy_test(seed=0).p_value == 0.005
+
+
+@pytest.mark.parametrize("options", [{"directions": None}, {"directions": 0}, {"tolerance": 90}])
+def test_nothing_to_compare(cloud, options):
+    with pytest.raises(ValueError, match="two or more directions"):
+        directional_variogram(*cloud, **options).isotropy_test()
+
+
+@pytest.mark.parametrize("size", [400, 2500])
+def test_simulated_fields_have_the_covariance(size):
+    xy = np.random.default_rng(0).random((size, 2))
+
+    def covariance(lags):
+        return 0.8 * np.exp(-np.hypot(*lags) / 0.05)
+
+    draws = np.hstack(list(GaussianField(xy, covariance, 0.2, np.random.SeedSequence(0)).draws(600)))
+    distance = cdist(xy[:400], xy)
+    error = draws[:400] @ draws.T / 600 - 0.8 * np.exp(-distance / 0.05) - 0.2 * (distance == 0)
+    ring = np.searchsorted([0, 0.02, 0.05, 0.1, 0.3], distance).ravel()
+    assert np.abs(np.bincount(ring, error.ravel()) / np.bincount(ring)).max() < 0.015

@@ -1,10 +1,10 @@
 """Variograms beside gstat and GSTools. Run ``python -m benchmarks.variogram``.
 
 Our times are the best of three once the kernels are compiled. Each peer runs once, and only its call
-is timed. Memory is the peak that one call allocates, in a separate run.
+is timed. Memory is the peak that one call allocates, in a separate run. GSTools closes its bins on the
+left, so its counts differ by the pairs that lie on an edge.
 """
 
-import os
 import shutil
 import subprocess
 import tempfile
@@ -16,6 +16,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from unittest import mock
 
+import numba
 import numpy as np
 import pandas as pd
 
@@ -81,7 +82,7 @@ def against_peers(z, xy):
     job = partial(directional_variogram, z, xy, DIRECTIONS, bins=BINS, max_distance=CUT_OFF)
     job()
     ours, row = measure("aniso_spreg", job)
-    with mock.patch.dict(os.environ, NUMBA_NUM_THREADS="1"):
+    with mock.patch.object(numba.config, "NUMBA_NUM_THREADS", 1):
         rows = [row, measure("aniso_spreg", job)[1]]
     for name, peer in (("gstat", gstat), ("GSTools", gstools)):
         if (outcome := peer(z, xy)) is None:

@@ -107,7 +107,7 @@ def solve(
         design = np.column_stack([np.ones(len(gamma)), *rises(parameters)])
         white = whitener @ design
         lengths = np.linalg.norm(white, axis=0) + 1e-300
-        heights = optimize.nnls(white / lengths, target, maxiter=100)[0] / lengths
+        heights = _non_negative(white / lengths, target) / lengths
         return white @ heights - target, heights * size, design
 
     def descend(start: Sequence[float]) -> optimize.OptimizeResult:
@@ -122,3 +122,11 @@ def solve(
     best = min((descend(starts[index]) for index in np.argsort(errors)[:3]), key=lambda result: result.cost)
     _, heights, design = project(best.x)
     return Solution(best.x, heights, design @ heights, float(2 * best.cost * size**2))
+
+
+def _non_negative(design: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Use the quick solver, or a slower one where nearly equal columns defeat it, as in SciPy 1.13."""
+    try:
+        return optimize.nnls(design, target)[0]
+    except (RuntimeError, np.linalg.LinAlgError):
+        return optimize.lsq_linear(design, target, (0, np.inf), "bvls").x

@@ -93,9 +93,10 @@ class VariogramFit(Tabular):
 
 
 def without_flagged(table: pd.DataFrame) -> pd.DataFrame:
-    """Blank the partial sill and the range of flagged rows."""
+    """Blank the partial sill and the range of flagged rows, and a nugget that too few bins lead down to."""
     table = table.copy()
     table.loc[table["flag"] != "", ["partial_sill", "range", "effective_range"]] = np.nan
+    table.loc[table["flag"] == ls.BELOW, "nugget"] = np.nan
     return table
 
 

@@ -3,6 +3,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import geopandas as gpd
+import numba
 import numpy as np
 import pandas as pd
 import pyproj
@@ -13,6 +14,7 @@ from pandas.testing import assert_frame_equal
 
 from aniso_spreg.inputs.coordinates import Surface
 from aniso_spreg.inputs.errors import DataWarning
+from aniso_spreg.runtime.threads import thread_count
 from aniso_spreg.variogram import directional_variogram
 from aniso_spreg.variogram.geodesics import Geodesics
 
@@ -188,8 +190,9 @@ def test_envelope_holds_noise_and_not_structure(cloud):
 
 def test_results_do_not_depend_on_the_threads(field, monkeypatch):
     tables = []
-    for threads in ("1", "3"):
-        monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
+    for threads in (1, 3):
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+        assert thread_count() == threads
         tables.append(directional_variogram(*field, max_distance=6, permutations=9, seed=4).table)
     assert_frame_equal(*tables, check_exact=True)
 

@@ -143,7 +143,7 @@ def _scale(ax: Any, shown: np.ndarray, unit: float) -> None:
         ax.fill_between(_CIRCLE * unit, low, 0, color="#E6E6E6", linewidth=0, zorder=0, label="negative f")
         ax.plot(_CIRCLE * unit, np.zeros(361), color="black", linewidth=0.8)
     high += 0.06 * span
-    ticks = pyplot().MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high)
+    ticks = pyplot().MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
     ax.set(ylim=(low, high), yticks=ticks[(ticks >= low) & (ticks <= high)])
     ax.grid(True, linewidth=0.4)
 
@@ -162,6 +162,8 @@ def _label_directions(ax: Any, radial: bool, unit: float) -> None:
             label.set_horizontalalignment(side)
         ax.set_rlabel_position(67.5)
         ax.set_axisbelow(False)
+        for label in ax.get_yticklabels():
+            label.set_bbox({"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5})
     else:
         origin = "the way to the centre" if radial else "east"
         ax.set(xlim=(0, 360), xlabel=f"Direction (degrees counter-clockwise from {origin})", ylabel="f")

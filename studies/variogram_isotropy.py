@@ -23,7 +23,7 @@ FOUR = (0, 45, 90, 135)
 class Scenario:
     """An exponential field with a 10% nugget. ``length`` is the length scale along the long axis.
 
-    ``zonal`` is the variance of an added part that varies only across the axis. An ``angle`` of None
+    ``across`` is the variance of an added part that varies only across the axis. An ``angle`` of None
     is drawn anew in each replicate. ``tails`` exponentiates the field.
     """
 
@@ -32,7 +32,7 @@ class Scenario:
     directions: int = 4
     points: int = 1000
     length: float = 0.05
-    zonal: float = 0.0
+    across: float = 0.0
     tails: bool = False
 
     def draw(self, generator):
@@ -43,8 +43,8 @@ class Scenario:
         turned = xy @ [[cos, -sin], [sin, cos]] / self.length
         stretched = turned * [1, self.ratio]
         covariance = 0.9 * np.exp(-cdist(stretched, stretched)) + 0.1 * np.eye(self.points)
-        if self.zonal:
-            covariance += self.zonal * np.exp(-cdist(turned[:, 1:], turned[:, 1:]))
+        if self.across:
+            covariance += self.across * np.exp(-cdist(turned[:, 1:], turned[:, 1:]))
         z = np.linalg.cholesky(covariance) @ generator.standard_normal(self.points)
         return np.exp(z) if self.tails else z, xy, angle
 
@@ -60,7 +60,12 @@ TESTS = [
     (Scenario(ratio=3, angle=0, directions=2), 0.2),
     (Scenario(ratio=3, angle=45, directions=2), 0.2),
 ]
-FITS = [Scenario(), Scenario(ratio=3, length=0.1), Scenario(zonal=1), Scenario(ratio=3, length=0.1, zonal=1)]
+FITS = [
+    Scenario(),
+    Scenario(ratio=3, length=0.1),
+    Scenario(across=1),
+    Scenario(ratio=3, length=0.1, across=1),
+]
 
 
 def rejection_rate(scenario, replicates, seed, simulations=199):
@@ -85,7 +90,7 @@ def fit_summary(scenario, replicates, seed):
     fits = pd.concat(rows)
     summary = {kind: (fits["kind"] == kind).mean() for kind in ("isotropic", "geometric", "zonal", "mixed")}
     summary |= {"flagged": (fits["flag"] != "").mean(), "median_ratio": fits["ratio"].median()}
-    if scenario.ratio > 1 and not scenario.zonal:
+    if scenario.ratio > 1 and not scenario.across:
         sound = fits[fits["flag"] == ""]
         summary["median_angle_error"] = fits["miss"].median()
         summary["angle_coverage"] = (sound["miss"] <= 1.96 * sound["angle_se"]).mean()
@@ -93,25 +98,41 @@ def fit_summary(scenario, replicates, seed):
     return summary
 
 
+def study_tests(replicates):
+    """Write the size and power of the test."""
+    rows = []
+    for seed, (scenario, share) in enumerate(TESTS):
+        count = max(1, round(share * replicates))
+        rate = rejection_rate(scenario, count, seed)
+        error = np.sqrt(rate * (1 - rate) / count)
+        rows.append(asdict(scenario) | {"replicates": count, "rejected": rate, "std_err": error})
+    save(rows, "variogram_isotropy.csv")
+
+
+def study_fits(replicates):
+    """Write the accuracy of the geometric fit."""
+    rows = [
+        asdict(scenario) | {"replicates": replicates} | fit_summary(scenario, replicates, seed)
+        for seed, scenario in enumerate(FITS, start=len(TESTS))
+    ]
+    save(rows, "variogram_geometric.csv")
+
+
+def save(rows, file):
+    """Print rows and write them to the folder of results."""
+    table = pd.DataFrame(rows).round(4)
+    print(table.to_string(index=False), flush=True)
+    RESULTS.mkdir(exist_ok=True)
+    table.to_csv(RESULTS / file, index=False)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=1000)
     replicates = parser.parse_args().replicates
-    RESULTS.mkdir(exist_ok=True)
-    tests, fits = [], []
     with threadpool_limits(1):
-        for seed, (scenario, share) in enumerate(TESTS):
-            count = max(1, round(share * replicates))
-            rate = rejection_rate(scenario, count, seed)
-            error = np.sqrt(rate * (1 - rate) / count)
-            tests.append(asdict(scenario) | {"replicates": count, "rejected": rate, "std_err": error})
-            print(tests[-1], flush=True)
-        pd.DataFrame(tests).round(4).to_csv(RESULTS / "variogram_isotropy.csv", index=False)
-        for seed, scenario in enumerate(FITS, start=len(TESTS)):
-            count = max(1, replicates // 10)
-            fits.append(asdict(scenario) | {"replicates": count} | fit_summary(scenario, count, seed))
-            print(fits[-1], flush=True)
-        pd.DataFrame(fits).round(4).to_csv(RESULTS / "variogram_geometric.csv", index=False)
+        study_tests(replicates)
+        study_fits(max(1, replicates // 10))
 
 
 if __name__ == "__main__":

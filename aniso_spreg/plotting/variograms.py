@@ -98,7 +98,7 @@ def plot_isotropy_test(test: "results.VariogramIsotropyTest", ax: Any) -> Any:
     ax.axvline(test.statistic, color=colour(1), linewidth=2, label=f"observed, p = {test.p_value:.3g}")
     ax.set(xlabel="Test statistic (larger where directions differ more)", ylabel="Simulations")
     ax.set_title("Variogram test of isotropy", fontsize="medium")
-    ax.legend(fontsize="small")
+    ax.legend(fontsize="small", loc="upper center")
     return ax
 
 

@@ -54,7 +54,7 @@ def main() -> None:
         pyplot().switch_backend("agg")
     except ImportError as error:
         sys.exit(f"The demo ends with a figure. {error}")
-    _heading("1. Boston: do neighbours with more crime, pollution, highways or poverty count for more?")
+    _heading("1. Boston: do neighbours with higher CRIM, NOX, RAD or LSTAT count for more? (Deng 2006)")
     print(boston_model().summary)
     _heading("2. Lucas County: does the pull of a neighbour's price depend on its direction?")
     print("The first run on a machine compiles the sparse kernels, which are then cached.\n", flush=True)

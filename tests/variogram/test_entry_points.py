@@ -111,7 +111,8 @@ def test_a_spreg_model_means_its_residuals(cloud):
     z, xy = cloud
     residuals = z - np.polyval(np.polyfit(xy[:, 0], z, 1), xy[:, 0])
     assert_same(
-        directional_variogram(spreg.OLS(z[:, None], xy[:, :1]), xy), directional_variogram(residuals, xy)
+        directional_variogram(spreg.OLS(z[:, None], xy[:, :1], nonspat_diag=False), xy),
+        directional_variogram(residuals, xy),
     )
 
 

@@ -1,4 +1,4 @@
-"""Variograms beside gstat and GSTools. Run ``python -m benchmarks.variogram``.
+"""Variograms beside gstat and GSTools.
 
 Our times are the best of three once the kernels are compiled. Each peer runs once, and only its call
 is timed. Memory is the peak that one call allocates, in a separate run. GSTools closes its bins on the
@@ -8,7 +8,6 @@ left, so its counts differ by the pairs that lie on an edge.
 import shutil
 import subprocess
 import tempfile
-import time
 import tracemalloc
 import warnings
 from functools import partial
@@ -22,21 +21,12 @@ import pandas as pd
 
 from aniso_spreg import datasets
 from aniso_spreg.inputs.errors import IdentificationWarning
-from aniso_spreg.reporting.tabular import format_cell
 from aniso_spreg.runtime.threads import thread_count
 from aniso_spreg.variogram import EGLS_Aniso, directional_variogram
 
+from .report import show, timed
+
 DIRECTIONS, BINS, CUT_OFF = (0, 45, 90, 135), 20, 6500
-
-
-def timed(job, repeats=3):
-    """Return the result of a job and its least time in seconds."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = job()
-        times.append(time.perf_counter() - start)
-    return result, min(times)
 
 
 def measure(case, job, repeats=3):
@@ -120,19 +110,9 @@ def other_cases(frame, z):
     return rows
 
 
-def show(title, rows):
-    """Print rows as a table."""
-    text = pd.DataFrame(rows, dtype=object).map(lambda value: format_cell(value, 3))
-    print(f"\n{title}\n{text.to_string(index=False)}", flush=True)
-
-
 def main():
     frame = datasets.lucas()
     z = np.log(frame["price"].to_numpy(float))
     title = f"Lucas County: {len(z):,} sales, {len(DIRECTIONS)} directions, {BINS} bins to {CUT_OFF:,} m"
     show(title, against_peers(z, frame[["x", "y"]].to_numpy()))
     show("Other cases", other_cases(frame, z))
-
-
-if __name__ == "__main__":
-    main()

@@ -10,6 +10,7 @@ from .errors import counted, listing
 from .tables import Table, read_table
 
 CONSTANT = "CONSTANT"
+PERFECT_WITH_LAGS = "y is a perfect fit of x and its own spatial lags, so the error variance is zero."
 
 
 def read_regressors(x: Any, name_x: Sequence[str] | None) -> tuple[dict[str, Table], list[str]]:

@@ -138,7 +138,10 @@ class ABEScan(Tabular):
 
     def __init__(self, table: pd.DataFrame, sim: np.ndarray, p_sim: float, failed: int, note: str) -> None:
         self.table, self.sim, self.p_sim, self.failed, self._note = table, sim, p_sim, failed, note
-        self.start, self.statistic = float(table["statistic"].idxmax()), float(table["statistic"].max())
+        self.start, self.statistic = (
+            float(table["statistic"].round(6).idxmax()),
+            float(table["statistic"].max()),
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return a copy of the table."""

@@ -258,7 +258,7 @@ class Isotropy_Fourier(_IsotropyTest):
     >>> rng = np.random.default_rng(0)
     >>> xy, x = rng.random((400, 2)), rng.normal(size=(400, 1))
     >>> w = asp.delaunay_knn(xy)
-    >>> y = asp.simulate(asp.fourier_weights(w, xy), {"W": 0.4, "sin1": 0.4}, x, beta=[2], seed=1)
+    >>> y = asp.simulate(asp.fourier_weights(w, xy), {"W": 0.4, "sin1": 0.4}, x, beta=[5], seed=1)
     >>> test = asp.Isotropy_Fourier(y, x, w, xy)
     >>> test.df, test.p_value < 0.001
     (4, True)

@@ -1,6 +1,5 @@
 """What a user can do with any fitted model."""
 
-import inspect
 from abc import abstractmethod
 from collections.abc import Sequence
 from copy import deepcopy
@@ -13,6 +12,7 @@ import pandas as pd
 
 from ..inputs.coordinates import read_coordinates
 from ..inputs.errors import ConvergenceWarning, warn
+from ..inputs.formula import Formula, read_formula
 from ..inputs.options import read_angle, read_angles, read_choice, read_count, read_flag, read_number
 from ..inputs.rows import align
 from ..reporting.hypothesis import HypothesisTest
@@ -20,7 +20,6 @@ from ..reporting.summary import number, paragraphs, regression_summary
 from ..weights.shapes import Arc
 from .direction import DirectionFunction, StrongestDirection
 from .estimation import Fit
-from .formula import Formula, read_formula
 from .impacts import Impacts
 from .nesting import Comparison, Nesting, obstacle
 from .notes import (
@@ -82,9 +81,7 @@ class Model(Results):
         w, **options
             As for the class.
         """
-        caller = inspect.currentframe().f_back  # type: ignore[union-attr]
-        scope = {} if caller is None else {**caller.f_globals, **caller.f_locals}
-        y, x, constant, learnt = read_formula(formula, frame, scope)
+        y, x, constant, learnt = read_formula(formula, frame)
         model = cls(y, x, w, **{"constant": constant, **options})  # type: ignore[call-arg]
         model._formula = learnt
         return model

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import optimize, special
 from scipy.stats import qmc
 
-from ..inputs.options import compass, compass_word, read_choice
+from ..inputs.options import compass_word, read_choice
 from ..reporting.tabular import Tabular
 from ..weights.shapes import Arc, Wave
 from ..weights.stack import Stack
@@ -61,7 +61,8 @@ class StrongestDirection(Tabular):
         Degrees counter-clockwise from east, in [0, 360); in [0, 180) if ``axial``.
     lower, upper : float
         The confidence interval, as an arc through ``angle``, so it may pass below 0 or above 360. It
-        spans the whole circle if the data single out no direction.
+        spans the whole circle if the data single out no direction. It is NaN if the components fix the
+        angle, as ``cos2`` does without ``sin2``.
     f : float
         The value of f at the peak.
     axial : bool
@@ -194,15 +195,18 @@ class DirectionFunction:
                 np.isnan(fall) | (fall > special.ndtri((1 + level) / 2) * self.errors(change))
             )
             reach.append(_GRID[seen[0] + (not arcs)] if len(seen) else period / 2)
-        peak = float(self.values(np.array([angle]))[0][0])
+        (peak, *_), (_, before, after) = self.values(angle + np.array([0, -10, 10]))
+        if not arcs and np.allclose(before, after, atol=1e-6) and max(reach) <= step:
+            reach = [np.nan, np.nan]
         words = self._words(angle, axial)
         return StrongestDirection(
-            float(angle), float(angle - reach[0]), float(angle + reach[1]), peak, axial, words
+            float(angle), float(angle - reach[0]), float(angle + reach[1]), float(peak), axial, words
         )
 
     def _words(self, angle: float, axial: bool) -> str:
         if is_radial(self.stack):
             return f"strongest at {min(angle, 360 - angle):.0f} degrees from the way to the centre"
         if axial:
-            return f"strongest along the {compass(angle, axial=True)} axis ({round(angle) % 180} degrees)"
+            ends = f"{compass_word(angle)} and the {compass_word(angle + 180)}"
+            return f"strongest from the {ends} alike ({round(angle) % 180} degrees)"
         return f"strongest from the {compass_word(angle)} ({round(angle) % 360} degrees)"

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..inputs.regressors import PERFECT_WITH_LAGS
 from .design import Design
 from .information import Accuracy, Covariance, inverse_information
 from .instruments import Instruments
@@ -38,7 +39,7 @@ class Specification:
                 likelihood, self.tolerance, self._has_regressors, start, within, self.accuracy.progress
             )
         best = outcome.optimum
-        return Fit(
+        fit = Fit(
             self,
             y,
             best.point.theta,
@@ -47,6 +48,9 @@ class Specification:
             outcome.unsigned,
             best.point.dear_slope,
         )
+        if not fit.converged and np.abs(fit.errors).max() < 1e-9 * np.ptp(y):
+            raise ValueError(PERFECT_WITH_LAGS)
+        return fit
 
     @cached_property
     def _has_regressors(self) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..inputs.regressors import dependent_columns
+from ..inputs.regressors import PERFECT_WITH_LAGS, dependent_columns
 from .design import Design
 from .process import Process
 
@@ -37,9 +37,7 @@ class Instruments:
         inside = basis.T @ responses
         responses -= basis @ inside
         if term.size in dependent_columns(responses):
-            raise ValueError(
-                "y is a perfect fit of x and its own spatial lags, so the error variance is zero."
-            )
+            raise ValueError(PERFECT_WITH_LAGS)
         if outside.shape[1] < term.size or dependent_columns(outside.T @ responses[:, :-1]):
             raise ValueError(
                 f"The {outside.shape[1]} spatial lags of x cannot instrument the {term.size} lags of y. Add "

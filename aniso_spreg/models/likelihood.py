@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from ..inputs.regressors import PERFECT_WITH_LAGS
 from .filters import Autoregressive, Conditional
 from .optimiser import Point
 from .process import Process, State
@@ -105,9 +106,7 @@ def _compressed(process: Process, y: np.ndarray, basis: np.ndarray) -> SumOfSqua
     if process.error is None:
         triangle = _triangle(responses, [])
         if abs(triangle[-1, -1]) <= 1e-10 * np.linalg.norm(triangle[:, -1]):
-            raise ValueError(
-                "y is a perfect fit of x and its own spatial lags, so the error variance is zero."
-            )
+            raise ValueError(PERFECT_WITH_LAGS)
         lagged, own = triangle[:, :-1], triangle[:, -1]
         curvature = lagged.T @ lagged
 

@@ -54,8 +54,9 @@ def _sign_notes(fit: Fit) -> list[str]:
         return []
     return [
         f"{listing(fit.unsigned, 8)}: weakly identified. Here only the covariance of y shows a difference "
-        "between opposite directions, and the opposite sign fits about as well. The fit was restarted from "
-        "both signs. Do not interpret the sign; consider even harmonics (harmonics=[2]) or axial sectors."
+        "between a link and its reverse, and the opposite sign fits about as well. The fit was restarted "
+        "from both signs. Do not interpret the sign. Symmetric components avoid this: even harmonics "
+        "(harmonics=[2]), axial sectors, or kind='similarity'."
     ]
 
 
@@ -84,18 +85,21 @@ def weights_notes(stack: Stack) -> list[str]:
 
 
 def dependence_notes(fit: Fit) -> list[str]:
-    """Give each term's strongest direction and, unless it is dear, its spectral radius."""
+    """Give each term's strongest direction, unless its sign is open; and, unless it is dear, its spectral radius."""
     notes, process = [], fit.process
     for name, term in (("lag", process.lag), ("error", process.error)):
         if term is None:
             continue
         where = f" in the {name} term" if len(process.terms) > 1 else ""
-        if has_direction(term.stack):
+        if has_direction(term.stack) and not set(fit.unsigned) & set(process.names[process.span(term)]):
             peak = DirectionFunction(fit, name).strongest(0.95)
             interval = f"{peak.lower:.0f} to {peak.upper:.0f} degrees"
             if peak.upper - peak.lower >= (180 if peak.axial else 360):
                 interval = "any direction"
-            notes.append(f"Dependence{where} is {peak.description}; 95% interval: {interval}.")
+            ending = (
+                "these components cannot turn it" if np.isnan(peak.lower) else f"95% interval: {interval}"
+            )
+            notes.append(f"Dependence{where} is {peak.description}; {ending}.")
         if len(fit.y) <= EXACT_UP_TO:
             (radius,) = extreme_eigenvalues(
                 term.stack.links, term.stack.at(fit.theta[process.span(term)]), ("LM",)

@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 TOLERANCE = 1e-11
 _MOST_STEPS = 200
 _MOST_HALVINGS = 40
+_MOST_CUT_STEPS = 30  # so many shortened steps in a row mean a climb toward the edge of the region
 
 
 class Point:
@@ -84,6 +85,7 @@ def maximise(
     )
     hidden = free.T @ hidden @ free
     gradient, known = point.gradient @ free, free.T @ point.curvature @ free
+    cut = 0
     for steps in range(_MOST_STEPS):
         if not (np.isfinite(gradient).all() and np.isfinite(known).all()):
             break
@@ -94,7 +96,8 @@ def maximise(
         if gain < tolerance:
             return Optimum(point, True, steps)
         trial, length = _line_search(objective, point, free @ step, gain, noise)
-        if trial is None:
+        cut = cut + 1 if length < 1 else 0
+        if trial is None or cut > _MOST_CUT_STEPS:
             break
         new_gradient, new_known = trial.gradient @ free, free.T @ trial.curvature @ free
         step = length * step

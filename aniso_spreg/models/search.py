@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg, special
 
 from ..runtime.replicates import progress_bar
+from ..weights.stack import BASE
 from .likelihood import Likelihood
 from .optimiser import Objective, Optimum, Point, maximise
 from .process import Process
@@ -87,6 +88,7 @@ class _Climber:
         if mirror is None or 2 * (point.value - mirror.value) > special.chdtri(weak.shape[1], 0.05):
             return []
         share = np.abs(weak * np.sqrt(process.gram.diagonal())[:, None]).max(axis=1)
+        share *= np.array([name.removeprefix("error_") != BASE for name in process.names])
         return [name for name, part in zip(process.names, share, strict=True) if part > 0.3 * share.max()]
 
     def _objective(self, theta: np.ndarray) -> Point | None:

@@ -90,7 +90,8 @@ def _estimates(model: Any, title: str) -> pd.DataFrame:
 
 
 def _facts(model: Any) -> dict[str, float]:
-    count, likelihood = len(model.betas), float(np.ravel(getattr(model, "logll", np.nan))[0])
+    likelihood = float(np.ravel(getattr(model, "logll", np.nan))[0])
+    count = len(model.betas) if hasattr(model, "aic") else np.nan  # EGLS maximises no likelihood
     return {
         "Observations": model.n,
         "Log likelihood": likelihood,

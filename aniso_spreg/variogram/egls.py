@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from scipy import linalg
 
 from ..inputs.coordinates import read_coordinates
 from ..inputs.errors import IdentificationWarning, counted, warn
+from ..inputs.formula import read_formula
 from ..inputs.lags import read_estimator
 from ..inputs.options import compass, read_count, read_flag
 from ..inputs.regressors import is_constant, read_regressors, require_estimable, with_constant
@@ -144,6 +145,12 @@ class EGLS_Aniso(Tabular):
             0.0 if is_constant(self.predy)[0] else float(np.corrcoef(self.y.T, self.predy.T)[0, 1] ** 2)
         )
         self.summary = self._summarise()
+
+    @classmethod
+    def from_formula(cls, formula: str, frame: pd.DataFrame, coords: Any = None, **options: Any) -> Self:
+        """Fit a model given by a formula. ``coords`` is by default the geometry of ``frame``."""
+        y, x, constant, _ = read_formula(formula, frame)
+        return cls(y, x, frame if coords is None else coords, **{"constant": constant, **options})
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the variogram of the errors with its fit, and return the Axes."""

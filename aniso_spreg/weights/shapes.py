@@ -42,7 +42,7 @@ class Arc:
         return 1.0 * ((degrees - self.start + 1e-9) % (180 if self.axial else 360) < self.width)
 
     def __str__(self) -> str:
-        span = f"{self.start:g} to {self.start + self.width:g} degrees"
+        span = f"{self.start:g} to {(self.start + self.width) % 360 or 360:g} degrees"
         return f"{span}{' and opposite' if self.axial else ''} ({compass(self.middle, self.axial)})"
 
 

@@ -20,7 +20,7 @@ from .network import Network, drop_units
 from .shapes import EVERYWHERE, Arc, Shape
 
 BASE = "W"
-_EMPTY = "it has no links"
+_EMPTY = "it is zero on every link"
 _DEPENDENT = 1e-12
 
 

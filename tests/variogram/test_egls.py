@@ -5,8 +5,10 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
+import aniso_spreg as asp
 from aniso_spreg.inputs.errors import IdentificationWarning, TooLargeError
 from aniso_spreg.variogram import EGLS_Aniso, directional_variogram
+from tests.support import ignoring
 
 
 @pytest.fixture(scope="module")
@@ -95,3 +97,11 @@ def test_faults_of_the_regression(data):
         EGLS_Aniso(y, x.assign(copy=y), xy)
     with pytest.raises(ValueError, match="to_crs"):
         EGLS_Aniso(y, x, gpd.GeoSeries.from_xy(*xy.T, crs=4326))
+
+
+def test_a_formula_gives_the_same_fit(boston):
+    frame, y, x = boston
+    with ignoring(asp.IdentificationWarning):
+        by_formula = asp.EGLS_Aniso.from_formula("np.log(CMEDV) ~ CRIM + C(CHAS)", frame)
+        by_hand = asp.EGLS_Aniso(y, x[["CRIM", "CHAS"]], frame)
+    np.testing.assert_allclose(by_formula.betas, by_hand.betas)

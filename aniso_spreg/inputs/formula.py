@@ -2,6 +2,7 @@
 
 import importlib
 import re
+import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.errors import listing
+from .errors import listing
 
 _INTERCEPT = "Intercept"
 _NUMBER = r"\s*[-+]?[\d.,' ]*\d\s*"
@@ -23,6 +24,7 @@ class Formula:
     """The right side of a formula, with the categories and transforms that it learnt from the data."""
 
     spec: Any
+    columns: list[str]
     objects: dict[str, Any]
     modules: dict[str, str]
 
@@ -31,37 +33,39 @@ class Formula:
         context = self.objects | {
             name: importlib.import_module(module) for name, module in self.modules.items()
         }
-        data = _complete_rows(frame, self.spec.required_variables)
+        data = _complete_rows(frame, self.columns)
         with _formula_errors():
             matrix = self.spec.get_model_matrix(data, context=context)
         return _on_all_rows(matrix, frame).drop(columns=_INTERCEPT, errors="ignore")
 
 
-def read_formula(
-    text: str, frame: Any, scope: Mapping[str, Any]
-) -> tuple[pd.DataFrame, pd.DataFrame, bool, Formula]:
-    """Return y, x, whether there is an intercept, and the formula for prediction. Incomplete rows are NaN."""
-    import formulaic
+def read_formula(text: str, frame: Any) -> tuple[pd.DataFrame, pd.DataFrame, bool, Formula]:
+    """Return y, x, whether there is an intercept, and the formula for prediction. Incomplete rows are NaN.
 
+    Call it straight from a public method: names are looked up where the user called that method.
+    """
+    caller = sys._getframe(2)
+    scope = {**caller.f_globals, **caller.f_locals}
     if not isinstance(text, str) or text.count("~") != 1 or not text.split("~")[0].strip():
         raise ValueError(f"formula must be text of the form 'y ~ x1 + x2', not {text!r}.")
-    words = set(re.findall(r"\w+", text))
+    left, right = text.split("~")
+    y, (x, formula) = _evaluate(f"0 + {left}", frame, scope)[0], _evaluate(right, frame, scope)
+    return y, x.drop(columns=_INTERCEPT, errors="ignore"), _INTERCEPT in x, formula
+
+
+def _evaluate(side: str, frame: Any, scope: Mapping[str, Any]) -> tuple[pd.DataFrame, Formula]:
+    """Evaluate one side alone, so that a gap is blamed on the side that has it."""
+    import formulaic
+
+    words = set(re.findall(r"\w+", side))
+    data = _complete_rows(frame, words | set(re.findall("`([^`]+)`", side)))
+    _refuse_numbers_as_text(data, side)
+    context = {name: scope[name] for name in words if name in scope and name not in data.columns}
     with _formula_errors():
-        parsed = formulaic.Formula(text)
-        data = _complete_rows(frame, words | set(re.findall("`([^`]+)`", text)))
-        _refuse_numbers_as_text(data, text)
-        context = {name: scope[name] for name in words if name in scope and name not in data.columns}
-        matrices = parsed.get_model_matrix(data, context=context, output="pandas")
+        matrix = formulaic.Formula(side).get_model_matrix(data, context=context, output="pandas")
     modules = {name: item.__name__ for name, item in context.items() if isinstance(item, ModuleType)}
     objects = {name: item for name, item in context.items() if name not in modules}
-    x = _on_all_rows(matrices.rhs, frame)
-    formula = Formula(matrices.rhs.model_spec, objects, modules)
-    return (
-        _on_all_rows(matrices.lhs, frame),
-        x.drop(columns=_INTERCEPT, errors="ignore"),
-        _INTERCEPT in x,
-        formula,
-    )
+    return _on_all_rows(matrix, frame), Formula(matrix.model_spec, list(data.columns), objects, modules)
 
 
 def _complete_rows(frame: Any, names: Any) -> pd.DataFrame:
@@ -69,9 +73,10 @@ def _complete_rows(frame: Any, names: Any) -> pd.DataFrame:
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(f"A formula needs a DataFrame or a GeoDataFrame, not {type(frame).__name__}.")
     data = pd.DataFrame(frame[[name for name in frame.columns if name in names]]).reset_index(drop=True)
-    data = data[
-        ~(data.isna() | data.select_dtypes("number").abs().eq(np.inf).reindex_like(data).eq(True)).any(axis=1)
-    ]
+    for name in data.columns[data.dtypes.map(str) == "geometry"]:
+        raise TypeError(f"Column {name!r} holds geometry, which a formula cannot use.")
+    infinite = data.select_dtypes("number").abs().eq(np.inf).any(axis=1)
+    data = data[~(data.isna().any(axis=1) | infinite)].infer_objects()
     kinds = {name: dtype.kind for name, dtype in data.dtypes.items() if dtype.name != "category"}
     plain = {"f": float, "i": np.int64, "u": np.int64, "b": bool}
     return data.astype({name: plain.get(kind, object) for name, kind in kinds.items() if kind not in "mM"})

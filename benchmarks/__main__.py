@@ -1,0 +1,23 @@
+"""Time the package beside its peers: ``python -m benchmarks [part ...]``. Run it on an idle machine."""
+
+import argparse
+import os
+import platform
+from importlib.metadata import version
+
+from . import fits, variogram
+
+PARTS = {"peers": fits.peers, "maps": fits.maps, "start-up": fits.start_up, "variogram": variogram.main}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
+    chosen = parser.parse_args().parts or list(PARTS)
+    if set(chosen) - set(PARTS):
+        parser.error(f"the parts are {', '.join(PARTS)}")
+    versions = ", ".join(
+        f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "libpysal", "spreg")
+    )
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}")
+    for part in chosen:
+        PARTS[part]()

@@ -1,0 +1,155 @@
+"""Fits beside spreg and R's spatialreg.
+
+Each figure comes from a process of its own, whose peak memory includes the libraries and the data. Ours run
+from a libpysal ``W`` and coordinates to ``std_err``, with the kernels compiled. The best of a few runs counts.
+"""
+
+import contextlib
+import io
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import spreg
+
+import aniso_spreg as asp
+from studies.maps import peak_memory
+
+from .problems import Problem, problem
+from .report import show, timed
+
+MAPS = ["Delaunay", "queen lattice", "15 nearest", "distance band", "Lucas County", "4,900 parts", "one hub"]
+FIRST_SESSION = """
+import numpy as np, aniso_spreg as asp
+tracts = asp.datasets.boston()
+y = np.log(tracts["CMEDV"])
+test = asp.Isotropy_Fourier(y, tracts[["CRIM", "RM", "LSTAT"]], asp.delaunay_knn(tracts), tracts)
+print(test.summary, asp.directional_variogram(test.restricted, tracts).table)
+"""
+
+
+class Timing(NamedTuple):
+    seconds: float
+    gib: float
+    rho: float
+
+
+def run(job: str, p: Problem, model: str) -> float:
+    """Do one job, and return its first spatial parameter."""
+    estimator = asp.ML_Lag_Aniso if model == "lag" else asp.ML_Error_Aniso
+    if job == "test":
+        return asp.Isotropy_Fourier(p.y, p.x, p.w, p.xy).restricted.rho
+    if job.startswith("spreg"):
+        with contextlib.redirect_stdout(io.StringIO()):
+            return spreg.ML_Lag(p.y, p.x, p.w, method=job.split()[1]).rho
+    fit = estimator(p.y, p.x, asp.fourier_weights(p.w, p.xy) if job == "five" else p.w)
+    if not (fit.converged and np.isfinite(fit.std_err).all()):
+        raise RuntimeError(f"The {model} model failed.")
+    return fit.theta.iloc[0]
+
+
+def _measure(job: str, kind: str, size: int, model: str, repeats: int) -> Timing:
+    warnings.simplefilter("ignore")
+    run(job, problem("Delaunay", 400 if job.startswith("spreg") or job == "test" else 25_000, model), model)
+    rho, seconds = timed(partial(run, job, problem(kind, size, model), model), repeats)
+    return Timing(seconds, peak_memory(), float(rho))
+
+
+def measure(job: str, size: int, kind: str = "Delaunay", model: str = "lag", repeats: int = 3) -> Timing:
+    """Time a job in a new process, after a small run that loads its kernels."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_measure, job, kind, size, model, repeats).result()
+
+
+def spatialreg(size: int) -> Timing | None:
+    """Time spatialreg's "Matrix" method, from a ready ``listw``; or return None if it is not installed."""
+    probe = ["Rscript", "-e", "library(spatialreg)"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        print("R with spatialreg is not installed (Debian: r-cran-spatialreg), so its rows are skipped.")
+        return None
+    p = problem("Delaunay", size)
+    with tempfile.TemporaryDirectory() as folder:
+        data, links = Path(folder, "data.csv"), Path(folder, "links.csv")
+        pd.DataFrame(p.x).add_prefix("x").assign(y=p.y).to_csv(data, index=False)
+        pd.DataFrame(np.transpose(p.matrix.nonzero()), columns=["focal", "neighbor"]).to_csv(
+            links, index=False
+        )
+        script = Path(__file__).with_name("spatialreg.R")
+        output = subprocess.run(["Rscript", script, data, links], capture_output=True, text=True, check=True)
+    return Timing(*map(float, output.stdout.split()))
+
+
+def against(case: str, ours: Timing, peer: str, theirs: Timing, same_model: bool = False) -> dict:
+    row = {"case": case, "seconds": ours.seconds, "GiB": ours.gib, "peer": peer}
+    row |= {"peer seconds": theirs.seconds, "peer GiB": theirs.gib, "speed-up": theirs.seconds / ours.seconds}
+    return row | ({"gap in rho": abs(ours.rho - theirs.rho)} if same_model else {})
+
+
+def peers() -> None:
+    """Compare with the peers, and show the growth to a million rows."""
+    rows = [
+        against(
+            "Isotropy_Fourier, 400",
+            measure("test", 400, repeats=30),
+            "spreg.ML_Lag",
+            measure("spreg full", 400, repeats=30),
+            True,
+        ),
+        against("five, 5,000", measure("five", 5000), "spreg LU", measure("spreg LU", 5000, repeats=1)),
+    ]
+    five, r = measure("five", 100_000), spatialreg(100_000)
+    if r is not None:
+        rows.append(against("one, 100,000", measure("one", 100_000), "spatialreg", r, True))
+        rows.append(against("five, 100,000", five, "spatialreg", r))
+    show("Lag models on Delaunay weights", rows)
+    sizes = {100_000: five, 1_000_000: measure("five", 1_000_000, repeats=1)}
+    show(
+        "Five parameters at scale",
+        [
+            {"n": n, "seconds": t.seconds, "GiB": t.gib, "times 100,000": t.seconds / five.seconds}
+            for n, t in sizes.items()
+        ],
+    )
+
+
+def maps() -> None:
+    """Look for cliffs: other weights and the error model. One parameter uses no coordinates at all."""
+    rows = []
+    for kind in MAPS:
+        cases = {
+            f"{model}, {job}": measure(job, 100_000, kind, model, 1)
+            for model in ("lag", "error")
+            for job in ("one", "five")
+        }
+        row = {"weights": kind, "links": problem(kind, 100_000).matrix.nnz}
+        rows.append(
+            row | {case: t.seconds for case, t in cases.items()} | {"GiB": max(t.gib for t in cases.values())}
+        )
+    show("Seconds at 100,000 rows (25,357 in Lucas County)", rows)
+
+
+def start_up() -> None:
+    """Time a first session in a new process, with an empty and with a filled numba cache."""
+
+    def process(code: str, cache: str) -> None:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        subprocess.run([sys.executable, "-c", code], env=environment, check=True, capture_output=True)
+
+    with tempfile.TemporaryDirectory() as cache:
+        base = timed(partial(process, "import libpysal", cache), 5)[1]
+        empty, filled = (timed(partial(process, FIRST_SESSION, cache), repeats)[1] for repeats in (1, 5))
+    cases = {"import libpysal": base, "empty cache": empty, "filled cache": filled}
+    show(
+        "A Fourier test with its summary, and a variogram, on Boston",
+        [{"case": c, "seconds": s, "times the import": s / base} for c, s in cases.items()],
+    )

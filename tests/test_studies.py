@@ -1,0 +1,51 @@
+"""Short seeded versions of the long simulations, and checks of their committed results."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from studies import arbia, coverage, lucas, size
+from tests.support import binomial_range
+
+
+@pytest.mark.parametrize("case", coverage.CASES)
+def test_intervals_cover(case):
+    table = coverage.coverage(case, size=300, runs=30)
+    assert not table["failed"].any()
+    assert all(round(30 * share) in binomial_range(30, 0.95) for share in table["coverage"])
+
+
+@pytest.mark.parametrize("errors", ["normal", "heavy-tailed"])
+def test_the_bootstrap_holds_its_size_on_fifty_rows(errors):
+    rates = size.rejection_rates(50, errors, runs=120, bootstrap=19)
+    assert round(120 * rates["bootstrap"]) in binomial_range(120, 0.05)
+
+
+def test_only_the_robust_form_holds_its_size_under_heteroskedasticity():
+    rates = size.rejection_rates(200, "heteroskedastic", runs=300, bootstrap=0)
+    assert round(300 * rates["robust"]) in binomial_range(300, 0.05)
+    assert rates["lm"] > 1.5 * rates["robust"]
+
+
+def test_cells_of_arbias_tables_and_resuming(tmp_path):
+    cells = pd.read_csv(arbia.PUBLISHED, index_col="cell")
+    chosen = cells.query(
+        "(rho1 == 0.2 and rho2 == 0) or (alpha == 0.85 and harmonics == 2 and sigma2 == 1 and n == 400)"
+    )
+    chosen, path = chosen.assign(replications=300), tmp_path / "cells.csv"
+    first = arbia.run(chosen[:1], path)
+    path.write_text(path.read_text().replace(",300,", ",299,"))
+    both = arbia.run(chosen, path)
+    assert both["replications"].tolist() == [299, 300] and both["power"].iloc[0] == first["power"].item()
+    np.testing.assert_allclose(both["power"], both["published"], atol=0.12)
+
+
+def test_the_committed_tables_are_complete_and_near_the_paper():
+    published, results = (pd.read_csv(path, index_col="cell") for path in (arbia.PUBLISHED, arbia.RESULTS))
+    pd.testing.assert_frame_equal(results[published.columns], published, check_dtype=False)
+    assert ((results["power"] - results["published"]).abs().groupby(results["table"]).mean() < 0.04).all()
+
+
+def test_neighbours_improve_held_out_predictions():
+    rows = slice(10_000, 12_000)
+    assert lucas.evaluate("error", rows)["anisotropic"] < lucas.evaluate("ols", rows)["isotropic"]

@@ -52,7 +52,7 @@ def _numbers():
 
 def arguments(ids=None, labels=None):
     """Fresh arguments: ``ids`` are those of w, and ``labels`` those of the data, by default the same."""
-    y, x, w, xy = _numbers()
+    y, x, w, xy = (array.copy() for array in _numbers())
     ids = list(range(SIZE)) if ids is None else list(ids)
     index = pd.Index(ids if labels is None else labels)
     coords = gpd.GeoSeries.from_xy(*xy.T, index=index, crs=32619)

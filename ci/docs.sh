@@ -1,0 +1,5 @@
+# Builds the manual, with warnings as errors, and executes the notebooks.
+source ci/common.sh
+with_tools
+sphinx-build -W --keep-going -q docs "$WORK/html"
+python ci/notebooks.py

@@ -101,10 +101,12 @@ def draw(results: pd.DataFrame) -> None:
     axes[0].legend(loc="lower right", frameon=False)
     for ax, harmonics in zip(axes[1:], (2, 3), strict=True):
         for (n, sigma2), part in second[second["harmonics"] == harmonics].groupby(["n", "sigma2"]):
-            (line,) = ax.plot(part["alpha"], part["power"], label=rf"n = {n}, $\sigma^2$ = {sigma2:g}")
+            (line,) = ax.plot(
+                part["alpha"], part["power"], label=rf"$\sigma^2$ = {sigma2:g}" + f", n = {n}" * (n != 400)
+            )
             ax.plot(part["alpha"], part["published"], "o", mfc="none", ms=4, color=line.get_color())
         ax.set(title=f"Table 2: {harmonics} harmonics (circles: paper)", xlabel=r"$\alpha$")
-        ax.legend(loc="lower left", frameon=False, fontsize=8)
+        ax.legend(loc="upper center", frameon=False, fontsize=8, handlelength=1)
     figure.savefig(FIGURE, dpi=110)
 
 

@@ -21,19 +21,8 @@ def factor_fronts(
     pivots: Array, work: Array,
 ) -> None:  # fmt: skip
     """Factorise a range of fronts whose children are done. ``diagonal`` is in the order of elimination."""
-    (
-        first,
-        border_starts,
-        _,
-        relative,
-        child_starts,
-        children,
-        entry_starts,
-        entries,
-        slots,
-        panel_starts,
-        offsets,
-    ) = tree
+    first, border_starts, _, relative, child_starts, children = tree[:6]
+    entry_starts, entries, slots, panel_starts, offsets = tree[6:]
     for front in range(start, stop):
         width, depth = first[front + 1] - first[front], border_starts[front + 1] - border_starts[front]
         upper, lower = width * width, width * (width + depth)
@@ -119,19 +108,8 @@ def invert_fronts(
 
     Given G22 from the parent: ``G12 = -L' G22``, ``G21 = -G22 U'`` and ``G11 = D' - G12 U'``.
     """
-    (
-        first,
-        border_starts,
-        _,
-        relative,
-        child_starts,
-        children,
-        entry_starts,
-        entries,
-        slots,
-        panel_starts,
-        offsets,
-    ) = tree
+    first, border_starts, _, relative, child_starts, children = tree[:6]
+    entry_starts, entries, slots, panel_starts, offsets = tree[6:]
     for front in range(stop - 1, start - 1, -1):
         width, depth = first[front + 1] - first[front], border_starts[front + 1] - border_starts[front]
         upper, lower = width * width, width * (width + depth)

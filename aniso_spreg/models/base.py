@@ -102,7 +102,7 @@ class Model(Results):
         comparison = self._comparison
         outcome = comparison.test(comparison.nesting.read_form(test))
         if not comparison.converged:
-            warn("A fit did not converge, so the test is not reliable.", ConvergenceWarning)
+            warn("A fit did not reach its maximum, so the test is not reliable.", ConvergenceWarning)
         return outcome
 
     def test(self, restrictions: str, test: str = "wald") -> HypothesisTest:

@@ -110,8 +110,10 @@ class Comparison:
 
     @property
     def converged(self) -> bool:
-        """Whether every fit made so far has converged."""
-        return all(fit.converged for fit in (self.known_wide, self.known_narrow) if fit is not None)
+        """Whether every fit made so far has converged, the wide one to no lower a peak than the narrow one."""
+        fits = [fit for fit in (self.known_narrow, self.known_wide) if fit is not None]
+        fell = len(fits) == 2 and fits[1].log_likelihood < fits[0].log_likelihood - 1e-4
+        return all(fit.converged for fit in fits) and not fell
 
     def statistic(self, form: str) -> float:
         """Return the statistic of one form."""

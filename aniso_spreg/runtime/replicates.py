@@ -70,7 +70,7 @@ def run_replicates(
     batches = (range(start, min(start + size, count)) for start in range(0, count, size))
     results = []
     with progress_bar(progress, label, count) as bar:
-        for batch in Parallel(jobs, return_as=_return_as())(
+        for batch in Parallel(jobs, return_as=_return_as(), max_nbytes=None)(
             delayed(_run)(replicate, root, b) for b in batches
         ):
             results += batch

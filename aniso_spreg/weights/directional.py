@@ -7,6 +7,7 @@ import numpy as np
 
 from ..inputs.coordinates import read_point
 from ..inputs.options import read_angle, read_count, read_flag
+from ..runtime.memory import require_memory
 from .bearings import Bearings, bearings_of, link_bearings
 from .components import Components
 from .network import Network, read_located_network
@@ -113,7 +114,7 @@ def sector_stack(network: Network, q: int, start: float | str, axial: bool) -> S
     """Build the sectors of a network."""
     q, first, axial = read_count(q, "q", 1), read_angle(start, "start"), read_flag(axial, "axial")
     width = (180 if axial else 360) / q
-    sector = _directed_bearings(network).sector(first, width, q)
+    sector = _directed_bearings(network, q).sector(first, width, q)
     shapes = {f"sector{k + 1}": Arc((first + k * width) % 360, width, axial) for k in range(q)}
     factors = {name: (sector == k) + (sector < 0) / q for k, name in enumerate(shapes)}
     return stack_of_network(network, factors, shapes)
@@ -121,10 +122,11 @@ def sector_stack(network: Network, q: int, start: float | str, axial: bool) -> S
 
 def fourier_stack(network: Network, harmonics: int | Sequence[int]) -> Stack:
     """Build the harmonics of a network. One that is only the noise of rounded coordinates is empty."""
-    bearings = _directed_bearings(network)
+    orders = read_harmonics(harmonics)
+    bearings = _directed_bearings(network, 2 * len(orders) + 1)
     factors: dict[str, np.ndarray | float] = {BASE: 1.0}
     shapes = {}
-    for order in read_harmonics(harmonics):
+    for order in orders:
         for sine, values in enumerate(bearings.harmonic(order)):
             name = f"{'sin' if sine else 'cos'}{order}"
             factors[name] = values if max(values.max(), -values.min()) > _FAINT else 0.0
@@ -142,7 +144,12 @@ def read_harmonics(harmonics: Any) -> list[int]:
     return orders
 
 
-def _directed_bearings(network: Network) -> Bearings:
+def _directed_bearings(network: Network, components: int) -> Bearings:
+    """Return the bearings, having checked that so many components of them would fit in memory."""
+    job = f"Splitting {network.links.count:,} links into {components:,} components"
+    require_memory(
+        16.0 * (components + 4) * network.links.count, job, "Use fewer components, or fewer links."
+    )
     bearings = link_bearings(network)
     if not (bearings.east.any() or bearings.north.any()):
         raise ValueError("Every link of w joins coincident points, so none has a direction. Check coords.")

@@ -4,7 +4,7 @@ import importlib
 import re
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from types import ModuleType
@@ -21,10 +21,13 @@ _NUMBER = r"\s*[-+]?[\d.,' ]*\d\s*"
 
 @dataclass(frozen=True)
 class Formula:
-    """The right side of a formula, with the categories and transforms that it learnt from the data."""
+    """The right side of a formula, with the categories and transforms that it learnt from the data.
+
+    ``columns`` tells, for each column in use, whether it held categories.
+    """
 
     spec: Any
-    columns: list[str]
+    columns: dict[str, bool]
     objects: dict[str, Any]
     modules: dict[str, str]
 
@@ -33,7 +36,8 @@ class Formula:
         context = self.objects | {
             name: importlib.import_module(module) for name, module in self.modules.items()
         }
-        data = _complete_rows(frame, self.columns)
+        data = _complete_rows(frame, self.columns.__contains__)
+        data = data.astype({name: object for name in data.columns if self.columns[name]})
         with _formula_errors():
             matrix = self.spec.get_model_matrix(data, context=context)
         return _on_all_rows(matrix, frame).drop(columns=_INTERCEPT, errors="ignore")
@@ -49,6 +53,12 @@ def read_formula(text: str, frame: Any) -> tuple[pd.DataFrame, pd.DataFrame, boo
     if not isinstance(text, str) or text.count("~") != 1 or not text.split("~")[0].strip():
         raise ValueError(f"formula must be text of the form 'y ~ x1 + x2', not {text!r}.")
     left, right = text.split("~")
+    if re.search(r"[-+*/]", re.sub(r"\(.*\)|`.*`|{.*}", "", left)) or re.search(
+        r"(^|[+\s])\.($|[-+\s])", right
+    ):
+        raise ValueError(
+            f"In the formula {text!r}, put arithmetic on the left inside I(), and name each regressor."
+        )
     y, (x, formula) = _evaluate(f"0 + {left}", frame, scope)[0], _evaluate(right, frame, scope)
     return y, x.drop(columns=_INTERCEPT, errors="ignore"), _INTERCEPT in x, formula
 
@@ -56,27 +66,43 @@ def read_formula(text: str, frame: Any) -> tuple[pd.DataFrame, pd.DataFrame, boo
 def _evaluate(side: str, frame: Any, scope: Mapping[str, Any]) -> tuple[pd.DataFrame, Formula]:
     """Evaluate one side alone, so that a gap is blamed on the side that has it."""
     import formulaic
+    from formulaic.transforms import TRANSFORMS
 
-    words = set(re.findall(r"\w+", side))
-    data = _complete_rows(frame, words | set(re.findall("`([^`]+)`", side)))
+    data = _complete_rows(frame, lambda name: re.search(rf"(?<!\w){re.escape(name)}(?!\w)", side))
     _refuse_numbers_as_text(data, side)
-    context = {name: scope[name] for name in words if name in scope and name not in data.columns}
+    words = set(re.findall(r"(?<![\w.])\w+", side)) - set(data.columns)
+    context = {name: scope[name] for name in words if name in scope}
+    context = {name: item for name, item in context.items() if name not in TRANSFORMS or callable(item)}
+    for name, item in context.items():
+        if isinstance(item, pd.Series | pd.DataFrame | np.ndarray | list) and np.shape(item)[:1] == (
+            len(frame),
+        ):
+            raise ValueError(
+                f"The formula uses {name!r}, which is not a column of the frame, so its rows cannot be matched. "
+                "Add it to the frame."
+            )
     with _formula_errors():
         matrix = formulaic.Formula(side).get_model_matrix(data, context=context, output="pandas")
     modules = {name: item.__name__ for name, item in context.items() if isinstance(item, ModuleType)}
     objects = {name: item for name, item in context.items() if name not in modules}
-    return _on_all_rows(matrix, frame), Formula(matrix.model_spec, list(data.columns), objects, modules)
+    columns = {name: dtype.kind == "O" for name, dtype in data.dtypes.items()}
+    return _on_all_rows(matrix, frame), Formula(matrix.model_spec, columns, objects, modules)
 
 
-def _complete_rows(frame: Any, names: Any) -> pd.DataFrame:
+def _complete_rows(frame: Any, is_used: Callable[[str], Any]) -> pd.DataFrame:
     """Return the columns in use, numbered by position, without the rows that would spoil a transform."""
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(f"A formula needs a DataFrame or a GeoDataFrame, not {type(frame).__name__}.")
-    data = pd.DataFrame(frame[[name for name in frame.columns if name in names]]).reset_index(drop=True)
+    data = pd.DataFrame(
+        frame[[name for name in frame.columns if isinstance(name, str) and is_used(name)]]
+    ).reset_index(drop=True)
     for name in data.columns[data.dtypes.map(str) == "geometry"]:
         raise TypeError(f"Column {name!r} holds geometry, which a formula cannot use.")
     infinite = data.select_dtypes("number").abs().eq(np.inf).any(axis=1)
     data = data[~(data.isna().any(axis=1) | infinite)].infer_objects()
+    data = data.assign(
+        **{name: data[name].cat.remove_unused_categories() for name in data.select_dtypes("category")}
+    )
     kinds = {name: dtype.kind for name, dtype in data.dtypes.items() if dtype.name != "category"}
     plain = {"f": float, "i": np.int64, "u": np.int64, "b": bool}
     return data.astype({name: plain.get(kind, object) for name, kind in kinds.items() if kind not in "mM"})
@@ -115,5 +141,5 @@ def _formula_errors() -> Iterator[None]:
         raise ValueError(
             f"x has a category that the fit did not see: {str(problem).split('. They')[0]}."
         ) from None
-    except (FormulaicError, SyntaxError) as problem:
+    except (FormulaicError, SyntaxError, TypeError) as problem:
         raise ValueError(f"The formula cannot be evaluated: {problem}") from None

@@ -88,6 +88,8 @@ def align(
     for name, table in tables.items():
         whole = len(table.values) == len(rows.kept)
         order = match(rows.all_labels if whole else rows.labels, table, name, rows.owner)
+        if not whole and order is None and table.labels is not None and _is_labelled(table.labels):
+            _require_same(rows.labels, table.labels, name, rows.owner)
         moved += [name] * (order is not None)
         if whole and not rows.kept.all():
             order = np.flatnonzero(rows.kept) if order is None else order[rows.kept]
@@ -128,6 +130,13 @@ def match(target: pd.Index, table: Table, name: str, owner: str) -> np.ndarray |
     if size == len(target) and not (_is_labelled(target) and _is_labelled(labels)):
         return None
     raise AlignmentError(_mismatch(target, labels, name, owner))
+
+
+def _require_same(target: pd.Index, labels: pd.Index, name: str, owner: str) -> None:
+    """Refuse a match by position. What remains of 0..n-1 after rows are dropped does count as labels."""
+    target, labels = _comparable(target, labels)
+    if not labels.equals(target):
+        raise AlignmentError(_mismatch(target, labels, name, owner))
 
 
 def require_unique(labels: pd.Index, name: str) -> None:

@@ -130,7 +130,7 @@ def power(
             "f must be finite in every direction, and strengths must be one or more finite numbers."
         )
     mean = np.average(values, weights=np.abs(network.weights))
-    trend = read_trend(regressors, beta, stack, model.lower())
+    trend = read_trend(regressors, names, beta, stack, model.lower())
     spread = np.full_like(trend, np.sqrt(read_number(sigma2, "sigma2", above=0)))
     critical, rows = special.chdtri(nesting.df, level), []
     for strength in grid:

@@ -1,8 +1,12 @@
 """Walking an n x n operator a few columns at a time, so that it is never held whole."""
 
+from collections.abc import Iterator
+
 import numpy as np
+from scipy import sparse
 
 _ENTRIES = 2**19
+_SPARSE_WIDTH = 2048
 
 
 def column_blocks(count: int, height: int | None = None) -> list[slice]:
@@ -14,3 +18,11 @@ def column_blocks(count: int, height: int | None = None) -> list[slice]:
 def identity_columns(size: int, block: slice) -> np.ndarray:
     """Return one block of columns of the identity."""
     return np.eye(size, block.stop - block.start, -block.start)
+
+
+def sparse_identity_blocks(size: int) -> Iterator[tuple[slice, sparse.csc_array]]:
+    """Yield wide sparse blocks of the identity, for operators that keep them sparse."""
+    identity = sparse.eye_array(size, format="csc")
+    for start in range(0, size, _SPARSE_WIDTH):
+        block = slice(start, start + _SPARSE_WIDTH)
+        yield block, identity[:, block]

@@ -80,6 +80,10 @@ class Design:
                 columns += [Column(prefix + names[k], k, Lag(power, component)) for k in recipe.lagged]
         if recipe.row_sums:
             columns += [Column(f"row_sum_{name}", None, Lag(1, name)) for name in stack.names]
+        if taken := [column.name for column in columns[len(names) :] if column.name in names]:
+            raise ValueError(
+                f"x has columns named {listing(taken)}, as the model's own lags or row sums are. Rename them."
+            )
         matrix, redundant = x, []
         if len(columns) > len(names):
             matrix = np.column_stack([x, *(_denoised(c, x, stack) for c in columns[len(names) :])])
@@ -128,7 +132,9 @@ def read_recipe(
     wanted = _lagged_names(slx_vars, given, [name for name in given if name in names])
     lagged = tuple(k for k in np.flatnonzero(~is_constant(x)).tolist() if names[k] in wanted)
     if lags == 0 and (directional or not isinstance(slx_vars, str)):
-        raise ValueError("slx_vars and slx_directional have no effect unless slx_lags is at least 1.")
+        raise ValueError(
+            "slx_vars and slx_directional need Durbin terms: slx_lags=1, or model='durbin' in a test."
+        )
     if lags and not lagged:
         raise ValueError("Durbin terms need at least one column of x to lag, but none is selected.")
     return Recipe(lags, lagged, directional, read_flag(row_sums, "row_sums"))

@@ -173,8 +173,11 @@ class DirectionFunction:
         period, step = (180 if axial else 360), _GRID[1]
         angle = _GRID[np.nanargmax(f[period > _GRID])]
         arcs = [s for s in self.stack.shapes.values() if isinstance(s, Arc) and s(angle)]
-        if arcs:
-            angle = arcs[0].middle
+        if arcs:  # the middle of the flat top, which other components may have cut short
+            flat = np.isclose(np.roll(f, -round(angle / step)), np.nanmax(f), rtol=1e-12, atol=0)
+            ahead, behind = np.argmin(flat), np.argmin(flat[::-1])
+            is_whole = abs((ahead + behind) * step - arcs[0].width) <= step
+            angle = arcs[0].middle if is_whole else (angle + step * ((ahead - behind) // 2)) % period
         else:
             angle = (
                 optimize.minimize_scalar(

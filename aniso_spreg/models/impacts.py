@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+from scipy import special
 
 from ..inputs.coordinates import Surface
-from ..linalg.blocks import column_blocks, identity_columns
+from ..linalg.blocks import column_blocks, identity_columns, sparse_identity_blocks
 from ..linalg.engines import choose_engine
 from ..linalg.gram import off_diagonal
 from ..runtime.replicates import progress_bar
@@ -23,7 +23,6 @@ from .estimation import Fit
 from .filters import Autoregressive, Filter
 
 _STEP = 1e-3
-_SPARSE_BLOCK = 2048
 
 
 class Impacts:
@@ -143,10 +142,9 @@ class Impacts:
     def _exponential_diagonals(self, lag: Filter | None) -> np.ndarray:
         """The rows of a matrix exponential are sparse to rounding, so they can be formed in blocks."""
         assert lag is not None
-        identity, parts = sparse.eye_array(lag.links.size, format="csc"), []
-        for start in range(0, lag.links.size, _SPARSE_BLOCK):
-            block = slice(start, start + _SPARSE_BLOCK)
-            rows = lag.undo(identity[:, block].toarray() if lag.links.is_dense else identity[:, block], True)
+        parts = []
+        for block, columns in sparse_identity_blocks(lag.links.size):
+            rows = lag.undo(columns.toarray() if lag.links.is_dense else columns, True)
             parts.append([np.ravel(matrix[:, block].multiply(rows).sum(axis=0)) for matrix in self.matrices])
         return np.hstack(parts)
 

@@ -12,7 +12,7 @@ from ..inputs.errors import listing
 from ..inputs.regressors import CONSTANT, is_constant
 from ..inputs.rows import align
 from ..inputs.tables import Table, read_column, read_table
-from ..linalg.blocks import column_blocks, identity_columns
+from ..linalg.blocks import column_blocks, identity_columns, sparse_identity_blocks
 from ..linalg.engines import choose_engine
 from ..linalg.gram import Gram, off_diagonal
 from ..runtime.memory import require_memory
@@ -23,12 +23,11 @@ from .filters import Autoregressive, Conditional, Exponential, MovingAverage, Te
 from .process import Process, State
 
 _REMEDY = "Predict fewer units at a time, or use weights with fewer links."
-_SPARSE_BLOCK = 2048
 
 
 def predict(fit: Fit, given: list[str], x: Any, w: Any, y: Any, w_error: Any) -> pd.DataFrame:
     """Predict from a fit whose x had the columns ``given``."""
-    stack = read_stack(w)
+    stack = read_stack(w).meaning_as_in(fit.design.stack, "w")
     tables = {} if x is None else {"x": _read_columns(x, given)}
     if given and x is None and fit.design.varying:
         raise ValueError(f"x must hold the regressors {listing(given, 8)}.")
@@ -38,7 +37,8 @@ def predict(fit: Fit, given: list[str], x: Any, w: Any, y: Any, w_error: Any) ->
     state, design, size = process.at(fit.theta), fit.design, stack.links.size
     if not state.is_admissible():
         raise ValueError(
-            "With these weights the estimate is outside the admissible region. Scale w as for the fit."
+            "With these weights the estimate is outside the admissible region: either w is not scaled as for "
+            "the fit, or the estimate is explosive."
         )
 
     columns = np.tile(design.x[0], (size, 1))
@@ -62,6 +62,8 @@ def predict(fit: Fit, given: list[str], x: Any, w: Any, y: Any, w_error: Any) ->
 
 def _read_columns(x: Any, given: list[str]) -> Table:
     """Pick the regressors from a frame by name. Unnamed columns go by position."""
+    if isinstance(x, pd.Series) and x.name is not None:
+        x = x.to_frame()
     if isinstance(x, pd.DataFrame):
         by_name = {str(name): name for name in x.columns}
         absent = [name for name in given if name not in by_name]
@@ -85,7 +87,10 @@ def _on_new_weights(process: Process, stack: Stack, w_error: Any) -> Process:
         raise ValueError("w_error is for models with both a lag and an error term.")
     if w_error is None and two and process.terms[1].stack.links is not process.stack.links:
         raise ValueError("The model was fitted with its own w_error, so predict needs w_error too.")
-    error = stack if w_error is None else read_stack(w_error, "w_error").matched_to(stack.rows, "w_error")
+    error = stack
+    if w_error is not None:
+        error = read_stack(w_error, "w_error").matched_to(stack.rows, "w_error")
+        error = error.meaning_as_in(process.terms[1].stack, "w_error")
 
     def moved(term: Term) -> Term:
         new, names = error if two and term is process.error else stack, term.stack.names
@@ -131,9 +136,8 @@ def _marginal_variances(state: State, size: int) -> np.ndarray:
         for block in column_blocks(size):
             variances += np.sum(state.reduced(state.coloured(identity_columns(size, block))) ** 2, axis=1)
         return variances
-    identity = sparse.eye_array(size, format="csc")
-    for start in range(0, size, _SPARSE_BLOCK):
-        responses: Any = state.reduced(state.coloured(identity[:, start : start + _SPARSE_BLOCK]))
+    for _, columns in sparse_identity_blocks(size):
+        responses: Any = state.reduced(state.coloured(columns))
         variances += np.ravel(responses.power(2).sum(axis=1))
     return variances
 

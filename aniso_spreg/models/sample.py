@@ -86,14 +86,14 @@ def read_sample(
 ) -> tuple[Sample, Stack, Stack | None]:
     """Align y, x and the error weights with the weights."""
     stack = read_stack(w)
-    error = None if w_error is None else read_stack(w_error, "w_error").matched_to(stack.rows, "w_error")
     tables, names = read_variables(y, x, name_x)
     aligned = align(stack.rows, tables, missing)
-    return (
-        sample_of(aligned.rows, aligned.values, tables, names),
-        stack.among(aligned),
-        error and error.among(aligned),
+    error = (
+        None
+        if w_error is None
+        else read_stack(w_error, "w_error").matched_to(aligned.rows, "w_error").pruned()
     )
+    return sample_of(aligned.rows, aligned.values, tables, names), stack.among(aligned), error
 
 
 def specify(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..inputs.errors import listing
 from ..inputs.options import read_choice, read_count, read_number
-from ..inputs.regressors import is_constant, read_regressors
+from ..inputs.regressors import CONSTANT, is_constant, read_regressors
 from ..inputs.rows import align
 from ..inputs.tables import read_table
 from ..runtime.memory import require_memory
@@ -43,7 +43,7 @@ def simulate(
         The regressors, or None.
     beta
         One coefficient per column of x. One more, in front, is the intercept. In the Durbin models the
-        coefficients of the lagged columns follow.
+        coefficients of the lagged columns follow. Or a dict or Series by name, with "CONSTANT" for the intercept.
     sigma2
         The variance of the innovations.
     model
@@ -67,12 +67,12 @@ def simulate(
     (20, 3)
     """
     model, stack = read_choice(model, "model", FAMILIES), read_stack(w)
-    tables, _ = read_regressors(x, None)
+    tables, names = read_regressors(x, None)
     aligned = align(stack.rows, tables, None)
     process = Process.of(model, stack.among(aligned), w_error)
     shape = stack.links.size, read_count(size, "size", 1)
     require_memory(48 * shape[0] * shape[1], f"Drawing {shape[1]:,} samples", "Draw fewer at a time.")
-    trend = read_trend(aligned.values.get("x", np.empty((shape[0], 0))), beta, stack, model)
+    trend = read_trend(aligned.values.get("x", np.empty((shape[0], 0))), names, beta, stack, model)
     state = admissible_state(process, _read_theta(theta, process))
     spread = np.sqrt(read_number(sigma2, "sigma2", above=0))
     return state.generate(
@@ -91,10 +91,15 @@ def admissible_state(process: Process, theta: np.ndarray) -> State:
     return state
 
 
-def read_trend(x: np.ndarray, beta: Any, stack: Stack, model: str) -> np.ndarray:
+def read_trend(x: np.ndarray, names: list[str], beta: Any, stack: Stack, model: str) -> np.ndarray:
     """Return ``X beta``, taking an extra first coefficient as the intercept."""
     if FAMILIES[model].slx_lags:
-        x = np.hstack([x, Lag(1).times(stack, x[:, ~is_constant(x)])])
+        lagged = np.flatnonzero(~is_constant(x))
+        x, names = (
+            np.hstack([x, Lag(1).times(stack, x[:, lagged])]),
+            names + [f"W_{names[k]}" for k in lagged],
+        )
+    beta = _in_order(beta, names if CONSTANT in names else [CONSTANT, *names], "beta")
     values = np.zeros(0) if beta is None else _read_numbers(beta, "beta")
     if len(values) - x.shape[1] not in (0, 1):
         raise ValueError(
@@ -103,13 +108,21 @@ def read_trend(x: np.ndarray, beta: Any, stack: Stack, model: str) -> np.ndarray
     return (np.column_stack([np.ones(len(x)), x]) if len(values) > x.shape[1] else x) @ values[:, None]
 
 
+def _in_order(values: Any, names: list[str], argument: str) -> Any:
+    """Put values that are given by name in the order of ``names``, with 0 for those left out."""
+    if not (
+        isinstance(values, Mapping)
+        or (isinstance(values, pd.Series) and values.index.inferred_type == "string")
+    ):
+        return values
+    if unknown := [name for name in dict(values) if name not in names]:
+        raise ValueError(f"{argument} names {listing(unknown)}, but the parameters are {listing(names, 12)}.")
+    return [values.get(name, 0.0) for name in names]
+
+
 def _read_theta(theta: Any, process: Process) -> np.ndarray:
     names = process.names
-    if isinstance(theta, Mapping) or (isinstance(theta, pd.Series) and theta.index.inferred_type == "string"):
-        if unknown := [name for name in dict(theta) if name not in names]:
-            raise ValueError(f"theta names {listing(unknown)}, but the parameters are {listing(names, 12)}.")
-        theta = [theta.get(name, 0.0) for name in names]
-    values = _read_numbers(theta, "theta")
+    values = _read_numbers(_in_order(theta, names, "theta"), "theta")
     if len(values) != len(names):
         raise ValueError(f"theta has {len(values)} values, but the parameters are {listing(names, 12)}.")
     return values

@@ -1,13 +1,15 @@
 """Components by the attributes of each link's two ends."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..inputs.errors import counted, listing
 from ..inputs.options import read_choice, read_number
-from ..inputs.rows import match
+from ..inputs.rows import align, match
 from ..inputs.tables import Table, read_column, read_table
 from ..inputs.weights import has_ids, read_matrix
 from .bearings import link_vectors
@@ -35,7 +37,7 @@ def attribute_weights(w: Any, frame: Any, kind: str = "higher", *, missing: str 
     kind
         The value of link (i, j), with ``d = v_j - v_i``. "higher" is 1 if d > 0 (Deng's eq. 38), "lower"
         is 1 if d < 0, "difference" is d, and "similarity" is ``exp(-abs(d) / s)``, where s is the
-        standard deviation of v.
+        standard deviation of v. Prediction keeps the s of the fit.
     missing
         "raise", or "drop" to leave out units with missing values.
 
@@ -52,7 +54,9 @@ def attribute_weights(w: Any, frame: Any, kind: str = "higher", *, missing: str 
     columns, links = dict(zip(names, network.data["frame"].T, strict=True)), network.links
     factors = {name: compare(v[links.columns] - v[links.rows], v.std()) for name, v in columns.items()}
     meanings = {name: meaning.format(name) for name in names}
-    return Components._of(stack_of_network(network, {BASE: 1.0, **factors}, None, meanings, columns))
+    spreads = {name: float(v.std()) or 1.0 for name, v in columns.items() if kind == "similarity"}
+    stack = stack_of_network(network, {BASE: 1.0, **factors}, None, meanings, columns)
+    return Components._of(replace(stack, spreads=spreads))
 
 
 def link_weights(w: Any, psi: Mapping[str, Any]) -> Components:
@@ -81,6 +85,12 @@ def link_weights(w: Any, psi: Mapping[str, Any]) -> Components:
         raise TypeError("psi must be a dict from names to matrices or functions f(i, j).")
     network = read_network(w, None)
     names = _free_names([str(name) for name in psi], "psi")
+    frames = {f"psi[{name!r}]": item.index for name, item in psi.items() if isinstance(item, pd.DataFrame)}
+    align(
+        network.rows,
+        {name: Table(np.empty((len(index), 0)), None, index) for name, index in frames.items()},
+        None,
+    )
     factors = {
         name: link_values(network, item, f"psi[{name!r}]")
         for name, item in zip(names, psi.values(), strict=True)

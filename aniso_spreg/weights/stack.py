@@ -6,14 +6,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from ..inputs.coordinates import Surface
 from ..inputs.errors import AlignmentError, listing
 from ..inputs.links import Links
 from ..inputs.rows import Aligned, Rows, align
-from ..inputs.tables import Table
 from ..inputs.weights import has_ids, read_weights
 from .curve import Curve
 from .network import Network, drop_units
@@ -40,6 +38,8 @@ class Stack:
         The coordinates, and what they mean, if the builder had any.
     curve, psi
         For nonlinear weights: the function that multiplies the one component, and its link variables.
+    spreads
+        By name, the scale of a similarity.
     """
 
     rows: Rows
@@ -54,6 +54,7 @@ class Stack:
     places: tuple[np.ndarray, Surface] | None = None
     curve: Curve | None = None
     psi: np.ndarray | None = None
+    spreads: dict[str, float] = field(default_factory=dict)
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -151,6 +152,23 @@ class Stack:
             [self.values[self.names.index(name)] if name in self.names else nothing for name in names]
         )
 
+    def meaning_as_in(self, fitted: "Stack", argument: str) -> "Stack":
+        """Refuse components that share only their name with a fit's, and give similarities its scale."""
+        values = self.values.copy()
+        for q, name in enumerate(self.names):
+            old, new = fitted.meanings.get(name), self.meanings.get(name)
+            if old and new and old != new:
+                raise ValueError(
+                    f"Component {name!r} of {argument} means {new!r}, but in the fit it meant {old!r}. Build "
+                    f"{argument} with the same options."
+                )
+            if name in fitted.spreads and name in self.spreads and self.base is not None:
+                similarity = np.divide(
+                    values[q], self.base, out=np.zeros(self.links.count), where=self.base != 0
+                )
+                values[q] = self.base * similarity ** (self.spreads[name] / fitted.spreads[name])
+        return replace(self, values=values)
+
     def collapsed(self) -> "Stack":
         """Return the base weights alone, on the same links."""
         assert self.base is not None
@@ -174,7 +192,7 @@ class Stack:
             raise ValueError(f"names must map some of {listing(self.names, 12)} to distinct new names.")
         books: dict[str, Any] = {
             book: {str(names.get(name, name)): entry for name, entry in getattr(self, book).items()}
-            for book in ("shapes", "meanings", "orderings")
+            for book in ("shapes", "meanings", "orderings", "spreads")
         }
         return replace(self, names=new, **books)
 
@@ -182,7 +200,7 @@ class Stack:
         """Return the components with their units in the order of ``rows``."""
         if rows.ids.equals(self.rows.ids) and rows.labels.equals(self.rows.labels):
             return self
-        rows, order = _order(rows, self.rows.labels, argument)
+        rows, order = _order(rows, self.rows, argument)
         return self._on(rows, order, *self.links.among(order))
 
     def _on(self, rows: Rows, order: np.ndarray, links: Links, positions: np.ndarray) -> "Stack":
@@ -199,10 +217,6 @@ class Stack:
 
     def joined(self, other: "Stack") -> "Stack":
         """Return the components of both. One that they share appears once."""
-        if len(other.rows.ids) != len(self.rows.ids):
-            raise AlignmentError(
-                f"Components on {len(self.rows.ids):,} and {len(other.rows.ids):,} units cannot be joined."
-            )
         other = other.matched_to(self.rows, "the second set of components")
         bases = [(stack, stack.base) for stack in (self, other) if stack.base is not None]
         parts = [(stack, values) for stack in (self, other) for values in stack.values] + bases
@@ -216,9 +230,10 @@ class Stack:
         one_base = bool(bases) and np.allclose(values[-len(bases)], values[-1], rtol=1e-12, atol=0)
         dropped = {name: why for name, why in (self.dropped | other.dropped).items() if name not in named}
         return Stack(
-            other.rows, links, tuple(named), np.array(list(named.values())), values[-1] if one_base else None,
+            other.rows, links, tuple(named), np.array(list(named.values())), values[-1] if one_base else named.get(BASE),
             dropped, other.shapes | self.shapes, other.meanings | self.meanings,
             other.orderings | self.orderings, self.places or other.places,
+            spreads=other.spreads | self.spreads,
         ).pruned()  # fmt: skip
 
 
@@ -267,7 +282,7 @@ def stack_of_matrices(matrices: Mapping[str, Any]) -> Stack:
     rows, ordered = None, []
     for name, w in matrices.items():
         matrix, ids = read_weights(w, f"component {name!r}")
-        rows, order = _order(rows or Rows.of(ids), ids, f"component {name!r}", has_ids(w))
+        rows, order = _order(rows or Rows.of(ids), Rows.of(ids), f"component {name!r}", has_ids(w))
         ordered.append(matrix[order][:, order])
     assert rows is not None
     links, values = Links.shared_by(ordered)
@@ -279,8 +294,14 @@ def stack_of_matrices(matrices: Mapping[str, Any]) -> Stack:
     )
 
 
-def _order(rows: Rows, labels: pd.Index, argument: str, labelled: bool = True) -> tuple[Rows, np.ndarray]:
-    """Return the position among ``labels`` of each unit of ``rows``."""
-    numbered = Table(np.arange(len(labels), dtype=float)[:, None], None, labels if labelled else None)
-    aligned = align(rows, {argument: numbered})
+def _order(rows: Rows, own: Rows, argument: str, labelled: bool = True) -> tuple[Rows, np.ndarray]:
+    """Return the position in ``own`` of each unit of ``rows``."""
+    own = own if len(own.kept) == len(rows.kept) else Rows.of(own.labels)
+    numbered = own.table(np.arange(own.kept.sum()), argument)
+    aligned = align(rows, {argument: numbered if labelled else replace(numbered, labels=None)})
+    if not aligned.survivors.all():
+        raise AlignmentError(
+            f"{argument} lacks the ids {listing(rows.labels[~aligned.survivors])}, which were dropped when it "
+            "was built. Drop incomplete rows from the frame first, and build all weights on what is left."
+        )
     return aligned.rows, aligned.values[argument][:, 0].astype(np.int64)

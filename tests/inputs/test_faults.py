@@ -394,3 +394,29 @@ def test_names_stay_text_in_html_and_latex(entry):
         html, latex = shown._repr_html_(), shown.to_latex()
         assert "&lt;b&gt;größe_m²" in html and "R&amp;D %" in html and "<i>" not in html
         assert r"\textless{}b\textgreater{}größe\_m²" in latex and r"R\&D \%" in latex
+
+
+def test_error_weights_are_matched_with_the_labels_that_numbered_weights_take_from_the_data():
+    a = arguments(TEXT)
+    shuffled, matrix = a.rows(SHUFFLE), a.w.full()[0][np.ix_(SHUFFLE, SHUFFLE)]
+    expected = asp.ML_Combo_Aniso(a.y, a.x, a.w).theta
+    assert_allclose(asp.ML_Combo_Aniso(shuffled.y, shuffled.x, matrix, a.w).theta, expected, atol=1e-6)
+
+
+def test_dropping_the_last_row_does_not_make_weights_unlabelled():
+    a = arguments()
+    with pytest.warns(asp.DataWarning):
+        no_first, no_last = (
+            asp.fourier_weights(a.w, a.coords.where(a.coords.index != k), 1, missing="drop")
+            for k in (0, SIZE - 1)
+        )
+    with pytest.raises(asp.AlignmentError, match="lacks the ids 89"):
+        no_first + no_last
+    with pytest.raises(asp.AlignmentError, match="do not match"):
+        asp.ML_Lag_Aniso(a.y[1:], a.x[1:], no_last)
+
+
+def test_labelled_link_values_in_two_orders_are_refused_with_numbered_weights():
+    psi = pd.DataFrame(np.add.outer(np.arange(SIZE), SHUFFLE), TEXT, TEXT)
+    with pytest.raises(asp.AlignmentError, match="different orders"):
+        asp.link_weights(arguments().w, {"p": psi, "q": psi.iloc[SHUFFLE]})

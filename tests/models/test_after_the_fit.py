@@ -186,3 +186,35 @@ def test_formula_options_and_faults(houses):
             asp.ML_Lag_Aniso.from_formula(formula, frame, components)
     with pytest.raises(ValueError, match=r"x is missing or infinite in \d+ rows"):
         asp.ML_Lag_Aniso.from_formula("price ~ np.log(age)", frame, components)
+
+
+def test_formulas_do_not_misread_their_variables(houses):
+    frame, components = houses
+    fit_formula = asp.ML_Lag_Aniso.from_formula
+    outside, center = frame["age"] ** 2, (0.5, 0.5)  # noqa: F841
+    with pytest.raises(ValueError, match="'outside', which is not a column"):
+        fit_formula("price ~ outside", frame, components)
+    for formula in ("price - age ~ wall", "price ~ ."):
+        with pytest.raises(ValueError, match="inside I"):
+            fit_formula(formula, frame, components)
+    coded = frame.assign(**{"a.b": frame["age"], "kind": pd.Categorical(np.arange(120) % 3, [0, 1, 2, 9])})
+    m = fit_formula("np.log(price) ~ center(`a.b`) + kind", coded, components, name_x=["age", "one", "two"])
+    assert_allclose(m.predict(coded.astype({"kind": int}), components)["mean"], m.predy_e[:, 0])
+
+
+def test_prediction_needs_components_that_mean_the_same():
+    (y, x, _, _), (w, xy) = example("lag"), delaunay(120)
+    with pytest.raises(ValueError, match="'sector1' of w means '0 to 90 degrees"):
+        asp.ML_Lag_Aniso(y, x, asp.sector_weights(w, xy, 2)).predict(x, asp.sector_weights(w, xy, 4))
+    m = asp.ML_Lag_Aniso(y, x, asp.attribute_weights(w, xy[:, 0], "similarity"))
+    twice = asp.attribute_weights(
+        np.kron(np.eye(2), w.toarray()), np.r_[xy[:, 0], 3 + xy[:, 0]], "similarity"
+    )
+    assert_allclose(m.predict(np.vstack([x, x]), twice)["mean"][:120], m.predy_e[:, 0])
+
+
+def test_simulation_takes_coefficients_by_name():
+    _, x, components, _ = example("lag", size=25)
+    frame = pd.DataFrame(x, columns=["a", "b"])
+    named = asp.simulate(components, [0.3, 0, 0], frame, pd.Series({"b": -1, "CONSTANT": 5, "a": 2}), seed=0)
+    assert_allclose(named, asp.simulate(components, [0.3, 0, 0], x, [5, 2, -1], seed=0))

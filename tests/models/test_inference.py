@@ -226,3 +226,15 @@ def test_ordering_links_by_a_near_copy_of_y_is_flagged():
     with pytest.warns(asp.EndogeneityWarning):
         asp.threshold_profile(y, None, w, copy, [0, 1])
     assert "near copy" not in asp.ML_Lag_Aniso(y, x, asp.attribute_weights(w, noise)).summary
+
+
+def test_the_peak_of_sectors_joined_with_other_components(northern):
+    _, y, x, w, xy = northern
+    for other in (
+        asp.fourier_weights(w, xy, [2]),
+        asp.sector_weights(w, xy, 2, 70).rename({"sector1": "a", "sector2": "b"}),
+    ):
+        m = asp.ML_Lag_Aniso(y, x, asp.sector_weights(w, xy, 2) + other)
+        assert m.strongest_direction().f == pytest.approx(
+            m.direction_function(np.arange(0, 360, 0.25))["f"].max()
+        )

@@ -21,6 +21,8 @@ from .maps import delaunay
 RESULTS = Path(__file__).parent / "results" / "coverage.csv"
 SEED, SIZE, RUNS = 2006, 900, 500
 CASES = ["lag", "durbin", "error", "durbin_error", "sac", "sarma", "sma", "car", "mess", "gm", "nonlinear"]
+# SARMA has the most parameters and covers least at 900 rows, so it is also run on four times as many.
+STUDIES = [(case, SIZE) for case in CASES] + [("sarma", 4 * SIZE)]
 
 
 def bump(degrees: np.ndarray, theta: np.ndarray) -> np.ndarray:
@@ -58,6 +60,7 @@ def design(case: str, size: int) -> tuple[Any, dict[str, Any]]:
         }
     if case == "durbin_error":
         truth["beta"] = [1, 2, 1]
+    options |= {"information": "probes"} if size > SIZE else {}
     return partial(estimator, x=x, w=weights, method="sparse", **options), truth
 
 
@@ -88,12 +91,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=1)
     jobs = parser.parse_args().jobs
-    results = pd.concat({case: coverage(case, n_jobs=jobs) for case in CASES}, names=["model"])
+    results = pd.concat({study: coverage(*study, n_jobs=jobs) for study in STUDIES}, names=["model", "n"])
     results.round(4).to_csv(RESULTS)
     bias = (results["mean"] - results["true"]).abs()
     print(
         results.assign(bias=bias)
-        .groupby("model", sort=False)
+        .groupby(["model", "n"], sort=False)
         .agg({"coverage": ["min", "max"], "bias": "max", "failed": "max"})
     )
 

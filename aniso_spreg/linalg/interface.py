@@ -31,6 +31,7 @@ class Factor(ABC):
 
     sign: float
     log_determinant: float
+    negative_pivots = 0  # counted only where the pivots are the diagonal ones
 
     @abstractmethod
     def solve(self, right: np.ndarray, transposed: bool = False) -> np.ndarray:
@@ -61,7 +62,10 @@ class Engine(ABC):
 
     def factor(self, values: np.ndarray, diagonal: np.ndarray | None = None) -> Factor:
         """Factorise any matrix: in the fixed order if a check shows that to be accurate, else with pivoting."""
-        result = self.factor_unchecked(values, diagonal)
+        return self.checked(self.factor_unchecked(values, diagonal), values, diagonal)
+
+    def checked(self, result: Factor, values: np.ndarray, diagonal: np.ndarray | None = None) -> Factor:
+        """Return a factor of this matrix if it is accurate, or else one with pivoting."""
         if diagonal is None:
             if self.links.row_sums(np.abs(values)).max() < 1:
                 return result
@@ -82,7 +86,7 @@ def _is_accurate(factor: Factor, links: Links, values: np.ndarray, diagonal: np.
         terms = values * solution[links.columns]
         residual = right - diagonal * solution - links.row_sums(terms)
         scale = 1 + np.abs(diagonal * solution) + links.row_sums(np.abs(terms))
-        return bool((np.abs(residual) <= _BACKWARD_ERROR * scale).all())
+        return bool(np.abs(residual).max() <= _BACKWARD_ERROR * scale.max() < np.inf)
 
 
 class PivotedFactor(Factor):

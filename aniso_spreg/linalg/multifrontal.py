@@ -43,8 +43,8 @@ class _SparseFactor(Factor):
                 in_threads(run, wave)
         with np.errstate(all="ignore"):
             self.log_determinant = float(np.log(np.abs(pivots)).sum())
-        self._negative = np.count_nonzero(pivots < 0)
-        self.sign = 1.0 - 2 * (self._negative % 2) if np.isfinite(self.log_determinant) else 0.0
+        self.negative_pivots = int(np.count_nonzero(pivots < 0))
+        self.sign = 1.0 - 2 * (self.negative_pivots % 2) if np.isfinite(self.log_determinant) else 0.0
 
     def solve(self, right: np.ndarray, transposed: bool = False) -> np.ndarray:
         engine, count = self._engine, right.shape[1]
@@ -75,4 +75,4 @@ class _SparseFactor(Factor):
         return SelectedInverse(diagonal[self._engine.position], mirrored)
 
     def is_definite(self) -> bool:
-        return self.sign > 0 and self._negative == 0
+        return self.sign > 0 and self.negative_pivots == 0

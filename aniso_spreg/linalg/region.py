@@ -18,7 +18,7 @@ _POWER_STEPS = 12
 def admissible_factor(engine: Engine, b: np.ndarray, trusting: bool = False) -> tuple[Factor | None, bool]:
     """Return the factor of I - B, or None outside the admissible region; and whether that is proven.
 
-    ``trusting`` skips the last and dearest check, and lets a positive determinant pass unproven.
+    ``trusting`` skips the last and dearest check, and goes by the signs of the pivots, unproven.
     """
     if not np.isfinite(b).all():
         return None, True
@@ -28,10 +28,15 @@ def admissible_factor(engine: Engine, b: np.ndarray, trusting: bool = False) -> 
     contracts = _has_positive_inverse(engine, np.abs(cyclic))
     if not contracts and cyclic.min() >= 0:
         return None, True
-    factor = engine.factor_unchecked(-b) if contracts else engine.factor(-b)
+    factor = engine.factor_unchecked(-b)
+    if contracts:
+        return factor if factor.sign > 0 else None, True
+    if trusting and factor.negative_pivots:
+        return None, False
+    factor = engine.checked(factor, -b)
     if factor.sign <= 0:
         return None, True
-    if contracts or _has_definite_part(engine, cyclic):
+    if _has_definite_part(engine, cyclic):
         return factor, True
     if trusting:
         return factor, False

@@ -112,7 +112,7 @@ class Filter(ABC):
     def is_admissible(self, trusting: bool = False) -> bool:
         """Tell whether theta lies in the region that is connected to B = 0.
 
-        ``trusting`` lets a theta pass that only an eigenvalue problem could refuse, and clears ``proven``.
+        Where only eigenvalues could tell, ``trusting`` guesses from the pivots, and clears ``proven``.
         """
 
     @abstractmethod
@@ -207,6 +207,15 @@ class MovingAverage(Autoregressive):
 
 class Conditional(Autoregressive):
     """``F'F = D (I - B)``, with D the row scale. Only simulation needs F itself, a sparse Cholesky root."""
+
+    @cached_property
+    def factor(self) -> Factor:
+        """The factor of I - B, which needs no pivoting since it is a row scaling of a definite matrix."""
+        return self.term.engine.factor_unchecked(-self.b)
+
+    def is_admissible(self, trusting: bool = False) -> bool:
+        scale = self.term.row_scale
+        return self.term.engine.factor_unchecked(-scale[self.links.rows] * self.b, scale).is_definite()
 
     def precision_matrix(self) -> sparse.csr_array:
         """Return ``D (I - B)``."""

@@ -43,12 +43,13 @@ class Likelihood:
     def exact(self, theta: np.ndarray, trusting: bool = False) -> Point | None:
         """Evaluate at theta, or return None outside the admissible region.
 
-        ``trusted`` records that some theta was let through without proof.
+        ``trusted`` records that some theta was judged without proof.
         """
         state = self.process.at(theta)
-        if not state.is_admissible(trusting):
-            return None
+        is_admissible = state.is_admissible(trusting)
         self.trusted |= not all(f.proven for f in state.filters)
+        if not is_admissible:
+            return None
         return self._point(theta, state, sum(f.log_determinant() for f in state.filters), state.gradient)
 
     def rough(self, theta: np.ndarray) -> Point | None:

@@ -54,7 +54,7 @@ def search(
         climber = _Climber(likelihood, space, tolerance, bar, trusting=True)
         best = climber.best(starts, weak)
         climber = replace(climber, trusting=False)
-        if likelihood.trusted and not process.at(best.point.theta).is_admissible():
+        if likelihood.trusted and not (best.converged and process.at(best.point.theta).is_admissible()):
             best = climber.best(starts, weak)
         return Outcome(best, climber.unsigned(best.point, weak) if weak.shape[1] else [])
     finally:

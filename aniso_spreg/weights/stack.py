@@ -228,9 +228,10 @@ class Stack:
                     f"Both sets have a component {name!r}, and they differ. Use rename on one set."
                 )
         one_base = bool(bases) and np.allclose(values[-len(bases)], values[-1], rtol=1e-12, atol=0)
+        base = values[-1] if one_base else named.get(BASE)
         dropped = {name: why for name, why in (self.dropped | other.dropped).items() if name not in named}
         return Stack(
-            other.rows, links, tuple(named), np.array(list(named.values())), values[-1] if one_base else named.get(BASE),
+            other.rows, links, tuple(named), np.array(list(named.values())), base,
             dropped, other.shapes | self.shapes, other.meanings | self.meanings,
             other.orderings | self.orderings, self.places or other.places,
             spreads=other.spreads | self.spreads,

@@ -254,3 +254,14 @@ def test_a_hub_linked_to_everything():
         assert_same_covariance(
             *(fit(model, y, x, w, method=method).vm for method in ("sparse", "dense")), 1e-8
         )
+
+
+@pytest.mark.parametrize("model", ["lag", "error", "car"])
+def test_signed_components_near_the_edge_need_no_pivoting(model, monkeypatch):
+    """The fallback costs n solves per step, so overshooting the edge must not lead there."""
+    w, xy = delaunay(500)
+    components, x = asp.fourier_weights(w, xy, [2]), np.random.default_rng(1).normal(size=500)
+    y = asp.simulate(w, 0.97, x, [1], model="error", seed=2)
+    expected = fit(model, y, x, components, method="dense")
+    monkeypatch.delattr("aniso_spreg.linalg.interface.PivotedFactor")
+    assert_allclose(fit(model, y, x, components, method="sparse").theta, expected.theta, atol=1e-6)

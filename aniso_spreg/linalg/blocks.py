@@ -20,9 +20,8 @@ def identity_columns(size: int, block: slice) -> np.ndarray:
     return np.eye(size, block.stop - block.start, -block.start)
 
 
-def sparse_identity_blocks(size: int) -> Iterator[tuple[slice, sparse.csc_array]]:
+def sparse_identity_blocks(size: int) -> Iterator[sparse.csc_array]:
     """Yield wide sparse blocks of the identity, for operators that keep them sparse."""
     identity = sparse.eye_array(size, format="csc")
     for start in range(0, size, _SPARSE_WIDTH):
-        block = slice(start, start + _SPARSE_WIDTH)
-        yield block, identity[:, block]
+        yield identity[:, start : start + _SPARSE_WIDTH]

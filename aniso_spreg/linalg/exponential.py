@@ -4,11 +4,14 @@ SciPy's ``expm_multiply`` has no derivatives, and draws on the global random sta
 """
 
 from collections.abc import Sequence
-from math import ceil
+from math import ceil, factorial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+
+from ..runtime.threads import in_threads
+from .blocks import sparse_identity_blocks
 
 _NEGLIGIBLE = 2.0**-56
 
@@ -22,10 +25,7 @@ def exponential_action(
     because terms far below rounding are dropped.
     """
     steps = max(1, ceil(norm / 2))
-    terms, bound = 1, 1.0
-    while bound > _NEGLIGIBLE:
-        bound *= norm / steps / terms
-        terms += 1
+    terms = _series_length(norm / steps)
     value, slopes = vectors, [0 * vectors for _ in directions]
     for _ in range(steps):
         term, slope_terms = value, slopes
@@ -40,3 +40,36 @@ def exponential_action(
             value = value + term
             slopes = [total + part for total, part in zip(slopes, slope_terms, strict=True)]
     return value, slopes
+
+
+def exponential_diagonals(
+    b: sparse.csr_array, norm: float, matrices: Sequence[sparse.csr_array]
+) -> np.ndarray:
+    """Return the diagonal of ``expm(B) @ L`` for each L.
+
+    The diagonal of ``B^k L`` needs only rows of one half of the power and columns of the other, which
+    reach half as far and so are much sparser than the exponential.
+    """
+    flipped = b.T.tocsr()
+
+    def block_diagonals(identity: sparse.csc_array) -> np.ndarray:
+        rows, columns = identity.T.tocsr(), [(matrix @ identity).T.tocsr() for matrix in matrices]
+        total = np.zeros((len(matrices), rows.shape[0]))
+        for k in range(_series_length(norm)):
+            if k % 2:
+                rows = rows @ b
+            elif k:
+                columns = [part @ flipped for part in columns]
+            total += [np.ravel(rows.multiply(part).sum(axis=1)) / float(factorial(k)) for part in columns]
+        return total
+
+    return np.hstack(in_threads(block_diagonals, list(sparse_identity_blocks(b.shape[0]))))
+
+
+def _series_length(norm: float) -> int:
+    """Return how many terms of Taylor's series matter."""
+    terms, bound = 1, 1.0
+    while bound > _NEGLIGIBLE:
+        bound *= norm / terms
+        terms += 1
+    return terms

@@ -254,12 +254,13 @@ class Exponential(Filter):
     """``F = expm(B)``. Its determinant is 1, since B has no diagonal."""
 
     @cached_property
-    def _norm(self) -> float:
+    def norm(self) -> float:
+        """An operator norm of B."""
         size = np.abs(self.b)
         return float(min(self.links.row_sums(size).max(), np.bincount(self.links.columns, size).max()))
 
     def is_admissible(self, trusting: bool = False) -> bool:
-        return self._norm < _LARGEST_EXPONENT
+        return self.norm < _LARGEST_EXPONENT
 
     def log_determinant(self) -> float:
         return 0.0
@@ -268,11 +269,11 @@ class Exponential(Filter):
         return np.zeros(len(self.theta))
 
     def apply(self, vectors: Any, transposed: bool = False) -> Any:
-        return exponential_action(self.operator.T if transposed else self.operator, self._norm, vectors)[0]
+        return exponential_action(self.operator.T if transposed else self.operator, self.norm, vectors)[0]
 
     def undo(self, vectors: Any, transposed: bool = False) -> Any:
-        return exponential_action(-self.operator.T if transposed else -self.operator, self._norm, vectors)[0]
+        return exponential_action(-self.operator.T if transposed else -self.operator, self.norm, vectors)[0]
 
     def slopes(self, vectors: np.ndarray, transposed: bool = False) -> list[np.ndarray]:
         b, *directions = (w.T if transposed else w for w in [self.operator, *self.directions])
-        return exponential_action(b, self._norm, vectors, directions)[1]
+        return exponential_action(b, self.norm, vectors, directions)[1]

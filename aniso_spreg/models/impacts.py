@@ -11,8 +11,9 @@ import pandas as pd
 from scipy import special
 
 from ..inputs.coordinates import Surface
-from ..linalg.blocks import column_blocks, identity_columns, sparse_identity_blocks
+from ..linalg.blocks import column_blocks, identity_columns
 from ..linalg.engines import choose_engine
+from ..linalg.exponential import exponential_diagonals
 from ..linalg.gram import off_diagonal
 from ..runtime.replicates import progress_bar
 from ..runtime.threads import in_threads, serial_blas
@@ -20,7 +21,7 @@ from ..weights.bearings import bearings_of
 from ..weights.shapes import Arc
 from .design import Lag
 from .estimation import Fit
-from .filters import Autoregressive, Filter
+from .filters import Autoregressive, Exponential, Filter
 
 _STEP = 1e-3
 
@@ -140,13 +141,11 @@ class Impacts:
         return diagonals
 
     def _exponential_diagonals(self, lag: Filter | None) -> np.ndarray:
-        """The rows of a matrix exponential are sparse to rounding, so they can be formed in blocks."""
-        assert lag is not None
-        parts = []
-        for block, columns in sparse_identity_blocks(lag.links.size):
-            rows = lag.undo(columns.toarray() if lag.links.is_dense else columns, True)
-            parts.append([np.ravel(matrix[:, block].multiply(rows).sum(axis=0)) for matrix in self.matrices])
-        return np.hstack(parts)
+        assert isinstance(lag, Exponential)
+        if not lag.links.is_dense:
+            return exponential_diagonals(lag.links.matrix(-lag.b), lag.norm, self.matrices)
+        rows = lag.undo(np.eye(lag.links.size), True)
+        return np.array([np.ravel(matrix.multiply(rows).sum(axis=0)) for matrix in self.matrices])
 
     def _combined(self, values: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Weight the lags by each regressor's coefficients, and return impacts and their standard errors."""

@@ -136,7 +136,7 @@ def _marginal_variances(state: State, size: int) -> np.ndarray:
         for block in column_blocks(size):
             variances += np.sum(state.reduced(state.coloured(identity_columns(size, block))) ** 2, axis=1)
         return variances
-    for _, columns in sparse_identity_blocks(size):
+    for columns in sparse_identity_blocks(size):
         responses: Any = state.reduced(state.coloured(columns))
         variances += np.ravel(responses.power(2).sum(axis=1))
     return variances

@@ -12,9 +12,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,7 +21,7 @@ import pandas as pd
 import spreg
 
 import aniso_spreg as asp
-from studies.maps import peak_memory
+from studies.maps import apart, peak_memory
 
 from .problems import Problem, problem
 from .report import show, timed
@@ -58,17 +56,16 @@ def run(job: str, p: Problem, model: str) -> float:
     return fit.theta.iloc[0]
 
 
-def _measure(job: str, kind: str, size: int, model: str, repeats: int) -> Timing:
+def _measure(job: str, size: int, repeats: int) -> Timing:
     warnings.simplefilter("ignore")
-    run(job, problem("Delaunay", 400 if job.startswith("spreg") or job == "test" else 25_000, model), model)
-    rho, seconds = timed(partial(run, job, problem(kind, size, model), model), repeats)
+    run(job, problem("Delaunay", 400 if job.startswith("spreg") or job == "test" else 25_000), "lag")
+    rho, seconds = timed(partial(run, job, problem("Delaunay", size), "lag"), repeats)
     return Timing(seconds, peak_memory(), float(rho))
 
 
-def measure(job: str, size: int, kind: str = "Delaunay", model: str = "lag", repeats: int = 3) -> Timing:
+def measure(job: str, size: int, repeats: int = 3) -> Timing:
     """Time a job in a new process, after a small run that loads its kernels."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(_measure, job, kind, size, model, repeats).result()
+    return apart(_measure, job, size, repeats)
 
 
 def spatialreg(size: int) -> Timing | None:
@@ -122,20 +119,19 @@ def peers() -> None:
     )
 
 
+def _on_map(kind: str) -> dict:
+    warnings.simplefilter("ignore")
+    run("five", problem("Delaunay", 25_000), "lag")
+    seconds = {}
+    for model in ("lag", "error"):
+        p = problem(kind, 100_000, model)
+        seconds |= {f"{model}, {job}": timed(partial(run, job, p, model), 1)[1] for job in ("one", "five")}
+    return {"weights": kind, "links": p.matrix.nnz, **seconds, "GiB": peak_memory()}
+
+
 def maps() -> None:
     """Look for cliffs: other weights and the error model. One parameter uses no coordinates at all."""
-    rows = []
-    for kind in MAPS:
-        cases = {
-            f"{model}, {job}": measure(job, 100_000, kind, model, 1)
-            for model in ("lag", "error")
-            for job in ("one", "five")
-        }
-        row = {"weights": kind, "links": problem(kind, 100_000).matrix.nnz}
-        rows.append(
-            row | {case: t.seconds for case, t in cases.items()} | {"GiB": max(t.gib for t in cases.values())}
-        )
-    show("Seconds at 100,000 rows (25,357 in Lucas County)", rows)
+    show("Seconds at 100,000 rows (25,357 in Lucas County)", [apart(_on_map, kind) for kind in MAPS])
 
 
 def start_up() -> None:

@@ -5,9 +5,7 @@
 Each model runs in a process of its own, so that the peak memory is its own. Writes ``results/lucas.csv``.
 """
 
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +15,7 @@ import pandas as pd
 
 import aniso_spreg as asp
 
-from .maps import delaunay, peak_memory
+from .maps import apart, delaunay, peak_memory
 
 RESULTS = Path(__file__).parent / "results" / "lucas.csv"
 REGRESSORS = "age + I(age**2) + I(age**3) + np.log(lotsize) + rooms + np.log(TLA) + beds + C(syear)"
@@ -74,8 +72,7 @@ def main() -> None:
     """Run every model, and print the root mean squared error of log price."""
     rows = {}
     for name in ["ols", *MODELS]:
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            rows[name] = pool.submit(evaluate, name).result()
+        rows[name] = apart(evaluate, name)
         print(name, rows[name], flush=True)
     pd.DataFrame(rows).T.rename_axis("model").round(4).to_csv(RESULTS)
 

@@ -1,6 +1,10 @@
 """What the studies and the benchmarks share: weights, and the measure of memory."""
 
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import sparse, spatial
@@ -18,6 +22,12 @@ def delaunay(xy: np.ndarray) -> sparse.csr_array:
     return row_standardised(
         sparse.csr_array((np.ones(len(neighbours)), neighbours, starts), shape=(len(xy),) * 2)
     )
+
+
+def apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function in a new process, so that its peak memory is its own."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def peak_memory() -> float:

@@ -38,9 +38,10 @@ class Accuracy:
     ) -> np.ndarray | None:
         """Probe, if allowed, until four standard deviations of each relative error are within 0.1%.
 
-        ``relative(estimate, deviations)`` gives the errors that each colour's deviation would cause.
+        ``relative(estimate, deviations)`` gives the errors that each colour's deviation would cause. A hub
+        ties every unit to every other, which no colouring can undo, so "auto" does not probe then.
         """
-        if self.mode == "exact" or (self.mode == "auto" and links.size <= EXACT_UP_TO):
+        if self.mode == "exact" or (self.mode == "auto" and (links.size <= EXACT_UP_TO or _has_hub(links))):
             return None
 
         def excess(estimate: np.ndarray, deviations: np.ndarray) -> float:
@@ -158,7 +159,7 @@ def _from_selected_inverses(state: State) -> np.ndarray | None:
 
 def _of_product(filters: list[Any], directions: list[list[sparse.csr_array]]) -> np.ndarray | None:
     lag, error = filters
-    if isinstance(error, MovingAverage) or hubs(np.diff(lag.links.starts)).any():
+    if isinstance(error, MovingAverage) or _has_hub(lag.links) or _has_hub(error.links):
         return None
     pattern = _pattern(error.links) @ _pattern(lag.links)
     inner, outer = lag.matrix(), error.matrix()
@@ -166,6 +167,10 @@ def _of_product(filters: list[Any], directions: list[list[sparse.csr_array]]) ->
     transposed = Gram(pattern, "auto", _REMEDY).traces(matrix, parts)
     engine = choose_engine(off_diagonal(pattern))
     return transposed + product_traces(engine, matrix, parts, np.sqrt(np.abs(transposed.diagonal())))
+
+
+def _has_hub(links: Links) -> bool:
+    return bool(hubs(np.diff(links.starts) + np.bincount(links.columns, minlength=links.size)).any())
 
 
 def _pattern(links: Links) -> sparse.csr_array:

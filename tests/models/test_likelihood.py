@@ -244,7 +244,9 @@ def test_stability_equals_dense_eigenvalues():
     assert_allclose(m.stability.to_frame().iloc[0].astype(float), expected)
 
 
-def test_a_hub_linked_to_everything():
+def test_a_hub_linked_to_everything(monkeypatch):
+    monkeypatch.setattr("aniso_spreg.models.information.EXACT_UP_TO", 0)
+    monkeypatch.delattr("aniso_spreg.models.information.probed_traces")
     pattern = delaunay(300)[0].astype(bool).toarray()
     pattern[0, 1:] = pattern[1:, 0] = True
     w = row_standardised(sparse.csr_array(pattern, dtype=float))

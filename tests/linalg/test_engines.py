@@ -40,6 +40,10 @@ def random_links(size, degree, seed):
     return Links(matrix), matrix.data
 
 
+def in_blocks(blocks):
+    return sparse.csr_array(linalg.block_diag(*blocks), dtype=float)
+
+
 def with_hub(w):
     pattern = w.astype(bool).astype(float).tolil()
     pattern[0, 1:], pattern[1:, 0] = 1, 1
@@ -58,8 +62,7 @@ def test_any_matrix_equals_lapack(method, size, degree, scale, seed):
 def test_zero_pivots_fall_back_on_pivoting(method):
     """Each 3 x 3 block is nonsingular, and all of its principal 2 x 2 minors vanish."""
     block = np.array([[0, 1, 2.0], [1, 0, 1], [0.5, 1, 0]])
-    matrix = sparse.block_diag([block] * 50, format="csr")
-    matrix = sparse.csr_array(matrix.toarray())
+    matrix = in_blocks([block] * 50)
     links = Links(matrix)
     factor = choose_engine(links, method).factor(matrix.data)
     assert method != "sparse" or isinstance(factor, PivotedFactor)
@@ -96,7 +99,7 @@ def test_admissible_region_is_that_of_the_eigenvalues(method, size, degree, scal
 
 @pytest.mark.parametrize("copies", [2, 700])
 def test_a_positive_determinant_does_not_make_a_step_admissible(copies):
-    matrix = sparse.csr_array(sparse.block_diag([[[0, 1.0], [1, 0]]] * copies).toarray())
+    matrix = in_blocks([[[0, 1.0], [1, 0]]] * copies)
     engine = choose_engine(Links(matrix))
     for rho in (1.5, -1.5):
         assert engine.factor(-rho * matrix.data).sign == 1
@@ -106,8 +109,8 @@ def test_a_positive_determinant_does_not_make_a_step_admissible(copies):
 def test_large_signed_matrices_are_judged_by_their_eigenvalues():
     """Each 2 x 2 block has the eigenvalues +-2i, but its symmetric part is far from definite."""
     blocks = [[[0, 8 + k / 100], [-0.5, 0]] for k in range(600)]
-    inside = sparse.csr_array(sparse.block_diag(blocks).toarray())
-    outside = sparse.csr_array(sparse.block_diag([*blocks, [[0, 2], [2, 0]], [[0, 3], [1, 0]]]).toarray())
+    inside = in_blocks(blocks)
+    outside = in_blocks([*blocks, [[0, 2], [2, 0]], [[0, 3], [1, 0]]])
     assert region.admissible_factor(choose_engine(Links(inside)), inside.data)[0] is not None
     assert region.admissible_factor(choose_engine(Links(outside)), outside.data)[0] is None
 

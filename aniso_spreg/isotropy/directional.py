@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..inputs.options import read_choice
+from ..models import inference
 from ..models.base import Model
 from ..models.estimation import Fit
 from ..models.family import CLASSES
@@ -32,7 +33,9 @@ def read_problem(y: Any, x: Any, w: Any, coords: Any, missing: str) -> tuple[Sam
 
 def read_form(nesting: Nesting, test: str) -> str:
     """Check the form of a test. The default, "lr", means Wald for a model that has no likelihood."""
-    return nesting.read_form("wald" if nesting.wide.instruments is not None and test == "lr" else test)
+    return inference.read_form(
+        nesting.wide, "wald" if nesting.wide.instruments is not None and test == "lr" else test
+    )
 
 
 def model_of(fit: Fit, sample: Sample, options: Options) -> Model:

@@ -21,6 +21,7 @@ from ..weights.shapes import Arc
 from .direction import DirectionFunction, StrongestDirection
 from .estimation import Fit
 from .impacts import Impacts
+from .inference import read_form
 from .nesting import Comparison, Nesting, obstacle
 from .notes import (
     SINGULAR,
@@ -100,7 +101,7 @@ class Model(Results):
             heteroskedasticity).
         """
         comparison = self._comparison
-        outcome = comparison.test(comparison.nesting.read_form(test))
+        outcome = comparison.test(read_form(self._fit.specification, test))
         if not comparison.converged:
             warn("A fit did not reach its maximum, so the test is not reliable.", ConvergenceWarning)
         return outcome

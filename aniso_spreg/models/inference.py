@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..inputs.options import read_choice
 from ..linalg.blocks import column_blocks, identity_columns
 from ..linalg.probes import exact_traces
 from .estimation import Fit, Specification
@@ -17,6 +18,14 @@ FORMS = {
     "lm": "Score (LM)",
     "robust": "Heteroskedasticity-robust score",
 }
+
+
+def read_form(specification: Specification, test: str) -> str:
+    """Check the name of a test. Two-stage least squares has only the Wald form."""
+    form = read_choice(test, "test", FORMS)
+    if specification.instruments is not None and form != "wald":
+        raise ValueError("Two-stage least squares has no likelihood, so its only test is 'wald'.")
+    return form
 
 
 class Restriction(NamedTuple):

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ..inputs.options import read_choice
 from ..reporting.hypothesis import HypothesisTest, chi_squared_test
 from .estimation import Fit, Specification
 from .filters import Term
@@ -75,13 +74,6 @@ class Nesting:
         parts += ["x is lagged through W alone"] * (self.narrow.design is not self.wide.design)
         return f"isotropy ({'; '.join(parts)})"
 
-    def read_form(self, test: str) -> str:
-        """Check the name of a test. Two-stage least squares has only the Wald form."""
-        form = read_choice(test, "test", FORMS)
-        if self.wide.instruments is not None and form != "wald":
-            raise ValueError("Two-stage least squares has no likelihood, so its only test is 'wald'.")
-        return form
-
 
 @dataclass(eq=False)
 class Comparison:
@@ -100,7 +92,7 @@ class Comparison:
 
     @property
     def wide(self) -> Fit:
-        """The anisotropic fit. It climbs from the isotropic one, so it is never the lower of the two."""
+        """The anisotropic fit. It climbs from the isotropic one."""
         self.known_wide = self.known_wide or self.nesting.wide.fit(self.y, self._null_theta)
         return self.known_wide
 

@@ -7,11 +7,10 @@ import numpy as np
 from scipy import linalg
 
 from ..inputs.errors import ConvergenceWarning, listing, warn
-from ..inputs.options import read_choice
 from ..reporting.hypothesis import HypothesisTest, chi_squared_test
 from .direction import direction_basis
 from .estimation import Fit
-from .inference import FORMS, Restriction, robust_score, score, wald
+from .inference import FORMS, Restriction, read_form, robust_score, score, wald
 from .process import Process
 from .search import Subspace
 
@@ -20,7 +19,7 @@ _OUTSIDE_BACKTICKS = r"(?=(?:[^`]*`[^`]*`)*[^`]*$)"
 
 def restriction_test(fit: Fit, restrictions: str, test: str) -> HypothesisTest:
     """Test restrictions in one of the four forms."""
-    form = read_choice(test, "test", ("wald",) if fit.specification.instruments else FORMS)
+    form = read_form(fit.specification, test)
     null, matrix, values = _read(restrictions, fit.process)
     scale = np.sqrt(fit.process.gram.diagonal())
     scale[scale == 0] = 1

@@ -159,7 +159,7 @@ def _weak_directions(process: Process, free: np.ndarray, informative_mean: bool)
 
     To first order the covariance depends on B + B' alone, so the likelihood is nearly even there.
     """
-    exposed = [t for t in process.terms if t.is_linear and (t is process.error or not informative_mean)]
+    exposed = [t for t in process.terms if t is process.error or not informative_mean]
     if not exposed or not free.shape[1] or not all(term.is_linear for term in process.terms):
         return free[:, :0]
     symmetric = 2 * process.gram

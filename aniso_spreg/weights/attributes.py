@@ -21,7 +21,7 @@ _KINDS: dict[str, tuple[Callable[[np.ndarray, float], np.ndarray], str]] = {
     "higher": (lambda gap, _: gap > 0, "neighbour has higher {}"),
     "lower": (lambda gap, _: gap < 0, "neighbour has lower {}"),
     "difference": (lambda gap, _: gap, "neighbour's {} minus own"),
-    "similarity": (lambda gap, spread: np.exp(-np.abs(gap) / (spread or 1)), "similarity in {}"),
+    "similarity": (lambda gap, spread: np.exp(-np.abs(gap) / spread), "similarity in {}"),
 }
 
 
@@ -52,11 +52,11 @@ def attribute_weights(w: Any, frame: Any, kind: str = "higher", *, missing: str 
     network = read_network(w, missing, tables={"frame": table})
     compare, meaning = _KINDS[kind]
     columns, links = dict(zip(names, network.data["frame"].T, strict=True)), network.links
-    factors = {name: compare(v[links.columns] - v[links.rows], v.std()) for name, v in columns.items()}
+    spreads = {name: float(v.std()) or 1.0 for name, v in columns.items()}
+    factors = {name: compare(v[links.columns] - v[links.rows], spreads[name]) for name, v in columns.items()}
     meanings = {name: meaning.format(name) for name in names}
-    spreads = {name: float(v.std()) or 1.0 for name, v in columns.items() if kind == "similarity"}
     stack = stack_of_network(network, {BASE: 1.0, **factors}, None, meanings, columns)
-    return Components._of(replace(stack, spreads=spreads))
+    return Components._of(replace(stack, spreads=spreads) if kind == "similarity" else stack)
 
 
 def link_weights(w: Any, psi: Mapping[str, Any]) -> Components:

@@ -4,15 +4,6 @@ The names exported here, and ``datasets``, are the public API. The subpackages a
 """
 
 from . import datasets
-from .inputs.errors import (
-    AlignmentError,
-    AnisoWarning,
-    ConvergenceWarning,
-    DataWarning,
-    EndogeneityWarning,
-    IdentificationWarning,
-    TooLargeError,
-)
 from .isotropy import (
     ABEScan,
     HarmonicSelection,
@@ -39,6 +30,15 @@ from .models import (
 )
 from .reporting.comparison import ModelComparison, compare
 from .reporting.hypothesis import HypothesisTest
+from .runtime.errors import (
+    AlignmentError,
+    AnisoWarning,
+    ConvergenceWarning,
+    DataWarning,
+    EndogeneityWarning,
+    IdentificationWarning,
+    TooLargeError,
+)
 from .variogram import (
     DirectionalCorrelogram,
     DirectionalVariogram,

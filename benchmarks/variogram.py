@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 from aniso_spreg import datasets
-from aniso_spreg.inputs.errors import IdentificationWarning
+from aniso_spreg.runtime.errors import IdentificationWarning
 from aniso_spreg.runtime.threads import thread_count
 from aniso_spreg.variogram import EGLS_Aniso, directional_variogram
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .errors import listing
+from ..runtime.errors import listing
 
 _INTERCEPT = "Intercept"
 _NUMBER = r"\s*[-+]?[\d.,' ]*\d\s*"

@@ -43,6 +43,22 @@ def read_number(value: Any, argument: str, *, above: float = -np.inf, below: flo
     return float(value)
 
 
+def read_seed(seed: Any) -> np.random.SeedSequence:
+    """Turn None, a whole number, a ``SeedSequence`` or a ``Generator`` into a root seed."""
+    if isinstance(seed, np.random.SeedSequence):
+        return seed
+    if isinstance(seed, np.random.Generator):
+        return np.random.SeedSequence(seed.integers(2**63, size=2).tolist())
+    return np.random.SeedSequence(None if seed is None else read_count(seed, "seed"))
+
+
+def read_jobs(n_jobs: Any) -> int:
+    """Check a number of workers, which is as in joblib: -1 means all cores."""
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise ValueError(f"n_jobs must be a whole number other than 0 (-1 uses all cores), not {n_jobs!r}.")
+    return int(n_jobs)
+
+
 def read_angle(value: Any, argument: str) -> float:
     """Return degrees counter-clockwise from east, given degrees or a compass point such as "NE"."""
     if not isinstance(value, str):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from .errors import counted, listing
+from ..runtime.errors import counted, listing
 from .tables import Table, read_table
 
 CONSTANT = "CONSTANT"

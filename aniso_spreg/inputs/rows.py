@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .errors import AlignmentError, DataWarning, counted, listing, warn
+from ..runtime.errors import AlignmentError, DataWarning, counted, listing, warn
 from .options import read_choice
 from .tables import Table
 

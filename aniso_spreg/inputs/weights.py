@@ -9,8 +9,8 @@ from libpysal.graph import Graph
 from libpysal.weights import WSP, W
 from scipy import sparse
 
+from ..runtime.errors import AlignmentError, counted, listing
 from ..runtime.memory import require_memory
-from .errors import AlignmentError, counted, listing
 from .rows import require_unique
 from .tables import read_table
 

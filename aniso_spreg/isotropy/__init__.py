@@ -1,8 +1,8 @@
 """Private. Tests of isotropy, their bootstrap, choices made from the data, and power."""
 
-from .choices import ABEScan, HarmonicSelection, abe_scan, select_harmonics
-from .directional import Isotropy_ABE, Isotropy_Fourier
+from .abe_and_fourier import Isotropy_ABE, Isotropy_Fourier
 from .power_study import PowerStudy, power
+from .selection import ABEScan, HarmonicSelection, abe_scan, select_harmonics
 
 __all__ = [
     "ABEScan",

@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..inputs.options import read_count, read_flag, read_number
+from ..inference.nesting import Nesting
+from ..inputs.options import read_count, read_flag, read_jobs, read_number, read_seed
 from ..inputs.regressors import read_regressors, require_estimable
 from ..inputs.tables import read_column
-from ..models.nesting import Nesting
-from ..models.sample import Options, specify
+from ..models.arguments import Options, specify
 from ..models.simulation import read_trend
 from ..reporting.tabular import Tabular
-from ..runtime.replicates import read_seed, run_replicates
+from ..runtime.replicates import run_replicates
 from ..weights.bearings import link_bearings
+from ..weights.by_direction import fourier_stack
+from ..weights.component_set import BASE, ComponentSet
 from ..weights.components import Components
 from ..weights.curve import Curve
-from ..weights.directional import fourier_stack
 from ..weights.network import read_located_network
-from ..weights.stack import BASE, Stack
-from .directional import read_form
+from .abe_and_fourier import read_form
 from .resampling import Generator, Replicate
 
 
@@ -135,12 +135,12 @@ def power(
     critical, rows = special.chdtri(nesting.df, level), []
     for strength in grid:
         b = network.weights * (mean + strength * (values - mean))
-        truth = Stack(network.rows, links, (BASE,), b[None], network.weights)
+        truth = ComponentSet(network.rows, links, (BASE,), b[None], network.weights)
         process = nesting.wide.process.mapped(lambda term, truth=truth: term.with_stack(truth))  # type: ignore[misc]
         theta = np.full(len(process.terms), -1.0 if model.lower() == "mess" else 1.0)
         replicate = Replicate(Generator(process, theta, trend, spread, "parametric"), [nesting], form, count)
         draws = run_replicates(
-            replicate, count, root, n_jobs, read_flag(progress, "progress"), "replications"
+            replicate, count, root, read_jobs(n_jobs), read_flag(progress, "progress"), "replications"
         )
         done = len(draws.values)
         rate = np.mean(draws.values > critical) if done else np.nan

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.options import read_choice, read_count, read_flag
-from ..models.estimation import Fit
-from ..models.nesting import Comparison, Nesting
-from ..models.process import Process, State
+from ..estimation.fit import Fit
+from ..estimation.process import Process, State
+from ..inference.nesting import Comparison, Nesting
+from ..inputs.options import read_choice, read_count, read_flag, read_jobs, read_seed
 from ..models.simulation import admissible_state
-from ..runtime.replicates import Replicates, read_jobs, read_seed, run_replicates
+from ..runtime.replicates import Replicates, run_replicates
 
 
 class Generator:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..runtime.threads import in_threads
-from .blocks import sparse_identity_blocks
+from .column_blocks import sparse_identity_blocks
 
 _NEGLIGIBLE = 2.0**-56
 

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 
 from ..inputs.links import Links
 from ..runtime.threads import serial_blas
-from .blocks import column_blocks, identity_columns
+from .column_blocks import column_blocks, identity_columns
 
 _BACKWARD_ERROR = 1e-12
 

@@ -11,7 +11,7 @@ from ..inputs.links import Links
 from ..runtime.jit import kernel
 from ..runtime.replicates import progress_bar
 from ..runtime.threads import in_threads, serial_blas
-from .blocks import column_blocks, identity_columns
+from .column_blocks import column_blocks, identity_columns
 
 Pair = Callable[[np.ndarray], tuple[Sequence[np.ndarray], Sequence[np.ndarray]]]
 """Given vectors Z, returns ``[L_p @ Z]`` and ``[R_q @ Z]``. The traces wanted are ``tr(L_p' R_q)``."""

@@ -15,10 +15,10 @@ _MARGIN = 1e-12
 _POWER_STEPS = 12
 
 
-def admissible_factor(engine: Engine, b: np.ndarray, trusting: bool = False) -> tuple[Factor | None, bool]:
+def admissible_factor(engine: Engine, b: np.ndarray, skip_proof: bool = False) -> tuple[Factor | None, bool]:
     """Return the factor of I - B, or None outside the admissible region; and whether that is proven.
 
-    ``trusting`` skips the last and dearest check, and goes by the signs of the pivots, unproven.
+    ``skip_proof`` skips the last and dearest check, and goes by the signs of the pivots, unproven.
     """
     if not np.isfinite(b).all():
         return None, True
@@ -31,14 +31,14 @@ def admissible_factor(engine: Engine, b: np.ndarray, trusting: bool = False) -> 
     factor = engine.factor_unchecked(-b)
     if contracts:
         return factor if factor.sign > 0 else None, True
-    if trusting and factor.negative_pivots:
+    if skip_proof and factor.negative_pivots:
         return None, False
     factor = engine.checked(factor, -b)
     if factor.sign <= 0:
         return None, True
     if _has_definite_part(engine, cyclic):
         return factor, True
-    if trusting:
+    if skip_proof:
         return factor, False
     return factor if _has_no_real_crossing(engine, cyclic, factor) else None, True
 

@@ -1,7 +1,8 @@
 """Private. Likelihoods, the optimiser, the model classes, and what follows a fit."""
 
-from .direction import StrongestDirection
-from .family import (
+from ..inference.direction import StrongestDirection
+from ..inference.stability import Stability
+from .estimators import (
     GM_Lag_Aniso,
     ML_CAR_Aniso,
     ML_Combo_Aniso,
@@ -11,8 +12,7 @@ from .family import (
     ML_SMA_Aniso,
 )
 from .simulation import simulate
-from .stability import Stability
-from .threshold import ThresholdProfile, threshold_profile
+from .threshold_profile import ThresholdProfile, threshold_profile
 
 __all__ = [
     "GM_Lag_Aniso",

@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.errors import listing
-from ..inputs.options import read_choice, read_count, read_number
+from ..estimation.design_matrix import Lag
+from ..estimation.process import FAMILIES, Process, State
+from ..inputs.options import read_choice, read_count, read_number, read_seed
 from ..inputs.regressors import CONSTANT, is_constant, read_regressors
 from ..inputs.rows import align
 from ..inputs.tables import read_table
+from ..runtime.errors import listing
 from ..runtime.memory import require_memory
-from ..runtime.replicates import read_seed
+from ..weights.component_set import ComponentSet
 from ..weights.nonlinear import read_stack
-from ..weights.stack import Stack
-from .design import Lag
-from .process import FAMILIES, Process, State
 
 
 def simulate(
@@ -91,7 +90,7 @@ def admissible_state(process: Process, theta: np.ndarray) -> State:
     return state
 
 
-def read_trend(x: np.ndarray, names: list[str], beta: Any, stack: Stack, model: str) -> np.ndarray:
+def read_trend(x: np.ndarray, names: list[str], beta: Any, stack: ComponentSet, model: str) -> np.ndarray:
     """Return ``X beta``, taking an extra first coefficient as the intercept."""
     if FAMILIES[model].slx_lags:
         lagged = np.flatnonzero(~is_constant(x))

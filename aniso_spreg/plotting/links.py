@@ -10,8 +10,8 @@ import numpy as np
 
 from ..inputs.coordinates import Surface, read_coordinates
 from ..inputs.rows import align
-from ..weights.shapes import EVERYWHERE, Arc
-from ..weights.stack import Stack
+from ..weights.component_set import ComponentSet
+from ..weights.direction_shapes import EVERYWHERE, Arc
 from .canvas import DIVERGING, PALETTE, SEQUENTIAL, axes, colour, literal, pyplot, with_unit
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def plot_components(components: "Components", ax: Any, name: str | None, coords:
     return ax
 
 
-def _places(stack: Stack, coords: Any) -> tuple[np.ndarray, Surface]:
+def _places(stack: ComponentSet, coords: Any) -> tuple[np.ndarray, Surface]:
     """Return the locations in the order of the rows, keeping a map that spans the 180th meridian whole."""
     if coords is not None:
         table, surface = read_coordinates(coords)
@@ -65,7 +65,7 @@ def _places(stack: Stack, coords: Any) -> tuple[np.ndarray, Surface]:
     return xy, surface
 
 
-def _spokes(stack: Stack, xy: np.ndarray, surface: Surface) -> tuple[np.ndarray, np.ndarray]:
+def _spokes(stack: ComponentSet, xy: np.ndarray, surface: Surface) -> tuple[np.ndarray, np.ndarray]:
     """Return the positions of the links to draw, and their ends as a (links, 2, 2) array."""
     rows, columns = stack.links.rows, stack.links.columns
     drawn = np.arange(len(rows))
@@ -80,7 +80,7 @@ def _spokes(stack: Stack, xy: np.ndarray, surface: Surface) -> tuple[np.ndarray,
     return drawn, np.stack([start, start + _REACH * step], axis=1)
 
 
-def _draw_sectors(ax: Any, stack: Stack, drawn: np.ndarray, spokes: np.ndarray, width: float) -> None:
+def _draw_sectors(ax: Any, stack: ComponentSet, drawn: np.ndarray, spokes: np.ndarray, width: float) -> None:
     sectors = [name for name in stack.names if isinstance(stack.shapes.get(name), Arc)]
     ramp = pyplot().get_cmap(SEQUENTIAL, len(sectors))
     for index, name in enumerate(sectors):
@@ -91,7 +91,7 @@ def _draw_sectors(ax: Any, stack: Stack, drawn: np.ndarray, spokes: np.ndarray, 
 
 
 def _draw_component(
-    ax: Any, stack: Stack, name: str, drawn: np.ndarray, spokes: np.ndarray, width: float
+    ax: Any, stack: ComponentSet, name: str, drawn: np.ndarray, spokes: np.ndarray, width: float
 ) -> None:
     """Colour the links by what multiplies their weight, or by the weight itself if nothing does."""
     values, meaning = stack.values[stack.names.index(name), drawn], stack.meanings.get(name)

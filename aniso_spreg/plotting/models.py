@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
+from ..estimation.filters import Exponential, Term
+from ..inference.direction import DirectionFunction, has_direction, is_radial
+from ..inference.nesting import obstacle
 from ..inputs.options import compass, read_choice
-from ..models.direction import DirectionFunction, has_direction, is_radial
-from ..models.filters import Exponential, Term
-from ..models.nesting import obstacle
-from ..weights.shapes import EVERYWHERE, Arc
-from ..weights.stack import Stack
+from ..weights.component_set import ComponentSet
+from ..weights.direction_shapes import EVERYWHERE, Arc
 from .canvas import GREY, axes, colour, literal, pyplot
 
 if TYPE_CHECKING:
-    from ..models.base import Model
+    from ..models.fitted_model import Model
 
 _LEVEL = 0.95
 _CIRCLE = np.arange(361.0)
@@ -75,7 +75,7 @@ def _plot_function(model: "Model", function: DirectionFunction, ax: Any) -> tupl
     return ax, remarks
 
 
-def _outside_f(stack: Stack) -> list[str]:
+def _outside_f(stack: ComponentSet) -> list[str]:
     """Name the components that f leaves out: attributes, and radial ones beside compass ones."""
     return [
         name
@@ -84,7 +84,7 @@ def _outside_f(stack: Stack) -> list[str]:
     ]
 
 
-def _sector_edges(stack: Stack) -> np.ndarray | None:
+def _sector_edges(stack: ComponentSet) -> np.ndarray | None:
     """Return the angles at which f jumps, once round the circle, if it is constant between them."""
     shapes = [stack.shapes.get(name, EVERYWHERE) for name in stack.names]
     if not stack.has_sectors or any(not isinstance(shape, Arc) and shape.order for shape in shapes):

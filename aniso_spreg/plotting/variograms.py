@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.errors import counted
 from ..inputs.options import compass
+from ..runtime.errors import counted
 from .canvas import GREY, SEQUENTIAL, axes, colour, literal, marker, with_unit
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import psutil
 
-from ..inputs.errors import TooLargeError
+from .errors import TooLargeError
 
 _GIB = 2**30
 _ALWAYS_FITS = 2**24

@@ -2,14 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
-from ..inputs.errors import ConvergenceWarning, warn
-from ..inputs.options import read_count
+from .errors import ConvergenceWarning, warn
 from .threads import serial_blas
 
 Replicate = Callable[[np.random.Generator], Any]
@@ -29,22 +27,6 @@ class Replicates:
         return float((1 + np.sum(self.values >= observed)) / (1 + len(self.values)))
 
 
-def read_seed(seed: Any) -> np.random.SeedSequence:
-    """Turn None, a whole number, a ``SeedSequence`` or a ``Generator`` into a root seed."""
-    if isinstance(seed, np.random.SeedSequence):
-        return seed
-    if isinstance(seed, np.random.Generator):
-        return np.random.SeedSequence(seed.integers(2**63, size=2).tolist())
-    return np.random.SeedSequence(None if seed is None else read_count(seed, "seed"))
-
-
-def read_jobs(n_jobs: Any) -> int:
-    """Check a number of workers, which is as in joblib: -1 means all cores."""
-    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
-        raise ValueError(f"n_jobs must be a whole number other than 0 (-1 uses all cores), not {n_jobs!r}.")
-    return int(n_jobs)
-
-
 def progress_bar(shown: bool, label: str, total: int | None = None) -> Any:
     """Return a tqdm bar, which stays silent unless ``shown``."""
     from tqdm import tqdm
@@ -55,7 +37,7 @@ def progress_bar(shown: bool, label: str, total: int | None = None) -> Any:
 def run_replicates(
     replicate: Replicate,
     count: int,
-    seed: Any,
+    seed: np.random.SeedSequence,
     n_jobs: int = 1,
     progress: bool = False,
     label: str = "replicates",
@@ -65,13 +47,12 @@ def run_replicates(
     A replicate fails by returning NaN, or by raising ``ArithmeticError`` or ``LinAlgError``. Failures
     are counted and warned of.
     """
-    root, jobs = read_seed(seed), read_jobs(n_jobs)
-    size = max(1, min(100, count // (4 * effective_n_jobs(jobs))))
+    size = max(1, min(100, count // (4 * effective_n_jobs(n_jobs))))
     batches = (range(start, min(start + size, count)) for start in range(0, count, size))
     results = []
     with progress_bar(progress, label, count) as bar:
-        for batch in Parallel(jobs, return_as=_return_as(), max_nbytes=None)(
-            delayed(_run)(replicate, root, b) for b in batches
+        for batch in Parallel(n_jobs, return_as=_return_as(), max_nbytes=None)(
+            delayed(_run)(replicate, seed, b) for b in batches
         ):
             results += batch
             bar.update(len(batch))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.errors import DataWarning, listing, warn
 from ..inputs.options import compass
+from ..runtime.errors import DataWarning, listing, warn
 from . import kernels
 from .search import Pairs, PairSearch
 

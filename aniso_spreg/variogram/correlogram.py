@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.errors import counted
-from ..inputs.options import read_choice, read_count
+from ..inputs.options import read_choice, read_count, read_seed
 from ..reporting.tabular import Tabular
+from ..runtime.errors import counted
 from ..runtime.memory import require_memory
-from ..runtime.replicates import read_seed
 from .classes import LagClasses, Sorter, sum_pairs
 from .design import Design, require_pairs
 from .draws import shuffled

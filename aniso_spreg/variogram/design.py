@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.lags import read_bins, read_directions, read_reach
 from ..inputs.options import read_choice
+from ..inputs.variogram_options import read_bins, read_directions, read_reach
 from .classes import LagClasses, sum_pairs
 from .sample import NoVariogramError, Sample
 from .search import PairSearch

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.lags import read_estimator, read_groups
-from ..inputs.options import read_count
-from ..runtime.replicates import read_seed
+from ..inputs.options import read_count, read_seed
+from ..inputs.variogram_options import read_estimator, read_groups
 from .design import Design
 from .empirical import DirectionalVariogram
 from .groups import GroupedVariogram

@@ -9,15 +9,15 @@ import pandas as pd
 from scipy import linalg
 
 from ..inputs.coordinates import read_coordinates
-from ..inputs.errors import IdentificationWarning, counted, warn
 from ..inputs.formula import read_formula
-from ..inputs.lags import read_estimator
 from ..inputs.options import compass, read_count, read_flag
 from ..inputs.regressors import is_constant, read_regressors, require_estimable, with_constant
 from ..inputs.rows import align
 from ..inputs.tables import Table, read_column
+from ..inputs.variogram_options import read_estimator
 from ..reporting.summary import coefficient_frame, number, paragraphs, regression_summary
 from ..reporting.tabular import Tabular
+from ..runtime.errors import IdentificationWarning, counted, warn
 from ..runtime.memory import require_memory
 from . import least_squares as ls
 from .classes import FOUR_AXES

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.errors import counted
-from ..inputs.options import read_count
+from ..inputs.options import read_count, read_seed
 from ..reporting.tabular import Tabular
-from ..runtime.replicates import read_seed
+from ..runtime.errors import counted
 from .classes import FOUR_AXES, LagClasses, semivariance, sum_fields, sum_pairs
 from .design import require_pairs
 from .draws import shuffled

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, sparse
 
-from ..inputs.errors import DataWarning, IdentificationWarning, warn
 from ..inputs.options import compass, read_angle
 from ..reporting.tabular import Tabular
+from ..runtime.errors import DataWarning, IdentificationWarning, warn
 from . import least_squares as ls
 from .averaging import Quadrature, Solution, solve, stretched
 from .classes import Sums

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.errors import DataWarning, counted, listing, warn
 from ..reporting.tabular import Tabular
+from ..runtime.errors import DataWarning, counted, listing, warn
 from ..runtime.threads import in_threads
 from . import fitting
 from .classes import POOLED

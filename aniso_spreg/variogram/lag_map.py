@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.errors import counted
-from ..inputs.lags import read_estimator, read_reach
 from ..inputs.options import read_count, read_flag
+from ..inputs.variogram_options import read_estimator, read_reach
 from ..reporting.tabular import Tabular
+from ..runtime.errors import counted
 from ..runtime.jit import kernel
 from ..runtime.memory import require_memory
 from ..runtime.threads import thread_count

@@ -1,9 +1,9 @@
 """Private. ``Components`` and its builders."""
 
-from .attributes import attribute_weights, link_weights, threshold_weights
+from .by_attribute import attribute_weights, link_weights, threshold_weights
+from .by_direction import fourier_weights, radial_weights, sector_weights
 from .components import Components
 from .delaunay import delaunay_knn
-from .directional import fourier_weights, radial_weights, sector_weights
 from .nonlinear import NonlinearWeights
 
 __all__ = [

@@ -8,10 +8,10 @@ from libpysal.graph import Graph
 from libpysal.weights import W
 from scipy import sparse
 
-from ..inputs.errors import listing
 from ..reporting.tabular import Tabular
+from ..runtime.errors import listing
+from .component_set import ComponentSet, stack_of_matrices
 from .network import to_graph, to_libpysal
-from .stack import Stack, stack_of_matrices
 
 
 class Components(Tabular, Mapping[str, W]):
@@ -43,7 +43,7 @@ class Components(Tabular, Mapping[str, W]):
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
-    _stack: Stack
+    _stack: ComponentSet
 
     def __init__(self, matrices: Mapping[str, Any]) -> None:
         is_built = isinstance(matrices, Components)
@@ -51,7 +51,7 @@ class Components(Tabular, Mapping[str, W]):
         object.__setattr__(self, "_stack", stack)
 
     @classmethod
-    def _of(cls, stack: Stack) -> "Components":
+    def _of(cls, stack: ComponentSet) -> "Components":
         components = object.__new__(cls)
         object.__setattr__(components, "_stack", stack)
         return components

@@ -7,9 +7,9 @@ from libpysal.weights import W
 from scipy import sparse, spatial
 
 from ..inputs.coordinates import Surface, read_coordinates
-from ..inputs.errors import counted, listing
 from ..inputs.options import read_number
 from ..inputs.rows import align
+from ..runtime.errors import counted, listing
 from .network import to_libpysal
 
 _TIES = 12

@@ -12,11 +12,11 @@ from libpysal.weights import W
 from scipy import sparse
 
 from ..inputs.coordinates import Surface, read_coordinates
-from ..inputs.errors import DataWarning, counted, listing, warn
 from ..inputs.links import Links
 from ..inputs.rows import Aligned, Rows, align
 from ..inputs.tables import Table
 from ..inputs.weights import read_weights
+from ..runtime.errors import DataWarning, counted, listing, warn
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..inputs.options import read_number
-from .attributes import link_values
 from .bearings import link_bearings
+from .by_attribute import link_values
+from .component_set import BASE, ComponentSet, stack_of_network, stack_of_weights
 from .components import Components
 from .curve import Curve
 from .network import read_network
-from .stack import BASE, Stack, stack_of_network, stack_of_weights
 
 
 class NonlinearWeights:
@@ -85,8 +85,8 @@ class NonlinearWeights:
         )
 
 
-def read_stack(w: Any, argument: str = "w") -> Stack:
+def read_stack(w: Any, argument: str = "w") -> ComponentSet:
     """Read whatever a model takes as weights."""
     if isinstance(w, Components | NonlinearWeights):
         return w._stack
-    return w if isinstance(w, Stack) else stack_of_weights(w, argument)
+    return w if isinstance(w, ComponentSet) else stack_of_weights(w, argument)

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import aniso_spreg as asp
+from aniso_spreg.inference.nesting import Comparison
 from aniso_spreg.linalg import multifrontal
-from aniso_spreg.models.nesting import Comparison
 from tests.support import MODELS, binomial_range, delaunay, example, ignoring
 
 

@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import aniso_spreg as asp
-from aniso_spreg.inputs.errors import IdentificationWarning, TooLargeError
+from aniso_spreg.runtime.errors import IdentificationWarning, TooLargeError
 from aniso_spreg.variogram import EGLS_Aniso, directional_variogram
 from tests.support import ignoring
 

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 from aniso_spreg.inputs.coordinates import Surface
-from aniso_spreg.inputs.errors import DataWarning
+from aniso_spreg.runtime.errors import DataWarning
 from aniso_spreg.runtime.threads import thread_count
 from aniso_spreg.variogram import directional_variogram
 from aniso_spreg.variogram.geodesics import Geodesics

@@ -13,7 +13,7 @@ import spreg
 from matplotlib import pyplot
 from pandas.testing import assert_frame_equal
 
-from aniso_spreg.inputs.errors import AlignmentError
+from aniso_spreg.runtime.errors import AlignmentError
 from aniso_spreg.variogram import EGLS_Aniso, directional_correlogram, directional_variogram, variogram_map
 
 pyplot.switch_backend("agg")

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import curve_fit
 
-from aniso_spreg.inputs.errors import DataWarning
+from aniso_spreg.runtime.errors import DataWarning
 from aniso_spreg.variogram import directional_variogram
 
 GSTAT = json.loads((Path(__file__).parents[1] / "reference" / "variograms.json").read_text())

@@ -1,0 +1,158 @@
+"""A model without its y, which can be fitted to any y; and the numbers of one fit."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..inputs.regressors import PERFECT_WITH_LAGS
+from .design_matrix import Design
+from .information import Accuracy, Covariance, inverse_information
+from .likelihood import Likelihood
+from .optimiser import TOLERANCE
+from .process import Process, State
+from .starts import Subspace, search
+from .two_stage import Instruments
+
+_WORTH_COMPILING = 200
+_SPARSE_PAYS_FROM = 150
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    """A process, its regressors and the way to estimate them: by maximum likelihood unless ``instruments``."""
+
+    process: Process
+    design: Design
+    accuracy: Accuracy
+    instruments: Instruments | None = None
+    tolerance: float = TOLERANCE
+
+    def fit(self, y: np.ndarray, start: np.ndarray | None = None, within: Subspace | None = None) -> "Fit":
+        """Fit to an (n, 1) response, from a start or within a subspace if given."""
+        with self.process.blas():
+            if self.instruments is not None:
+                theta, gamma, matrix = self.instruments.fit(y, self.process, self.design)
+                return Fit(self, y, theta, given_gamma=gamma, given_covariance=Covariance(matrix))
+            likelihood = Likelihood(self.process, y, self.design.basis)
+            outcome = search(
+                likelihood, self.tolerance, self._has_regressors, start, within, self.accuracy.progress
+            )
+        best = outcome.optimum
+        fit = Fit(
+            self,
+            y,
+            best.point.theta,
+            best.point.value,
+            best.converged,
+            outcome.ambiguous_signs,
+            best.point.jacobian_gradient,
+        )
+        if not fit.converged and np.abs(fit.errors).max() < 1e-9 * np.ptp(y):
+            raise ValueError(PERFECT_WITH_LAGS)
+        return fit
+
+    @cached_property
+    def _has_regressors(self) -> bool:
+        return bool(self.design.varying)
+
+    def for_replicates(self, count: int) -> "Specification":
+        """Return the specification for many quiet refits, of which only a test statistic is needed."""
+        links = self.process.stack.links
+        switch = count >= _WORTH_COMPILING and links.size >= _SPARSE_PAYS_FROM and not links.is_dense
+        process = self.process.mapped(
+            lambda t: replace(t, method="sparse") if switch and t.method == "auto" else t
+        )
+        return replace(self, process=process, accuracy=replace(self.accuracy, progress=False), tolerance=1e-6)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Estimates. ``gamma`` holds the coefficients of the design's orthonormal basis.
+
+    No factorisation is kept, so a fit is small and can be pickled.
+    """
+
+    specification: Specification
+    y: np.ndarray
+    theta: np.ndarray
+    log_likelihood: float = np.nan
+    converged: bool = True
+    ambiguous_signs: list[str] = field(default_factory=list)
+    jacobian_gradient: np.ndarray | None = None
+    given_gamma: np.ndarray | None = None
+    given_covariance: Covariance | None = None
+
+    @property
+    def process(self) -> Process:
+        """The spatial part of the model."""
+        return self.specification.process
+
+    @property
+    def design(self) -> Design:
+        """The regressors."""
+        return self.specification.design
+
+    def state(self) -> State:
+        """Return the filters at the estimate."""
+        return self.process.at(self.theta)
+
+    @cached_property
+    def _regression(self) -> tuple[np.ndarray, np.ndarray, float]:
+        state, basis = self.state(), self.design.basis
+        unlagged, gamma = state.unlagged(self.y), self.given_gamma
+        if gamma is None:
+            weighted, gamma = state.weighted(basis), basis.T @ unlagged
+            gamma = gamma + np.linalg.solve(basis.T @ weighted, weighted.T @ (unlagged - basis @ gamma))
+        errors = unlagged - basis @ gamma.reshape(-1, 1)
+        return gamma.ravel(), errors, float(np.vdot(errors, state.weighted(errors))) / len(errors)
+
+    @property
+    def gamma(self) -> np.ndarray:
+        """The coefficients of the basis (Deng's eq. 14 and 21)."""
+        return self._regression[0]
+
+    @property
+    def errors(self) -> np.ndarray:
+        """``F y - X beta``."""
+        return self._regression[1]
+
+    @property
+    def variance(self) -> float:
+        """The variance of the innovations (Deng's eq. 15 and 22)."""
+        return self._regression[2]
+
+    @property
+    def beta(self) -> np.ndarray:
+        """The coefficients of the regressors."""
+        return self.design.coefficients(self.gamma)
+
+    @property
+    def trend(self) -> np.ndarray:
+        """``X beta``."""
+        return self.design.basis @ self.gamma[:, None]
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        """The covariance of gamma, theta and the variance."""
+        if self.given_covariance is not None:
+            return self.given_covariance
+        assert self.jacobian_gradient is not None
+        accuracy = self.specification.accuracy
+        with self.process.blas():
+            return inverse_information(
+                self.state(), self.design.basis, self.trend, self.variance, self.jacobian_gradient, accuracy
+            )
+
+    @cached_property
+    def coefficient_covariance(self) -> np.ndarray:
+        """The covariance of beta, theta and the variance."""
+        matrix, count = self.covariance.matrix.copy(), len(self.gamma)
+        matrix[:count] = self.design.coefficients(matrix[:count])
+        matrix[:, :count] = self.design.coefficients(matrix[:, :count].T).T
+        return matrix
+
+    @property
+    def theta_covariance(self) -> np.ndarray:
+        """The covariance of theta."""
+        return self.covariance.matrix[len(self.gamma) : -1, len(self.gamma) : -1]

@@ -1,0 +1,122 @@
+"""Likelihood-ratio, Wald and score tests of one fit against a narrower one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..estimation.filters import Autoregressive, Conditional
+from ..estimation.fit import Fit, Specification
+from ..estimation.information import inverse_information, mean_slopes
+from ..estimation.process import State
+from ..inputs.options import read_choice
+from ..linalg.column_blocks import column_blocks, identity_columns
+from ..linalg.probes import exact_traces
+
+FORMS = {
+    "lr": "Likelihood ratio",
+    "wald": "Wald",
+    "lm": "Score (LM)",
+    "robust": "Heteroskedasticity-robust score",
+}
+
+
+def read_form(specification: Specification, test: str) -> str:
+    """Check the name of a test. Two-stage least squares has only the Wald form."""
+    form = read_choice(test, "test", FORMS)
+    if specification.instruments is not None and form != "wald":
+        raise ValueError("Two-stage least squares has no likelihood, so its only test is 'wald'.")
+    return form
+
+
+class Restriction(NamedTuple):
+    """``matrix @ (gamma, theta) = values``. The columns of ``free`` span the directions that stay open."""
+
+    matrix: np.ndarray
+    values: np.ndarray
+    free: np.ndarray
+
+
+def quadratic_form(vector: np.ndarray, covariance: np.ndarray) -> float:
+    """Return ``v' inv(V) v``, whatever the units of v. It is NaN if V is."""
+    if not np.isfinite(covariance).all():
+        return np.nan
+    scale = np.sqrt(covariance.diagonal())
+    return float(vector / scale @ np.linalg.solve(covariance / np.outer(scale, scale), vector / scale))
+
+
+def wald(fit: Fit, restriction: Restriction) -> float:
+    """Return the Wald statistic."""
+    matrix = restriction.matrix
+    miss = matrix @ np.concatenate([fit.gamma, fit.theta]) - restriction.values
+    return quadratic_form(miss, matrix @ fit.covariance.matrix[:-1, :-1] @ matrix.T)
+
+
+def score(wide: Specification, narrow: Fit, theta: np.ndarray) -> float:
+    """Return Rao's statistic: the score of the wide model at the narrow fit, which is ``theta`` in its terms."""
+    state, basis, errors = wide.process.at(theta), wide.design.basis, narrow.errors
+    weighted, gradient = state.weighted(errors), state.gradient()
+    slopes = [] if state.lag is None else [np.vdot(slope, weighted) for slope in state.lag.slopes(narrow.y)]
+    slopes += [] if state.error is None else list(state.error.square_slopes(errors))
+    scores = np.concatenate([basis.T @ weighted[:, 0], narrow.variance * gradient - slopes]) / narrow.variance
+    covariance = inverse_information(state, basis, narrow.trend, narrow.variance, gradient, wide.accuracy)
+    return float(scores @ covariance.matrix[:-1, :-1] @ scores)
+
+
+def robust_score(wide: Specification, narrow: Fit, theta: np.ndarray, restriction: Restriction) -> float:
+    """Return a score statistic that stays chi-squared when the innovations differ in variance.
+
+    The score in theta is ``-m'e - e'Ge + tr(G)``. Leaving out the diagonal of G gives it a mean of zero
+    for any variances, and a covariance free of third and fourth moments; squared residuals stand in for
+    the variances. Neyman's C(alpha) projection then removes the effect of estimating the rest.
+    """
+    state, basis = wide.process.at(theta), wide.design.basis
+    if isinstance(state.error, Conditional):
+        raise ValueError("The robust test is not defined for a CAR model, which fixes each unit's variance.")
+    state.prepare()
+    innovations, count = state.whitened(narrow.errors), basis.shape[1]
+    diagonals, squares = _diagonals(state), innovations**2
+    slopes, open_basis = state.whitened(mean_slopes(state, narrow.trend)), state.whitened(narrow.design.basis)
+    slopes -= open_basis @ np.linalg.lstsq(open_basis, slopes, rcond=None)[0]
+    linear = np.hstack([-state.whitened(basis), slopes])
+
+    def pair(vectors: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        vectors = np.abs(innovations) * vectors
+        forward = state.spread(vectors)
+        parts = zip(forward, state.spread_transposed(vectors), diagonals, strict=True)
+        hollow = [there + back - 2 * diagonal[:, None] * vectors for there, back, diagonal in parts]
+        return hollow, [squares / 2 * part for part in hollow] + forward
+
+    def relative(estimate: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+        return np.diagonal(deviations, axis1=1, axis2=2) / (
+            2 * estimate.diagonal() + 2 * np.sum(squares * slopes**2, axis=0)
+        )
+
+    traces = wide.accuracy.probed(pair, state.filters[0].links, relative)
+    traces = exact_traces(pair, len(basis), wide.accuracy.progress) if traces is None else traces
+    moments, variance, jacobian = (
+        linear.T @ innovations[:, 0],
+        linear.T @ (squares * linear),
+        linear.T @ linear,
+    )
+    moments[count:] += [
+        np.vdot(innovations, part) for part in state.spread(innovations)
+    ] - diagonals @ squares[:, 0]
+    variance[count:, count:] += traces[:, : len(theta)]
+    jacobian[count:, count:] += traces[:, len(theta) :]
+    tested, free = restriction.matrix, restriction.free
+    projection = tested - tested @ jacobian @ free @ np.linalg.solve(free.T @ jacobian @ free, free.T)
+    return quadratic_form(projection @ moments, projection @ variance @ projection.T)
+
+
+def _diagonals(state: State) -> np.ndarray:
+    """Return the diagonal of each G_q."""
+    first, *others = state.filters
+    if type(first) is Autoregressive and not others:
+        mirrored = first.factor.selected_inverse().mirrored
+        return -np.array([first.links.row_sums(values * mirrored) for values in first.slope_values])
+    size = first.links.size
+    blocks = [
+        [part[b].diagonal().copy() for part in state.spread(identity_columns(size, b))]
+        for b in column_blocks(size)
+    ]
+    return np.hstack(blocks)

@@ -1,0 +1,128 @@
+"""A model against its isotropic special case."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from ..estimation.filters import Term
+from ..estimation.fit import Fit, Specification
+from ..reporting.hypothesis import HypothesisTest, chi_squared_test
+from .classical_tests import FORMS, Restriction, robust_score, score, wald
+
+
+def obstacle(specification: Specification) -> str | None:
+    """Say why isotropy cannot be tested in a model, if it cannot."""
+    terms = specification.process.terms
+    if not all(term.is_linear for term in terms):
+        return (
+            "Under isotropy some parameters of a nonlinear f are not identified, so no chi-squared test is "
+            "valid. Use Isotropy_Fourier, or test() for a restriction that leaves them identified."
+        )
+    if all(term.size == 1 for term in terms):
+        dropped = " ".join(terms[0].stack.notes())
+        return (
+            f"The model has one component, so there is no anisotropy to test. {dropped or 'Split w first.'}"
+        )
+    if any(term.size > 1 and term.stack.isotropic is None for term in terms):
+        return (
+            "No theta makes these components isotropic. Name the isotropic one 'W', or state the "
+            "restriction with test()."
+        )
+    return None
+
+
+class Nesting:
+    """A specification, the isotropic one inside it, and the restriction that leads from one to the other."""
+
+    def __init__(self, wide: Specification) -> None:
+        if (reason := obstacle(wide)) is not None:
+            raise ValueError(reason)
+        process, design = wide.process, wide.design
+        narrow_design = design.varied(directional=False) if process.terms[0].size > 1 else design
+        self.wide, self.narrow = wide, replace(wide, process=process.mapped(_collapsed), design=narrow_design)
+        directions: list[Any] = [
+            np.ones(1) if term.size == 1 else term.stack.isotropic for term in process.terms
+        ]
+        self.embedding = linalg.block_diag(*(np.reshape(d, (-1, 1)) for d in directions))
+        self.df = len(process.names) - len(process.terms) + len(design.columns) - len(narrow_design.columns)
+
+    @cached_property
+    def restriction(self) -> Restriction:
+        """The restriction on the wide model's basis coefficients and theta."""
+        overlap = self.wide.design.basis.T @ self.narrow.design.basis
+        on_gamma = linalg.qr(overlap)[0][:, overlap.shape[1] :].T if overlap.size else overlap
+        pivots = np.abs(self.embedding).argmax(axis=0)
+        on_theta = np.eye(len(self.embedding))
+        on_theta[:, pivots] -= self.embedding / self.embedding[pivots].diagonal()
+        matrix = linalg.block_diag(on_gamma, np.delete(on_theta, pivots, axis=0))
+        return Restriction(matrix, np.zeros(len(matrix)), linalg.block_diag(overlap, self.embedding))
+
+    @property
+    def null(self) -> str:
+        """The null hypothesis, in the names of the components."""
+        process, parts = self.wide.process, []
+        for term, direction in zip(process.terms, self.embedding.T, strict=True):
+            pairs = list(zip(process.names[process.span(term)], direction[process.span(term)], strict=True))
+            equal = [
+                name if weight == 1 else f"{name} / {weight:.4g}" for name, weight in pairs if weight != 0
+            ]
+            zero = [name for name, weight in pairs if weight == 0]
+            parts += [" = ".join(equal)] * (len(equal) > 1) + [" = ".join([*zero, "0"])] * bool(zero)
+        parts += ["x is lagged through W alone"] * (self.narrow.design is not self.wide.design)
+        return f"isotropy ({'; '.join(parts)})"
+
+
+@dataclass(eq=False)
+class Comparison:
+    """The two fits of a nesting to one y. Each is made when a test first needs it."""
+
+    nesting: Nesting
+    y: np.ndarray
+    known_wide: Fit | None = None
+    known_narrow: Fit | None = None
+
+    @property
+    def narrow(self) -> Fit:
+        """The isotropic fit."""
+        self.known_narrow = self.known_narrow or self.nesting.narrow.fit(self.y)
+        return self.known_narrow
+
+    @property
+    def wide(self) -> Fit:
+        """The anisotropic fit. It climbs from the isotropic one."""
+        self.known_wide = self.known_wide or self.nesting.wide.fit(self.y, self._null_theta)
+        return self.known_wide
+
+    @property
+    def _null_theta(self) -> np.ndarray:
+        return self.nesting.embedding @ self.narrow.theta
+
+    @property
+    def converged(self) -> bool:
+        """Whether every fit made so far has converged, the wide one to no lower a peak than the narrow one."""
+        fits = [fit for fit in (self.known_narrow, self.known_wide) if fit is not None]
+        fell = len(fits) == 2 and fits[1].log_likelihood < fits[0].log_likelihood - 1e-4
+        return all(fit.converged for fit in fits) and not fell
+
+    def statistic(self, form: str) -> float:
+        """Return the statistic of one form."""
+        nesting = self.nesting
+        if form == "lr":
+            return 2 * (self.wide.log_likelihood - self.narrow.log_likelihood)
+        if form == "wald":
+            return wald(self.wide, nesting.restriction)
+        with nesting.wide.process.blas():
+            if form == "lm":
+                return score(nesting.wide, self.narrow, self._null_theta)
+            return robust_score(nesting.wide, self.narrow, self._null_theta, nesting.restriction)
+
+    def test(self, form: str) -> HypothesisTest:
+        """Return the chi-squared test of one form."""
+        return chi_squared_test(FORMS[form], self.nesting.null, self.statistic(form), self.nesting.df)
+
+
+def _collapsed(term: Term) -> Term:
+    return term if term.size == 1 else term.with_stack(term.stack.collapsed())

@@ -1,0 +1,59 @@
+"""How far a fitted B is from being explosive."""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..linalg.spectrum import extreme_eigenvalues
+from ..reporting.tabular import Tabular
+from ..weights.component_set import ComponentSet
+
+
+@dataclass(frozen=True, repr=False)
+class Stability(Tabular):
+    """Diagnostics of B(theta). They are not constraints: an admissible fit may break either.
+
+    Attributes
+    ----------
+    spectral_radius : float
+        The largest modulus among the eigenvalues of B. Below 1, ``I + B + B @ B + ...`` converges.
+    corner_min, corner_max : float
+        The extremes of Deng's f over the corners of the box that its link variables span (his eq. 25).
+        For sectors or a nonlinear f, its extremes over the links.
+    lower_bound, upper_bound : float
+        The reciprocals of the smallest and largest real parts of the eigenvalues of W.
+    within_corner_bound : bool
+        Whether the corners lie between the bounds, as Deng proposes. False if there is no single W.
+    """
+
+    spectral_radius: float
+    corner_min: float
+    corner_max: float
+    lower_bound: float
+    upper_bound: float
+    within_corner_bound: bool
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the diagnostics as one row."""
+        return pd.DataFrame([asdict(self)])
+
+    def _caption(self) -> str:
+        return "Stability of the spatial process"
+
+
+def stability_of(stack: ComponentSet, theta: np.ndarray) -> Stability:
+    """Compute the diagnostics of one term."""
+    b, base = stack.at(theta), stack.base
+    (radius,) = extreme_eigenvalues(stack.links, b, ("LM",))
+    if base is None or stack.values[:, base == 0].any():
+        return Stability(radius, np.nan, np.nan, np.nan, np.nan, False)
+    linked = base != 0
+    is_box = (
+        stack.curve is None and np.count_nonzero(stack.values, axis=0).max() > 1 and not stack.has_sectors
+    )
+    parts = (theta[:, None] * stack.values if is_box else b[None])[:, linked] / base[linked]
+    low, high = float(parts.min(axis=1).sum()), float(parts.max(axis=1).sum())
+    smallest, largest = extreme_eigenvalues(stack.links, base, ("SR", "LR"))
+    lower, upper = (1 / smallest if smallest else -np.inf), (1 / largest if largest else np.inf)
+    return Stability(radius, low, high, lower, upper, lower < low and high < upper)

@@ -1,0 +1,304 @@
+"""The ABE and Fourier tests of isotropy (Arbia, Bee, Espa and Santi 2015)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..estimation.fit import Fit
+from ..inference import classical_tests
+from ..inference.nesting import Comparison, Nesting
+from ..inputs.options import read_choice
+from ..models.arguments import Options, Sample, read_variables, sample_of, specify_for
+from ..models.attributes import result
+from ..models.estimators import CLASSES
+from ..models.fitted_model import Model
+from ..models.summary_notes import (
+    cautions,
+    dependence_notes,
+    isotropy_lines,
+    probe_notes,
+    warn_about,
+    weights_notes,
+)
+from ..reporting.summary import RULE, paragraphs
+from ..reporting.tabular import Tabular
+from ..weights.by_direction import fourier_stack, sector_stack
+from ..weights.component_set import ComponentSet
+from ..weights.network import Network, read_located_network
+from .resampling import Bootstrap
+
+
+def read_problem(y: Any, x: Any, w: Any, coords: Any, missing: str) -> tuple[Sample, Network]:
+    """Align y, x and the coordinates with the weights."""
+    tables, names = read_variables(y, x)
+    network = read_located_network(w, coords, missing, tables)
+    return sample_of(network.rows, network.data, tables, names), network
+
+
+def read_form(nesting: Nesting, test: str) -> str:
+    """Check the form of a test. The default, "lr", means Wald for a model that has no likelihood."""
+    return classical_tests.read_form(
+        nesting.wide, "wald" if nesting.wide.instruments is not None and test == "lr" else test
+    )
+
+
+def model_of(fit: Fit, sample: Sample, options: Options) -> Model:
+    """Wrap a fit in its public class."""
+    model = read_choice(options.model, "model", CLASSES)
+    return CLASSES[model]._of(fit, sample, replace(options, model=model))
+
+
+class _IsotropyTest(Tabular):
+    _title: str
+
+    def _run(
+        self,
+        problem: tuple[Sample, Network],
+        split: Callable[[Network], ComponentSet],
+        options: Options,
+        test: str,
+        bootstrap: Bootstrap,
+    ) -> None:
+        self._sample, self._options, self._bootstrap = problem[0], options, bootstrap
+        nesting = Nesting(specify_for(self._sample, split(problem[1]), options))
+        self._form, self._comparison = read_form(nesting, test), Comparison(nesting, self._sample.y)
+        self._test = self._comparison.test(self._form)
+        for fit in self._fits:
+            warn_about(fit)
+        self._replicates = (
+            bootstrap.run(self._comparison.narrow, [nesting], self._form) if bootstrap.count else None
+        )
+
+    @property
+    def _fits(self) -> list[Fit]:
+        return [self._comparison.narrow] + ([self._comparison.wide] if self._form in ("lr", "wald") else [])
+
+    @property
+    def statistic(self) -> float:
+        """The test statistic."""
+        return self._test.statistic
+
+    @property
+    def df(self) -> int:
+        """The degrees of freedom, which allow for dropped components."""
+        return self._test.df
+
+    @property
+    def p_value(self) -> float:
+        """The chi-squared p value."""
+        return self._test.p_value
+
+    @property
+    def null(self) -> str:
+        """The null hypothesis, in words."""
+        return self._test.null
+
+    @property
+    def sim(self) -> np.ndarray | None:
+        """The statistics of the bootstrap replicates that succeeded, or None."""
+        return self._replicates.values.copy() if self._replicates else None
+
+    @property
+    def p_sim(self) -> float | None:
+        """The upper-tail bootstrap p value, or None."""
+        return self._replicates.upper_tail(self.statistic) if self._replicates else None
+
+    @property
+    def failed(self) -> int:
+        """The number of bootstrap replicates that failed, and were left out."""
+        return self._replicates.failed if self._replicates else 0
+
+    @result
+    def restricted(self) -> Model:
+        """The isotropic model."""
+        return model_of(self._comparison.narrow, self._sample, self._options)
+
+    @result
+    def unrestricted(self) -> Model:
+        """The anisotropic model. A score test does not need it, and fits it only when it is asked for."""
+        if len(self._fits) == 1:
+            warn_about(self._comparison.wide)
+        return model_of(self._comparison.wide, self._sample, self._options)
+
+    @result
+    def summary(self) -> str:
+        """The report as text."""
+        fits, sample = self._fits, self._sample
+        lines = [
+            self._title.upper(),
+            RULE,
+            self._description(),
+            "",
+            *isotropy_lines(self._comparison, self._form),
+        ]
+        notes = [self._bootstrap.note(self._replicates, self.statistic)] if self._replicates else []
+        if not np.isnan(fits[0].log_likelihood):
+            values = (
+                f"{fit.log_likelihood:.4f} ({name})"
+                for fit, name in zip(fits, ("isotropic", "anisotropic"), strict=False)
+            )
+            notes.append(f"Log likelihood: {', '.join(values)}.")
+        lines += paragraphs(notes)
+        errors = np.sqrt(fits[-1].theta_covariance.diagonal())
+        lines += ["", f"{'Component':>20}{'Coefficient':>16}{'Std.Error':>16}"]
+        lines += [
+            f"{n:>20}{t:16.5f}{e:16.5f}"
+            for n, t, e in zip(fits[-1].process.names, fits[-1].theta, errors, strict=True)
+        ]
+        remarks = [note for fit in fits for note in cautions(fit, sample)] + probe_notes(fits[-1])
+        notes = dependence_notes(fits[-1]) + weights_notes(self._comparison.nesting.wide.process.stack)
+        return "\n".join([*lines, "", *paragraphs(notes + list(dict.fromkeys(remarks))), RULE])
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the statistic, its degrees of freedom and its p values as one row."""
+        frame = self._test.to_frame()
+        return frame.assign(p_sim=self.p_sim, failed=self.failed) if self._replicates else frame
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the anisotropic model's direction function against the isotropic circle, and return the Axes."""
+        return self.unrestricted.plot(ax)
+
+    def plot_bootstrap(self, ax: Any = None) -> Any:
+        """Draw the bootstrap distribution with the chi-squared density and the statistic, and return the Axes."""
+        from ..plotting.curves import plot_bootstrap
+
+        if self.sim is None:
+            raise ValueError("There is no bootstrap distribution. Run the test with bootstrap=999.")
+        return plot_bootstrap(self.sim, self.statistic, self.df, self._test.name, ax)
+
+    def _description(self) -> str:
+        model, sample = self._options.model, self._sample
+        return f"Model: {model}. Dependent variable: {sample.name_y}. Observations: {len(sample.y):,}."
+
+    def _caption(self) -> str:
+        return self._title
+
+    def _footnotes(self) -> list[str]:
+        return [
+            f"Null hypothesis: {self.null}.",
+            self._description(),
+            *cautions(self._fits[-1], self._sample),
+        ]
+
+
+class Isotropy_ABE(_IsotropyTest):
+    """Test whether dependence is the same in ``q`` sectors (Arbia et al. 2015, eq. 10 and 11).
+
+    The result depends on ``start``, and a split can be blind to anisotropy: see :func:`abe_scan`.
+
+    Parameters
+    ----------
+    q, start, axial
+        As for :func:`sector_weights`.
+    y, x, w, coords, model, test, constant, row_sums, bootstrap, seed, n_jobs
+        As for :class:`Isotropy_Fourier`.
+    resample, slx_directional, method, missing, progress
+        Likewise.
+    """
+
+    _title = "ABE test of isotropy"
+
+    def __init__(
+        self,
+        y: Any,
+        x: Any,
+        w: Any,
+        coords: Any,
+        q: int = 2,
+        start: float | str = 0,
+        axial: bool = False,
+        *,
+        model: str = "lag",
+        test: str = "lr",
+        constant: bool = True,
+        row_sums: bool = False,
+        bootstrap: int = 0,
+        seed: Any = None,
+        n_jobs: int = 1,
+        resample: str = "residual",
+        slx_directional: bool = False,
+        method: str = "auto",
+        missing: str = "raise",
+        progress: bool = False,
+    ) -> None:
+        options = Options(model, 0, "All", slx_directional, constant, row_sums, method, progress=progress)
+        plan = Bootstrap.read(bootstrap, resample, seed, n_jobs, progress)
+        self._run(
+            read_problem(y, x, w, coords, missing),
+            lambda n: sector_stack(n, q, start, axial),
+            options,
+            test,
+            plan,
+        )
+
+
+class Isotropy_Fourier(_IsotropyTest):
+    """Test whether all harmonics of the direction function are zero (Arbia et al. 2015, eq. 16 and 17).
+
+    The test is computed in the constructor. It does not depend on how the map is rotated.
+
+    Parameters
+    ----------
+    y, x, constant, row_sums, slx_directional, method, missing, progress
+        As for :class:`ML_Lag_Aniso`.
+    w, coords, harmonics
+        As for :func:`fourier_weights`.
+    model
+        "lag", "error", "durbin", "durbin_error", "sac", "sarma", "sma", "car", "mess", or "gm" for
+        two-stage least squares, whose test is always a robust Wald test.
+    test
+        "lr" (likelihood ratio), "wald", "lm" (score), or "robust" (a score test that allows for
+        heteroskedasticity). The last two need only the isotropic fit.
+    bootstrap
+        The number of replicates under the isotropic fit, for ``sim`` and ``p_sim``. Use it on small samples.
+    seed
+        A whole number, a NumPy ``Generator`` or ``SeedSequence``, or None.
+    n_jobs
+        The number of joblib workers. It does not change the result.
+    resample
+        "residual"; "wild", which keeps each unit's variance; or "parametric", which draws normal errors.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import aniso_spreg as asp
+    >>> rng = np.random.default_rng(0)
+    >>> xy, x = rng.random((400, 2)), rng.normal(size=(400, 1))
+    >>> w = asp.delaunay_knn(xy)
+    >>> y = asp.simulate(asp.fourier_weights(w, xy), {"W": 0.4, "sin1": 0.4}, x, beta=[5], seed=1)
+    >>> test = asp.Isotropy_Fourier(y, x, w, xy)
+    >>> test.df, test.p_value < 0.001
+    (4, True)
+    """
+
+    _title = "Fourier test of isotropy"
+
+    def __init__(
+        self,
+        y: Any,
+        x: Any,
+        w: Any,
+        coords: Any,
+        harmonics: int | Sequence[int] = 2,
+        *,
+        model: str = "lag",
+        test: str = "lr",
+        constant: bool = True,
+        row_sums: bool = False,
+        bootstrap: int = 0,
+        seed: Any = None,
+        n_jobs: int = 1,
+        resample: str = "residual",
+        slx_directional: bool = False,
+        method: str = "auto",
+        missing: str = "raise",
+        progress: bool = False,
+    ) -> None:
+        options = Options(model, 0, "All", slx_directional, constant, row_sums, method, progress=progress)
+        plan = Bootstrap.read(bootstrap, resample, seed, n_jobs, progress)
+        self._run(
+            read_problem(y, x, w, coords, missing), lambda n: fourier_stack(n, harmonics), options, test, plan
+        )

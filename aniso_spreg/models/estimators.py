@@ -1,0 +1,326 @@
+"""The public model classes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..estimation.two_stage import Instruments
+from ..inference.stability import Stability, stability_of
+from ..inputs.options import read_choice, read_count
+from ..reporting.hypothesis import HypothesisTest
+from ..reporting.summary import number
+from .arguments import Options
+from .attributes import ErrorResults, LagResults, result
+from .fitted_model import Model
+
+
+class _MaximumLikelihood(Model):
+    _family: str
+
+    def __init__(
+        self,
+        y: Any,
+        x: Any,
+        w: Any,
+        *,
+        slx_lags: int = 0,
+        slx_vars: Any = "All",
+        slx_directional: bool = False,
+        constant: bool = True,
+        row_sums: bool = False,
+        method: str = "auto",
+        missing: str = "raise",
+        information: str = "auto",
+        seed: Any = 0,
+        progress: bool = False,
+        name_y: str | None = None,
+        name_x: Sequence[str] | None = None,
+        name_w: str | None = None,
+        name_ds: str | None = None,
+    ) -> None:
+        options = Options(
+            self._family,
+            slx_lags,
+            slx_vars,
+            slx_directional,
+            constant,
+            row_sums,
+            method,
+            information,
+            seed,
+            progress,
+        )
+        self._estimate(y, x, w, None, options, missing, name_x, name_y=name_y, name_w=name_w, name_ds=name_ds)
+
+    @property
+    def logll(self) -> float:
+        """The maximum of the log-likelihood."""
+        return self._fit.log_likelihood
+
+    @property
+    def aic(self) -> float:
+        """``2 k - 2 logll``, with spreg's ``k``."""
+        return 2 * self.k - 2 * self.logll
+
+    @property
+    def schwarz(self) -> float:
+        """``k log(n) - 2 logll``, with spreg's ``k``."""
+        return float(self.k * np.log(self.n) - 2 * self.logll)
+
+    @result
+    def vm1(self) -> np.ndarray:
+        """The covariance of ``betas`` and the variance; without a lag term, of theta and the variance."""
+        first = len(self._fit.gamma) if self._fit.process.lag is None else 0
+        return self._fit.coefficient_covariance[first:, first:]
+
+    def _fit_statistics(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]], list[str]]:
+        variance = self._fit.variance
+        left = [("Log likelihood", f"{self.logll:.4f}"), ("Sigma-square ML", number(variance))]
+        right = [
+            ("", ""),
+            ("Akaike info criterion", f"{self.aic:.3f}"),
+            ("Schwarz criterion", f"{self.schwarz:.3f}"),
+        ]
+        return [*left, ("S.E of regression", number(variance**0.5))], right, []
+
+
+class ML_Lag_Aniso(_MaximumLikelihood, LagResults):
+    """The spatial lag model ``y = B y + X beta + e``, with ``B = sum_q theta_q W_q`` (Deng 2006, eq. 5).
+
+    It is fitted by maximum likelihood in the constructor. With plain weights it equals ``spreg.ML_Lag``.
+
+    Parameters
+    ----------
+    y
+        The dependent variable. Labelled data are matched with the ids of ``w``; arrays go by position.
+    x
+        The regressors, or None.
+    w
+        ``Components``, ``NonlinearWeights`` or plain weights. They are used as given.
+    slx_lags
+        How many spatial lags of x to add. 1 gives the Durbin model.
+    slx_vars
+        Which columns to lag: "All", a list of names, or one boolean per column.
+    slx_directional
+        Lag x through each component, and not through W alone.
+    constant
+        Add a constant, unless x has one.
+    row_sums
+        Add each component's row sums to the regressors. The model then no longer depends on the origin
+        of y, such as the unit of a logged price. The default follows the papers.
+    method
+        "auto", "dense" or "sparse"; all are exact. spreg's "full" and "ord" mean dense, and "lu" sparse.
+    missing
+        "raise", or "drop" to leave out incomplete rows and their links.
+    information
+        How to find the traces behind the standard errors: "exact"; "probes", which keeps standard errors
+        within 0.1%; or "auto", which is exact up to 20,000 rows.
+    seed
+        The seed of the probes.
+    progress
+        Show progress bars.
+    name_y, name_x, name_w, name_ds
+        Names for the output. By default they are taken from the data.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import aniso_spreg as asp
+    >>> rng = np.random.default_rng(0)
+    >>> xy, x = rng.random((900, 2)), rng.normal(size=(900, 1))
+    >>> parts = asp.fourier_weights(asp.delaunay_knn(xy), xy, harmonics=1)
+    >>> y = asp.simulate(parts, {"W": 0.4, "sin1": 0.3}, x, beta=[5], seed=1)
+    >>> (asp.ML_Lag_Aniso(y, x, parts).theta.round(1) + 0).to_dict()
+    {'W': 0.4, 'cos1': 0.0, 'sin1': 0.3}
+    """
+
+    _family, _heading = "lag", "MAXIMUM LIKELIHOOD SPATIAL LAG"
+
+
+class ML_Error_Aniso(_MaximumLikelihood, ErrorResults):
+    """The spatial error model ``y = X beta + u``, ``u = B u + e`` (Deng 2006, eq. 6).
+
+    The parameters are those of :class:`ML_Lag_Aniso`. With plain weights it equals ``spreg.ML_Error``.
+    Odd harmonics are barely identified in it: the fit restarts from both signs, and warns.
+    """
+
+    _family, _heading = "error", "MAXIMUM LIKELIHOOD SPATIAL ERROR"
+
+    @property
+    def sig2(self) -> np.ndarray:
+        """The variance of the innovations, of shape (1, 1) as in spreg."""
+        return np.full((1, 1), self._fit.variance)
+
+
+class ML_SMA_Aniso(_MaximumLikelihood, ErrorResults):
+    """Moving-average errors: ``y = X beta + (I + B) e``. The parameters are those of :class:`ML_Lag_Aniso`."""
+
+    _family, _heading = "sma", "MAXIMUM LIKELIHOOD SPATIAL MOVING AVERAGE"
+
+
+class ML_CAR_Aniso(_MaximumLikelihood, ErrorResults):
+    """Conditional autoregressive errors, with the precision ``D (I - B) / sig2``.
+
+    D is the identity for symmetric weights, and the number of neighbours for row-standardised symmetric
+    contiguity. Each ``D W_q`` must be symmetric, so use even harmonics, axial sectors or similarities.
+    The parameters are those of :class:`ML_Lag_Aniso`.
+    """
+
+    _family, _heading = "car", "MAXIMUM LIKELIHOOD CONDITIONAL AUTOREGRESSION"
+
+
+class ML_MESS_Aniso(_MaximumLikelihood, LagResults):
+    """The matrix exponential model ``expm(B) y = X beta + e``.
+
+    As in R's spatialreg, a negative theta means positive dependence. The direction function has the sign
+    reversed, so that it reads as in the other models. The parameters are those of :class:`ML_Lag_Aniso`.
+    """
+
+    _family, _heading = "mess", "MAXIMUM LIKELIHOOD MATRIX EXPONENTIAL"
+
+    @property
+    def alpha(self) -> Any:
+        """The usual name of theta in this model: a float for one component, else an array."""
+        return self.rho
+
+
+class ML_Combo_Aniso(_MaximumLikelihood, LagResults, ErrorResults):
+    """A spatial lag with dependent errors: SAC, or SARMA. It is fitted from several starts.
+
+    Parameters
+    ----------
+    w_error
+        The weights of the error term; by default ``w``. Their parameters are named ``error_<component>``.
+    error
+        "sar" for ``u = B u + e``, or "sma" for ``u = (I + B) e``.
+    y, x, w, slx_lags, slx_vars, slx_directional, constant, row_sums, method, missing
+        As for :class:`ML_Lag_Aniso`.
+    information, seed, progress, name_y, name_x, name_w, name_ds
+        Likewise.
+    """
+
+    def __init__(
+        self,
+        y: Any,
+        x: Any,
+        w: Any,
+        w_error: Any = None,
+        error: str = "sar",
+        *,
+        slx_lags: int = 0,
+        slx_vars: Any = "All",
+        slx_directional: bool = False,
+        constant: bool = True,
+        row_sums: bool = False,
+        method: str = "auto",
+        missing: str = "raise",
+        information: str = "auto",
+        seed: Any = 0,
+        progress: bool = False,
+        name_y: str | None = None,
+        name_x: Sequence[str] | None = None,
+        name_w: str | None = None,
+        name_ds: str | None = None,
+    ) -> None:
+        family = "sac" if read_choice(error, "error", ("sar", "sma")) == "sar" else "sarma"
+        options = Options(
+            family,
+            slx_lags,
+            slx_vars,
+            slx_directional,
+            constant,
+            row_sums,
+            method,
+            information,
+            seed,
+            progress,
+        )
+        self._estimate(
+            y, x, w, w_error, options, missing, name_x, name_y=name_y, name_w=name_w, name_ds=name_ds
+        )
+
+    @property
+    def _heading(self) -> str:  # type: ignore[override]
+        return f"MAXIMUM LIKELIHOOD {'SARMA' if self._options.model == 'sarma' else 'SAC'}"
+
+    @result
+    def error_stability(self) -> Stability:
+        """As ``stability``, for the error term."""
+        term = self._fit.process.terms[1]
+        return stability_of(term.stack, self._fit.theta[self._fit.process.span(term)])
+
+
+class GM_Lag_Aniso(Model, LagResults):
+    """The spatial lag model by two-stage least squares, on spreg's estimator.
+
+    It assumes neither normal nor equal-variance errors. The instruments are the lags of the regressors
+    through each component. With plain weights it equals ``spreg.GM_Lag(robust="white")``.
+
+    Parameters
+    ----------
+    w_lags
+        The highest order of spatial lag among the instruments.
+    robust
+        "white" for heteroskedasticity-robust standard errors, or None.
+    y, x, w, slx_lags, slx_vars, slx_directional, constant, row_sums, method, missing
+        As for :class:`ML_Lag_Aniso`.
+    name_y, name_x, name_w, name_ds
+        Likewise.
+    """
+
+    _heading, _default_test = "SPATIAL TWO STAGE LEAST SQUARES", "wald"
+
+    def __init__(
+        self,
+        y: Any,
+        x: Any,
+        w: Any,
+        *,
+        w_lags: int = 1,
+        robust: str | None = "white",
+        slx_lags: int = 0,
+        slx_vars: Any = "All",
+        slx_directional: bool = False,
+        constant: bool = True,
+        row_sums: bool = False,
+        method: str = "auto",
+        missing: str = "raise",
+        name_y: str | None = None,
+        name_x: Sequence[str] | None = None,
+        name_w: str | None = None,
+        name_ds: str | None = None,
+    ) -> None:
+        is_robust = robust is not None and read_choice(robust, "robust", ("white",)) == "white"
+        instruments = Instruments(read_count(w_lags, "w_lags", 1), is_robust)
+        options = Options(
+            "gm", slx_lags, slx_vars, slx_directional, constant, row_sums, method, instruments=instruments
+        )
+        self._estimate(y, x, w, None, options, missing, name_x, name_y=name_y, name_w=name_w, name_ds=name_ds)
+
+    def isotropy_test(self, test: str = "wald") -> HypothesisTest:
+        """Test the model against its isotropic special case. Only the Wald form exists."""
+        return super().isotropy_test(test)
+
+    def _fit_statistics(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]], list[str]]:
+        remarks = ["White standard errors."] * self._options.instruments.robust
+        if np.isnan(self.predy_e).any():
+            remarks.append(
+                "The estimate is outside the admissible region, so it has no reduced form or impacts."
+            )
+        return [], [], remarks
+
+
+CLASSES: dict[str, type[Model]] = {
+    "lag": ML_Lag_Aniso,
+    "durbin": ML_Lag_Aniso,
+    "error": ML_Error_Aniso,
+    "durbin_error": ML_Error_Aniso,
+    "sac": ML_Combo_Aniso,
+    "combo": ML_Combo_Aniso,
+    "sarma": ML_Combo_Aniso,
+    "sma": ML_SMA_Aniso,
+    "car": ML_CAR_Aniso,
+    "mess": ML_MESS_Aniso,
+    "gm": GM_Lag_Aniso,
+}

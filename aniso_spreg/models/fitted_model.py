@@ -1,0 +1,285 @@
+"""What a user can do with any fitted model."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..estimation.fit import Fit
+from ..inference.classical_tests import read_form
+from ..inference.direction import DirectionFunction, StrongestDirection
+from ..inference.impacts import Impacts
+from ..inference.nesting import Comparison, Nesting, obstacle
+from ..inference.prediction import predict
+from ..inference.restrictions import restriction_test
+from ..inference.stability import Stability, stability_of
+from ..inputs.coordinates import read_coordinates
+from ..inputs.formula import Formula, read_formula
+from ..inputs.options import read_angle, read_angles, read_choice, read_count, read_flag, read_number
+from ..inputs.rows import align
+from ..reporting.hypothesis import HypothesisTest
+from ..reporting.summary import number, paragraphs, regression_summary
+from ..runtime.errors import ConvergenceWarning, warn
+from ..weights.direction_shapes import Arc
+from .arguments import Options, Sample, read_sample, specify_for
+from .attributes import Results, result
+from .summary_notes import (
+    SINGULAR,
+    cautions,
+    dependence_notes,
+    isotropy_lines,
+    probe_notes,
+    warn_about,
+    weights_notes,
+)
+
+
+class Model(Results):
+    """A fitted model."""
+
+    _default_test = "lr"
+    _formula: Formula | None = None
+
+    def _estimate(
+        self,
+        y: Any,
+        x: Any,
+        w: Any,
+        w_error: Any,
+        options: Options,
+        missing: str,
+        name_x: Sequence[str] | None,
+        **names: Any,
+    ) -> None:
+        sample, stack, error = read_sample(y, x, w, w_error, missing, name_x)
+        given: dict[str, Any] = {key: str(name) for key, name in names.items() if name is not None}
+        self._sample = replace(sample, **given)
+        self._options = replace(options, slx_vars=deepcopy(options.slx_vars), seed=None)
+        self._fit = specify_for(sample, stack, options, error).fit(sample.y)
+        warn_about(self._fit)
+
+    @classmethod
+    def _of(cls, fit: Fit, sample: Sample, options: Options) -> Self:
+        model = object.__new__(cls)
+        model._fit, model._sample, model._options = fit, sample, options
+        return model
+
+    @classmethod
+    def from_formula(cls, formula: str, frame: pd.DataFrame, w: Any, **options: Any) -> Self:
+        """Fit a model given by a formula, whose categories and transforms carry over to ``predict``.
+
+        Parameters
+        ----------
+        formula
+            In formulaic's notation, such as ``"np.log(price) ~ age + C(wall)"``. ``- 1`` removes the constant.
+        frame
+            The data.
+        w, **options
+            As for the class.
+        """
+        y, x, constant, learnt = read_formula(formula, frame)
+        model = cls(y, x, w, **{"constant": constant, **options})  # type: ignore[call-arg]
+        model._formula = learnt
+        return model
+
+    @cached_property
+    def _comparison(self) -> Comparison:
+        return Comparison(Nesting(self._fit.specification), self._fit.y, known_wide=self._fit)
+
+    def isotropy_test(self, test: str = "lr") -> HypothesisTest:
+        """Test the model against its isotropic special case.
+
+        Parameters
+        ----------
+        test
+            "lr" (likelihood ratio), "wald", "lm" (score), or "robust" (a score test that allows for
+            heteroskedasticity).
+        """
+        comparison = self._comparison
+        outcome = comparison.test(read_form(self._fit.specification, test))
+        if not comparison.converged:
+            warn("A fit did not reach its maximum, so the test is not reliable.", ConvergenceWarning)
+        return outcome
+
+    def test(self, restrictions: str, test: str = "wald") -> HypothesisTest:
+        """Test linear restrictions on theta.
+
+        Parameters
+        ----------
+        restrictions
+            Equations in the names of ``theta``, such as ``"cos1 = 0, sin1 = 2 * cos2"``, with backticks
+            round unusual names. Or "symmetry", for ``f(a) = f(a + 180)``; or "no_dependence".
+        test
+            As in :meth:`isotropy_test`.
+        """
+        return restriction_test(self._fit, restrictions, test)
+
+    def direction_function(
+        self, angles: Any = None, *, level: float = 0.95, simultaneous: bool = False, term: str | None = None
+    ) -> pd.DataFrame:
+        """Return f, the coefficient of a link in each direction (Arbia et al. 2015, eq. 7 and 15).
+
+        Parameters
+        ----------
+        angles
+            Degrees counter-clockwise from east, or compass points; by default every fifth degree. For
+            radial components, degrees from the way to the centre.
+        level
+            The coverage of the band.
+        simultaneous
+            Widen the band so that it covers f in all directions at once.
+        term
+            "lag" or "error", in a model with both.
+
+        Returns
+        -------
+        DataFrame
+            By angle: ``f``, ``std_err``, ``lower`` and ``upper``. NaN in a sector without links.
+        """
+        angles = np.arange(0.0, 360, 5) if angles is None else read_angles(angles, "angles")
+        level, simultaneous = (
+            read_number(level, "level", above=0, below=1),
+            read_flag(simultaneous, "simultaneous"),
+        )
+        return DirectionFunction(self._fit, term).frame(angles, level, simultaneous)
+
+    def harmonics(self, term: str | None = None) -> pd.DataFrame:
+        """Return the amplitude and phase of each harmonic, with standard errors.
+
+        Harmonic m is ``amplitude * cos(m * (angle - phase))``, so the phase is its first peak, in degrees.
+        """
+        return DirectionFunction(self._fit, term).harmonics()
+
+    def strongest_direction(self, level: float = 0.95, term: str | None = None) -> StrongestDirection:
+        """Return the direction in which f is largest, with a confidence interval."""
+        return DirectionFunction(self._fit, term).strongest(read_number(level, "level", above=0, below=1))
+
+    def impacts(
+        self, by: str | None = None, *, q: int = 4, start: float | str | None = None, coords: Any = None
+    ) -> pd.DataFrame:
+        """Return the effects on y of a unit change in each regressor, exactly, for any weights.
+
+        Parameters
+        ----------
+        by
+            None gives means over the units. "unit" gives the impacts on each unit, and the total that a
+            change there ``emitted``. "direction" splits the mean indirect impact by where the changed
+            unit lies, as seen from the unit affected; its time grows with the square of n.
+        q, start
+            The sectors for "direction". By default the first is centred on east.
+        coords
+            Locations for "direction", if the weights were built without them.
+
+        Returns
+        -------
+        DataFrame
+            By regressor: ``direct``, ``indirect`` and ``total``, each also with ``_se`` and ``_p``.
+        """
+        impacts = Impacts(self._fit)
+        if by is None:
+            return impacts.average()
+        if read_choice(by, "by", ("unit", "direction")) == "unit":
+            return impacts.by_unit(self.ids)
+        places = self._fit.process.stack.places
+        if coords is not None:
+            table, surface = read_coordinates(coords)
+            places = align(self._sample.rows, {"coords": table}, None).values["coords"], surface
+        if places is None:
+            raise ValueError("Impacts by direction need coords, since the weights were built without them.")
+        width = 360 / read_count(q, "q", 1)
+        first = -width / 2 if start is None else read_angle(start, "start")
+        arcs = [Arc((first + k * width) % 360, width, False) for k in range(q)]
+        return impacts.by_direction(*places, arcs, self._fit.specification.accuracy.progress)
+
+    def predict(self, x: Any, w: Any, y: Any = None, *, w_error: Any = None) -> pd.DataFrame:
+        """Predict y on old and new units.
+
+        Parameters
+        ----------
+        x
+            The regressors of all units; after ``from_formula``, a frame with the formula's variables.
+        w, w_error
+            Weights over all units, built as for the fit.
+        y
+            The observed values, with NaN where they are unknown.
+
+        Returns
+        -------
+        DataFrame
+            By unit, in the order of ``w``. ``trend`` is ``X beta``. ``mean`` is the expectation of y: the
+            reduced form or, with ``y``, conditional on the observed values. ``std_err`` is the standard
+            deviation of y about it, taking the estimates as true. It is 0 where y is observed.
+        """
+        regressors = (
+            x if self._formula is None else self._formula.regressors(x).set_axis(self._sample.name_x, axis=1)
+        )
+        return predict(self._fit, self._sample.name_x, regressors, w, y, w_error)
+
+    @result
+    def stability(self) -> Stability:
+        """The spectral radius of B and Deng's corner bound, for the lag term if there are two."""
+        process = self._fit.process
+        return stability_of(process.stack, self._fit.theta[process.span(process.terms[0])])
+
+    @result
+    def summary(self) -> str:
+        """The report as text, with the test of isotropy and anything that was warned of."""
+        fit, output = self._fit, self.output
+        left = [
+            ("Data set", self.name_ds),
+            ("Weights matrix", self.name_w),
+            ("Dependent Variable", self.name_y),
+        ]
+        left += [("Mean dependent var", number(self.mean_y)), ("S.D. dependent var", number(self.std_y))]
+        left += [("Pseudo R-squared", f"{self.pr2:.4f}")]
+        left += [("Spatial Pseudo R-sq.", f"{self.pr2_e:.4f}")] if hasattr(type(self), "pr2_e") else []  # type: ignore[attr-defined]
+        right = [
+            ("", ""),
+            ("", ""),
+            ("Number of Observations", str(self.n)),
+            ("Number of Variables", str(self.k)),
+        ]
+        right += [("Degrees of Freedom", str(self.n - self.k))]
+        more_left, more_right, remarks = self._fit_statistics()
+        right += [("", "")] * (len(left) - len(right)) + more_right
+        stacks = {id(term.stack): term.stack for term in fit.process.terms}.values()
+        testable = obstacle(fit.specification) is None
+        remarks += probe_notes(fit) + [SINGULAR] * bool(output["std_err"].isna().any())
+        sections = [
+            ("TEST OF ISOTROPY", isotropy_lines(self._comparison, self._default_test) if testable else []),
+            ("SPATIAL DEPENDENCE", paragraphs(dependence_notes(fit))),
+            *zip(
+                ("WEIGHTS", "ERROR WEIGHTS"),
+                (paragraphs(weights_notes(stack)) for stack in stacks),
+                strict=False,
+            ),
+            ("NOTES", paragraphs(cautions(fit, self._sample) + remarks)),
+        ]
+        return regression_summary(self.title, left + more_left, right, output, sections)
+
+    @abstractmethod
+    def _fit_statistics(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]], list[str]]:
+        """Return the estimator's own lines for the left and right columns of the summary, and its remarks."""
+
+    def plot(self, ax: Any = None, *, term: str | None = None) -> Any:
+        """Draw f with its band (a rose for sectors), or else the coefficients with intervals.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib Axes to draw on, polar for a direction function; by default a new one.
+        term
+            "lag" or "error", in a model with both.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from ..plotting.models import plot_model
+
+        return plot_model(self, ax, term)

@@ -1,0 +1,141 @@
+"""What a summary says in words about a fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..estimation.fit import Fit
+from ..estimation.information import EXACT_UP_TO
+from ..inference.direction import DirectionFunction, has_direction
+from ..inference.nesting import Comparison, Nesting
+from ..inputs.regressors import require_estimable
+from ..linalg.spectrum import extreme_eigenvalues
+from ..reporting.hypothesis import HypothesisTest
+from ..reporting.summary import paragraphs
+from ..runtime.errors import ConvergenceWarning, IdentificationWarning, counted, listing, warn
+from ..weights.component_set import ComponentSet
+from ..weights.direction_shapes import EVERYWHERE
+from .arguments import Sample, ordering_notes, redundancy_notes
+
+_NOT_CONVERGED = (
+    "The optimiser did not converge: the likelihood may rise up to the edge of the admissible region, or be "
+    "flat. The estimates and tests are not reliable. Try fewer components, or another model."
+)
+_PROBED = (
+    "The estimates and the likelihood are exact. The traces in the information matrix come from seeded "
+    "probes, which keep standard errors within 0.1%; information='exact' computes them exactly."
+)
+SINGULAR = "The information matrix is singular: some parameters are not identified, and there are no standard errors."
+
+
+def warn_about(fit: Fit) -> None:
+    """Warn of a fit that did not converge, or that leaves a sign open."""
+    if not fit.converged:
+        warn(_NOT_CONVERGED, ConvergenceWarning)
+    for note in _sign_notes(fit):
+        warn(note, IdentificationWarning)
+
+
+def cautions(fit: Fit, sample: Sample) -> list[str]:
+    """Return everything that was warned of, and any remark on how the model was chosen."""
+    notes = (
+        [_NOT_CONVERGED] * (not fit.converged) + _sign_notes(fit) + ([sample.remark] if sample.remark else [])
+    )
+    return notes + ordering_notes(fit.process, fit.y) + redundancy_notes(fit.design)
+
+
+def probe_notes(fit: Fit) -> list[str]:
+    """Say so if the standard errors come from probes."""
+    return [_PROBED] * fit.covariance.probed
+
+
+def _sign_notes(fit: Fit) -> list[str]:
+    if not fit.ambiguous_signs:
+        return []
+    return [
+        f"{listing(fit.ambiguous_signs, 8)}: weakly identified. Here only the covariance of y shows a difference "
+        "between a link and its reverse, and the opposite sign fits about as well. The fit was restarted "
+        "from both signs. Do not interpret the sign. Symmetric components avoid this: even harmonics "
+        "(harmonics=[2]), axial sectors, or kind='similarity'."
+    ]
+
+
+def weights_notes(stack: ComponentSet) -> list[str]:
+    """Describe the scaling of the weights, their islands, and what was dropped."""
+    links, rows = stack.links, stack.rows
+    whole = stack.base if stack.base is not None and len(stack.names) > 1 else stack.values.sum(axis=0)
+    linked = links.row_sums(np.abs(stack.values).sum(axis=0)) > 0
+    sums = links.row_sums(whole)[linked]
+    scaling = f"not standardised (row sums from {sums.min():.4g} to {sums.max():.4g})"
+    if np.allclose(sums, 1, rtol=0, atol=1e-6):
+        scaling = "row-standardised"
+    elif np.isin(whole, (0, 1)).all():
+        scaling = f"binary, {scaling}"
+    islands = f"{counted(int((~linked).sum()), 'island')} (ids {listing(rows.labels[~linked])})"
+    notes = [
+        f"{counted(int(np.count_nonzero(whole)), 'link')}, {scaling}; {'no islands' if linked.all() else islands}."
+    ]
+    if not rows.kept.all():
+        gone = rows.all_labels[~rows.kept]
+        notes.append(f"Dropped {counted(len(gone), 'incomplete row')} (ids {listing(gone)}).")
+    described = [
+        name for name in stack.names if name in stack.meanings and stack.shapes.get(name) != EVERYWHERE
+    ]
+    return notes + [f"{name}: {stack.meanings[name]}." for name in described] + stack.notes()
+
+
+def dependence_notes(fit: Fit) -> list[str]:
+    """Give each term's strongest direction, unless its sign is open; and, unless it is dear, its spectral radius."""
+    notes, process = [], fit.process
+    for name, term in (("lag", process.lag), ("error", process.error)):
+        if term is None:
+            continue
+        where = f" in the {name} term" if len(process.terms) > 1 else ""
+        if has_direction(term.stack) and not set(fit.ambiguous_signs) & set(
+            process.names[process.span(term)]
+        ):
+            peak = DirectionFunction(fit, name).strongest(0.95)
+            interval = f"{peak.lower:.0f} to {peak.upper:.0f} degrees"
+            if peak.upper - peak.lower >= (180 if peak.axial else 360):
+                interval = "any direction"
+            ending = (
+                "these components cannot turn it" if np.isnan(peak.lower) else f"95% interval: {interval}"
+            )
+            notes.append(f"Dependence{where} is {peak.description}; {ending}.")
+        if len(fit.y) <= EXACT_UP_TO:
+            (radius,) = extreme_eigenvalues(
+                term.stack.links, term.stack.at(fit.theta[process.span(term)]), ("LM",)
+            )
+            notes.append(f"Spectral radius of B{where}: {radius:.4f}.")
+    return notes
+
+
+def isotropy_lines(comparison: Comparison, form: str) -> list[str]:
+    """Tabulate a test of isotropy and, where the origin of y matters, the same test with the other ``row_sums``."""
+    wide = comparison.nesting.wide
+    chosen, test = wide.design.recipe.row_sums, comparison.test(form)
+    tests, notes = {test.name: test}, [f"Null hypothesis: {test.null}."]
+    if wide.process.lag is not None and (other := _with_other_row_sums(comparison, form)) is not None:
+        tests = {f"{test.name}, row_sums={chosen}": test, f"{test.name}, row_sums={not chosen}": other}
+        if (test.p_value < 0.05) != (other.p_value < 0.05):
+            notes.append(
+                "The two tests disagree at the 5% level. Without row sums the result depends on the origin "
+                "of y, such as the unit of a logged price; row_sums=True removes that dependence."
+            )
+    lines = [f"{'TEST':<50}{'DF':>6}{'VALUE':>16}{'PROB':>12}"]
+    lines += [f"{name:<50}{t.df:>6}{t.statistic:16.4f}{t.p_value:12.4f}" for name, t in tests.items()]
+    return lines + paragraphs(notes)
+
+
+def _with_other_row_sums(comparison: Comparison, form: str) -> HypothesisTest | None:
+    wide = comparison.nesting.wide
+    design = wide.design.varied(row_sums=not wide.design.recipe.row_sums)
+    if len(design.columns) == len(wide.design.columns):
+        return None
+    try:
+        require_estimable(comparison.y[:, 0], design.matrix, design.names, len(wide.process.names))
+        other = Comparison(Nesting(replace(wide, design=design)), comparison.y)
+        test = other.test(form)
+    except ValueError:
+        return None
+    return test if other.converged else None

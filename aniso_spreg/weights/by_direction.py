@@ -1,0 +1,156 @@
+"""Components by the direction of each link: sectors, harmonics, and the angle to a centre."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..inputs.coordinates import read_point
+from ..inputs.options import read_angle, read_count, read_flag
+from ..runtime.memory import require_memory
+from .bearings import Bearings, bearings_of, link_bearings
+from .component_set import BASE, ComponentSet, stack_of_network
+from .components import Components
+from .direction_shapes import Arc, Wave
+from .network import Network, read_located_network
+
+_FAINT = 1e-5
+
+
+def sector_weights(
+    w: Any, coords: Any, q: int = 2, start: float | str = 0, axial: bool = False, *, missing: str = "raise"
+) -> Components:
+    """Split weights into ``q`` sectors that sum to ``w`` (Arbia et al. 2015, eq. 5 and 10).
+
+    Parameters
+    ----------
+    w
+        A libpysal ``W`` or ``Graph``, a SciPy sparse matrix or an array. It is used as given.
+    coords
+        A GeoDataFrame, a GeoSeries, or two columns (east, north).
+    q
+        The number of sectors. They are half-open, and run counter-clockwise.
+    start
+        Where the first sector begins: degrees counter-clockwise from east, or a compass point.
+    axial
+        Make each sector ``180 / q`` degrees wide, and join it to its opposite.
+    missing
+        "raise", or "drop" to leave out units without a location.
+
+    Returns
+    -------
+    Components
+        ``sector1`` to ``sector<q>``. A link between coincident points is shared equally among them.
+
+    Examples
+    --------
+    >>> from libpysal.weights import lat2W
+    >>> xy = [(column, row) for row in range(3) for column in range(3)]
+    >>> sector_weights(lat2W(3, 3), xy, q=4, start="SE")["sector1"].neighbors[4]  # to the east
+    [5]
+    """
+    return Components._of(sector_stack(read_located_network(w, coords, missing), q, start, axial))
+
+
+def fourier_weights(
+    w: Any, coords: Any, harmonics: int | Sequence[int] = 2, *, missing: str = "raise"
+) -> Components:
+    """Multiply weights by the harmonics of each link's direction (Arbia et al. 2015, eq. 16).
+
+    Parameters
+    ----------
+    w, coords, missing
+        As in :func:`sector_weights`.
+    harmonics
+        How many harmonics to take, or a list of those wanted, such as ``[2]``.
+
+    Returns
+    -------
+    Components
+        ``W``, ``cos1``, ``sin1``, ``cos2``, ``sin2`` and so on, less those that the links cannot tell apart.
+
+    Examples
+    --------
+    >>> from libpysal.weights import lat2W
+    >>> xy = [(column, row) for row in range(3) for column in range(3)]
+    >>> fourier_weights(lat2W(3, 3), xy).names
+    ('W', 'cos1', 'sin1', 'cos2')
+    """
+    return Components._of(fourier_stack(read_located_network(w, coords, missing), harmonics))
+
+
+def radial_weights(w: Any, coords: Any, center: Any, *, missing: str = "raise") -> Components:
+    """Let dependence vary with the angle between a link and the way to a centre (Gillen et al. 2001).
+
+    Parameters
+    ----------
+    w, coords, missing
+        As in :func:`sector_weights`.
+    center
+        A pair in the units of ``coords``, a geometry, or a GeoSeries of one row in any CRS.
+
+    Returns
+    -------
+    Components
+        ``W``; ``radial_cos1``, whose coefficient is positive if neighbours toward the centre count for
+        more than those away from it; and ``radial_cos2``, positive if neighbours along the radius count
+        for more than those across it. Both are zero for a unit at the centre.
+    """
+    network = read_located_network(w, coords, missing)
+    xy, surface, rows = network.data["coords"], network.surface, network.links.rows
+    target = np.broadcast_to(read_point(center, surface, "center"), xy.shape).copy()
+    inward = bearings_of(*surface.separation(xy, target, at_origin=True), surface.noise(xy))
+    link = link_bearings(network)
+    east, north = inward.east[rows], inward.north[rows]
+    turned = Bearings(
+        link.east * east + link.north * north, link.north * east - link.east * north, link.noise
+    )
+    shapes = {f"radial_cos{order}": Wave(order, radial=True) for order in (1, 2)}
+    factors = {name: turned.harmonic(shape.order)[0] for name, shape in shapes.items()}
+    return Components._of(stack_of_network(network, {BASE: 1.0, **factors}, shapes))
+
+
+def sector_stack(network: Network, q: int, start: float | str, axial: bool) -> ComponentSet:
+    """Build the sectors of a network."""
+    q, first, axial = read_count(q, "q", 1), read_angle(start, "start"), read_flag(axial, "axial")
+    width = (180 if axial else 360) / q
+    sector = _directed_bearings(network, q).sector(first, width, q)
+    shapes = {f"sector{k + 1}": Arc((first + k * width) % 360, width, axial) for k in range(q)}
+    factors = {name: (sector == k) + (sector < 0) / q for k, name in enumerate(shapes)}
+    return stack_of_network(network, factors, shapes)
+
+
+def fourier_stack(network: Network, harmonics: int | Sequence[int]) -> ComponentSet:
+    """Build the harmonics of a network. One that is only the noise of rounded coordinates is empty."""
+    orders = read_harmonics(harmonics)
+    bearings = _directed_bearings(network, 2 * len(orders) + 1)
+    factors: dict[str, np.ndarray | float] = {BASE: 1.0}
+    shapes = {}
+    for order in orders:
+        for sine, values in enumerate(bearings.harmonic(order)):
+            name = f"{'sin' if sine else 'cos'}{order}"
+            factors[name] = values if max(values.max(), -values.min()) > _FAINT else 0.0
+            shapes[name] = Wave(order, bool(sine))
+    return stack_of_network(network, factors, shapes)
+
+
+def read_harmonics(harmonics: Any) -> list[int]:
+    """Return the orders that a count or a list stands for."""
+    if isinstance(harmonics, str) or not np.iterable(harmonics):
+        return list(range(1, read_count(harmonics, "harmonics", 1) + 1))
+    orders = [read_count(order, "Each of harmonics", 1) for order in harmonics]
+    if not orders or len(set(orders)) < len(orders):
+        raise ValueError(f"harmonics must list at least one order, and each once, not {orders}.")
+    return orders
+
+
+def _directed_bearings(network: Network, components: int) -> Bearings:
+    """Return the bearings, having checked that so many components of them would fit in memory."""
+    job = f"Splitting {network.links.count:,} links into {components:,} components"
+    require_memory(
+        16.0 * (components + 4) * network.links.count, job, "Use fewer components, or fewer links."
+    )
+    bearings = link_bearings(network)
+    if not (bearings.east.any() or bearings.north.any()):
+        raise ValueError("Every link of w joins coincident points, so none has a direction. Check coords.")
+    return bearings

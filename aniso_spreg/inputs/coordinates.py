@@ -1,6 +1,7 @@
-"""Locations, and the vectors between them, on the plane or on the ellipsoid."""
+"""Locations, from geometry or from plain columns."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
@@ -9,112 +10,183 @@ import pandas as pd
 import pyproj
 import shapely
 
+from ..runtime.errors import DataWarning, warn
+from .surface import Surface, degrees_per_unit, longitude_and_latitude
 from .tables import Table, read_table
 
+__all__ = ["Surface", "read_coordinates", "read_point"]
 
-@dataclass(frozen=True)
-class Surface:
-    """What coordinates mean: planar in some unit, or degrees of longitude and latitude on ``geod``."""
+# Each pattern must match one whole word of a column's name.
+_LONGITUDE = r"(intpt|cent|gps|geo|x)?(lon|long|lng)(dd|deg)?|\w*longitud\w*|l(ä|ae)nge\w*"
+_LATITUDE = r"(intpt|cent|gps|geo|y)?(lat|lati)(dd|deg)?|\w*latt?itud\w*|breite\w*"
+_EASTING = r"\w*eastings?|east|rechtswert|" + _LONGITUDE
+_NORTHING = r"\w*northings?|north|hochwert|" + _LATITUDE
+_X = r"(coord|point|pos|utm|cent|c)?[xe](coord\w*|pos|utm|cent\w*|km|m|c)?|ost|est|este"
+_Y = r"(coord|point|pos|utm|cent|c)?[yn](coord\w*|pos|utm|cent\w*|km|m|c)?|nord|norte"
 
-    geod: pyproj.Geod | None = None
-    unit: str | None = None
-    crs: pyproj.CRS | None = None
-
-    def separation(
-        self, origin: np.ndarray, target: np.ndarray, at_origin: bool = False
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the east and north parts of the vector from each origin to its target.
-
-        On the ellipsoid its length is that of the geodesic, in metres, and its direction is the mean
-        of the bearings at both ends, so that the way back is exactly opposite. ``at_origin`` takes the
-        first bearing alone.
-        """
-        if self.geod is None:
-            return target[:, 0] - origin[:, 0], target[:, 1] - origin[:, 1]
-        ends: list[Any] = [origin[:, 0], origin[:, 1], target[:, 0], target[:, 1]]
-        out, back, length = map(np.asarray, self.geod.inv(*(e.tolist() if len(e) == 1 else e for e in ends)))
-        turn = 0 if at_origin else (back - out) % 360 - 180
-        bearing = np.radians(out + turn / 2)
-        return length * np.sin(bearing), length * np.cos(bearing)
-
-    def noise(self, xy: np.ndarray) -> float:
-        """Return the distance below which two locations differ only by rounding."""
-        size = float(np.abs(xy).max()) if self.geod is None else np.pi * self.geod.a
-        return 64 * float(np.finfo(float).eps) * size
-
-    def cartesian(self, xy: np.ndarray) -> np.ndarray:
-        """Return points in a Euclidean space: as they are, or earth-centred in metres."""
-        if self.geod is None:
-            return xy
-        longitude, latitude = np.radians(xy.T)
-        radius = self.geod.a / np.sqrt(1 - self.geod.es * np.sin(latitude) ** 2)
-        across = radius * np.cos(latitude)
-        height = radius * (1 - self.geod.es) * np.sin(latitude)
-        return np.column_stack([across * np.cos(longitude), across * np.sin(longitude), height])
+# How much shorter a degree of longitude may be than one of latitude before a warning. Geometry without a
+# CRS gets more room, since small numbers in it need not be degrees at all.
+_SHORTENING_IF_NAMED = 0.02
+_SHORTENING_IF_GUESSED = 0.05
+_HALF_THE_WORLD = 2e7  # metres
 
 
-def read_coordinates(coords: Any, argument: str = "coords") -> tuple[Table, Surface]:
-    """Read locations as an (n, 2) table, with NaN for missing or empty geometry."""
-    if isinstance(coords, gpd.GeoDataFrame):
-        if coords.active_geometry_name not in coords.columns:
-            raise ValueError(f"{argument} has no active geometry column. Call set_geometry first.")
-        coords = coords.geometry
-    if getattr(getattr(coords, "dtype", None), "name", None) == "geometry":
-        return _from_geometry(gpd.GeoSeries(coords), isinstance(coords, pd.Series), argument)
-    table = read_table(coords, argument)
-    columns = [name.lower() for name in table.names or []]
-    if table.values.shape[1] != 2 and columns != ["x", "y", "z"]:
-        raise ValueError(
-            f"{argument} must be a GeoDataFrame, a GeoSeries or two columns (east, north), "
-            f"but its shape is {table.values.shape}."
-        )
-    if columns in (["y", "x"], ["lat", "lon"], ["lat", "long"], ["lat", "lng"], ["latitude", "longitude"]):
-        raise ValueError(f"The columns of {argument} are {table.names}. Put east first and north second.")
-    return Table(np.ascontiguousarray(table.values[:, :2]), None, table.labels), Surface()
+def read_coordinates(
+    coords: Any, argument: str = "coords", like: Surface | None = None
+) -> tuple[Table, Surface]:
+    """Read locations as an (n, 2) table, with NaN for missing or empty geometry.
+
+    With ``like``, the surface of an earlier call, they are placed on that surface: geometry is converted
+    to its CRS, and coordinates without a CRS are taken to be in it.
+    """
+    geometry = _as_geometry(coords, argument)
+    crs = None if geometry is None else geometry.crs
+    if like is not None and like.crs is not None:
+        if geometry is not None and crs is not None:
+            geometry = geometry.to_crs(like.crs)
+        crs = like.crs
+    if geometry is None:
+        table = _from_columns(coords, argument)
+    else:
+        labels = geometry.index if isinstance(coords, pd.Series | pd.DataFrame) else None
+        table = Table(_centroids(geometry, crs), None, labels)
+    surface = like or Surface.of(crs, table.values, argument)
+    xy = surface.locate(table.values)
+    if surface.geod is not None:
+        _require_latitudes(xy, argument)
+        if geometry is not None and crs is not None and crs.is_projected:
+            _place_shapes_cut_by_the_map_edge(xy, geometry, crs)
+    elif crs is None and like is None:
+        _warn_of_degrees(table, geometry is not None, argument)
+    return replace(table, values=xy, names=None), surface
 
 
 def read_point(point: Any, surface: Surface, argument: str) -> np.ndarray:
     """Read one location: a pair of numbers, a geometry, or a GeoSeries of one row in any CRS."""
     if isinstance(point, shapely.Geometry):
-        point = gpd.GeoSeries([point], crs=surface.crs)
-    if isinstance(point, gpd.GeoSeries | gpd.GeoDataFrame):
-        if point.crs is not None and surface.crs is not None:
-            point = point.to_crs(surface.crs)
-        values = read_coordinates(point, argument)[0].values
-    else:
-        values = read_table(point, argument).values
-    if values.size != 2 or not np.isfinite(values).all():
-        raise ValueError(f"{argument} must be one location: (x, y), a geometry, or a GeoSeries of one row.")
-    if surface.geod is not None:
-        _require_latitudes(values.reshape(1, 2), argument)
-    return values.ravel()
+        point = [point]
+    elif isinstance(point, pd.Series) and _as_geometry(point, argument) is None:
+        point = point.to_frame().T
+    elif not isinstance(point, pd.DataFrame) and _as_geometry(point, argument) is None:
+        point = read_table(point, argument).values.reshape(1, -1)
+    if np.shape(point) == (1, 2) or _as_geometry(point, argument) is not None:
+        values = read_coordinates(point, argument, like=surface)[0].values
+        if values.size == 2 and np.isfinite(values).all():
+            return values.ravel()
+    raise ValueError(f"{argument} must be one location: (x, y), a geometry, or a GeoSeries of one row.")
 
 
-def _from_geometry(series: gpd.GeoSeries, labelled: bool, argument: str) -> tuple[Table, Surface]:
-    crs, shapes = series.crs, np.array(series.array, dtype=object)
-    geographic = crs is not None and crs.is_geographic
-    degrees = np.degrees(crs.axis_info[0].unit_conversion_factor) if geographic else 1.0
-    areal = shapely.get_type_id(shapes) > 0
-    if geographic and areal.any():
-        shapes[areal] = _joined_across_date_line(shapes[areal], 360 / degrees)
+def _as_geometry(coords: Any, argument: str) -> gpd.GeoSeries | None:
+    """Return any container of shapes as a GeoSeries, and None for anything else."""
+    if isinstance(coords, gpd.GeoDataFrame):
+        if coords.active_geometry_name not in coords.columns:
+            raise ValueError(f"{argument} has no active geometry column. Call set_geometry first.")
+        return coords.geometry
+    if isinstance(coords, pd.DataFrame):
+        shapes = [column for _, column in coords.items() if column.dtype.name == "geometry"]
+        return gpd.GeoSeries(shapes[0]) if len(shapes) == 1 else None
+    kind = getattr(getattr(coords, "dtype", None), "name", None)
+    if kind == "geometry":
+        return gpd.GeoSeries(coords)
+    if kind == "object" or isinstance(coords, list | tuple):
+        first = next((item for item in coords if item is not None), None)
+        if isinstance(first, shapely.Geometry):
+            return gpd.GeoSeries(coords if isinstance(coords, pd.Series) else list(coords))
+    return None
+
+
+def _from_columns(coords: Any, argument: str) -> Table:
+    table = read_table(coords, argument)
+    names = table.names or ["", ""]
+    if table.values.shape[1] != 2 and [name.lower() for name in names] != ["x", "y", "z"]:
+        raise ValueError(
+            f"{argument} must be a GeoDataFrame, a GeoSeries or two columns (east, north), "
+            f"but its shape is {table.values.shape}."
+        )
+    first, second = names[:2]
+    # Single letters count only if both columns agree, and no name counts if it could be either axis.
+    if (
+        _is_named(first, _NORTHING, unless=_EASTING)
+        or _is_named(second, _EASTING, unless=_NORTHING)
+        or (_is_named(first, _Y, unless=_X) and _is_named(second, _X, unless=_Y))
+    ):
+        raise ValueError(f"The columns of {argument} are {table.names}. Put east first and north second.")
+    if any(_is_named(name, "westings?|southings?") for name in names):
+        warn(
+            f"The columns of {argument} are {table.names}, but plain columns are read as east and north. "
+            "Pass geometry with its CRS, or change their signs and order.",
+            DataWarning,
+        )
+    return Table(np.ascontiguousarray(table.values[:, :2]), [first, second], table.labels)
+
+
+def _is_named(name: str, pattern: str, unless: str | None = None) -> bool:
+    """Tell whether a word of a name such as "POINT_X" or "centroidLat" fits the pattern."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    if unless is not None and _is_named(name, unless):
+        return False
+    return any(re.fullmatch(pattern, word) for word in words)
+
+
+def _warn_of_degrees(table: Table, is_geometry: bool, argument: str) -> None:
+    """Warn where coordinates without a CRS seem to be degrees, at a latitude at which that matters."""
+    first, second = table.names or ["", ""]
+    named = _is_named(first, _LONGITUDE) or _is_named(second, _LATITUDE)
+    if not (named or is_geometry):
+        return
+    xy = table.values[np.isfinite(table.values).all(axis=1)]
+    if not len(xy) or (np.abs(xy).max(axis=0) > [360, 90]).any():
+        return
+    starts_at_origin = (np.abs(xy.min(axis=0)) <= 0.1 * np.ptp(xy, axis=0)).all()
+    if starts_at_origin and not named:  # A plot or a simulated square.
+        return
+    shortening = 1 - np.cos(np.radians(xy[:, 1])).mean()
+    if shortening <= (_SHORTENING_IF_NAMED if named else _SHORTENING_IF_GUESSED):
+        return
+    remedy = (
+        f"geopandas.GeoSeries.from_xy(frame[{first!r}], frame[{second!r}], crs=4326)"
+        if named
+        else f"{argument}.set_crs(4326)"
+    )
+    warn(
+        f"{argument} has no CRS, so it is taken as planar, but it looks like longitude and latitude. A "
+        f"degree east is {shortening:.0%} shorter here than a degree north, which makes isotropic data look "
+        f"anisotropic. If these are degrees, pass {remedy}. If not, pass a plain array.",
+        DataWarning,
+    )
+
+
+def _centroids(geometry: gpd.GeoSeries, crs: pyproj.CRS | None) -> np.ndarray:
+    shapes = np.array(geometry.array, dtype=object)
+    extended = shapely.get_type_id(shapes) > 0
+    if crs is not None and crs.is_geographic and extended.any():
+        shapes[extended] = _joined_across_the_seam(shapes[extended], 360 / degrees_per_unit(crs))
     with np.errstate(invalid="ignore"):
-        shapes[areal] = shapely.centroid(shapes[areal])
+        shapes[extended] = shapely.centroid(shapes[extended])
     found, rows = shapely.get_coordinates(shapes, return_index=True)
     xy = np.full((len(shapes), 2), np.nan)
-    xy[rows] = found if np.isclose(degrees, 1.0) else found * degrees
-    table = Table(xy, None, series.index if labelled else None)
-    if not geographic:
-        return table, Surface(None, crs.axis_info[0].unit_name if crs and crs.axis_info else None, crs)
-    _require_latitudes(xy, argument)
-    return table, Surface(crs.get_geod(), "metre", crs)
+    xy[rows] = found
+    return xy
 
 
-def _joined_across_date_line(shapes: np.ndarray, circle: float) -> np.ndarray:
-    """Move the western parts of shapes that straddle the 180th meridian once round the globe."""
+def _joined_across_the_seam(shapes: np.ndarray, circle: float) -> np.ndarray:
+    """Join shapes that lie at both ends of the longitudes, whether those run from -180 or from 0."""
     west, _, east, _ = shapely.bounds(shapes).T
-    split = east - west > circle / 2
-    shapes[split] = shapely.transform(shapes[split], lambda xy: xy + (xy[:, :1] < 0) * [circle, 0])
+    for row in np.flatnonzero(east - west > circle / 2):
+        xy = shapely.get_coordinates(shapes[row])
+        xy[xy[:, 0] < (west[row] + east[row]) / 2, 0] += circle
+        shapes[row] = shapely.set_coordinates(shapes[row], xy)
     return shapes
+
+
+def _place_shapes_cut_by_the_map_edge(xy: np.ndarray, geometry: gpd.GeoSeries, crs: pyproj.CRS) -> None:
+    """Correct ``xy`` for shapes with parts at both edges of a world map, as Fiji has."""
+    shapes = np.array(geometry.array, dtype=object)
+    west, _, east, _ = shapely.bounds(shapes).T
+    cut = (east - west) * crs.axis_info[0].unit_conversion_factor > _HALF_THE_WORLD
+    if cut.any():
+        in_degrees = shapely.transform(shapes[cut], lambda points: longitude_and_latitude(crs, points))
+        xy[cut] = shapely.get_coordinates(shapely.centroid(_joined_across_the_seam(in_degrees, 360)))
 
 
 def _require_latitudes(xy: np.ndarray, argument: str) -> None:

@@ -301,7 +301,7 @@ def test_coordinates_in_other_forms_and_units(entry):
         for e, n in zip(x, y, strict=True)
     ]
     for coords in [
-        a.coords.translate(5e6, 5e6),
+        a.coords.translate(5e5, 5e6),
         np.column_stack([x, y]) / 1000,
         gpd.GeoSeries.from_xy(x, y, x * y),
         gpd.GeoDataFrame(a.x, geometry=halves),

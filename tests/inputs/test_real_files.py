@@ -28,7 +28,10 @@ MAPS = {
 
 def read(name):
     path, y, x, key = MAPS[name]
-    return gpd.read_file(path), y, x, key
+    frame = gpd.read_file(path)
+    if name in ("sids2", "us48") and frame.crs is None:  # In degrees, and shipped without a .prj file.
+        frame = frame.set_crs(4326)
+    return frame, y, x, key
 
 
 def analyse(frame, y, x, w):

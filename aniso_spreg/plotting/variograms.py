@@ -1,6 +1,7 @@
 """Figures of variograms, their fits, the map and the correlogram."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,75 +10,96 @@ from ..inputs.options import compass
 from ..runtime.errors import counted
 from .canvas import GREY, SEQUENTIAL, axes, colour, literal, marker, with_unit
 
-if TYPE_CHECKING:
-    from .. import variogram as results
-
 _LARGEST_MARKER = 90
 _MOST_NAMED_GROUPS = 7
 
 
-def plot_variogram(variogram: "results.DirectionalVariogram", ax: Any) -> Any:
+class RangeEllipse(NamedTuple):
+    """The range along the long axis, its ratio to that across, and the axis in degrees."""
+
+    range: float
+    ratio: float
+    angle: float
+
+
+def plot_variogram(table: pd.DataFrame, *, title: str, unit: str | None, ax: Any) -> Any:
     """Draw the empirical variogram, its points joined by thin lines."""
     ax = axes(ax)
-    for index, (_, rows) in enumerate(variogram.table.groupby("direction", sort=False)):
+    for index, (_, rows) in enumerate(table.groupby("direction", sort=False)):
         ax.plot(rows["distance"], rows["gamma"], color=colour(index), linewidth=0.8, alpha=0.6)
-    return _points(ax, variogram, {}, f"Variogram of {variogram.name}")
+    _points(ax, table, {})
+    return _label(ax, title, unit)
 
 
-def plot_fit(fit: "results.VariogramFit", ax: Any) -> Any:
-    """Draw the empirical variogram with a curve for each direction."""
-    ax, variogram, remarks = axes(ax), fit._variogram, {}
-    distance = np.linspace(0, variogram.edges[-1], 400)
-    for index, direction in enumerate(variogram.table["direction"].unique()):
-        row = fit.table.loc[direction]
-        ax.plot(distance, fit._curves[direction](distance), "--" if row["flag"] else "-", color=colour(index))
+def plot_fit(
+    table: pd.DataFrame, fits: pd.DataFrame, curves: pd.DataFrame, *, title: str, unit: str | None, ax: Any
+) -> Any:
+    """Draw the empirical variogram with ``curves``, which has a row a distance and a column a direction."""
+    ax = axes(ax)
+    remarks = {}
+    for index, direction in enumerate(table["direction"].unique()):
+        row = fits.loc[direction]
+        ax.plot(curves.index, curves[direction], "--" if row["flag"] else "-", color=colour(index))
         remarks[direction] = row["flag"] or f"range {_figure(row['range'])}"
-    return _points(ax, variogram, remarks, fit._caption())
+    _points(ax, table, remarks)
+    return _label(ax, title, unit)
 
 
-def plot_geometric(fit: "results.GeometricFit", ax: Any) -> Any:
-    """Draw the empirical variogram with the geometric model's mean over each class."""
-    ax, variogram = axes(ax), fit._variogram
-    for index, (_, rows) in enumerate(variogram.table.groupby("direction", sort=False)):
-        ax.plot(rows["distance"], fit._fitted[rows.index], "--" if fit.flag else "-", color=colour(index))
-    detail = (
-        fit.flag
-        or f"long axis {_direction(round(fit.angle))}, range {_figure(fit.range)}, ratio {fit.ratio:.2f}"
-    )
-    return _points(ax, variogram, {}, f"Geometric {fit.model} variogram of {variogram.name}\n{detail}")
+def plot_geometric(
+    table: pd.DataFrame, outcome: RangeEllipse | str, *, title: str, unit: str | None, ax: Any
+) -> Any:
+    """Draw the empirical variogram with its column ``fitted``. ``outcome`` is the ellipse, or a flag."""
+    ax = axes(ax)
+    if isinstance(outcome, str):
+        line, detail = "--", outcome
+    else:
+        line = "-"
+        detail = f"long axis {_direction(round(outcome.angle))}, range {_figure(outcome.range)}, "
+        detail += f"ratio {outcome.ratio:.2f}"
+    for index, (_, rows) in enumerate(table.groupby("direction", sort=False)):
+        ax.plot(rows["distance"], rows["fitted"], line, color=colour(index))
+    _points(ax, table, {})
+    return _label(ax, f"{title}\n{detail}", unit)
 
 
-def plot_map(lag_map: "results.VariogramMap", fit: "results.GeometricFit | None", ax: Any) -> Any:
+def plot_map(
+    lags: np.ndarray,
+    gamma: np.ndarray,
+    *,
+    ellipse: RangeEllipse | None,
+    title: str,
+    unit: str | None,
+    ax: Any,
+) -> Any:
     """Draw the variogram map, and the ellipse at which a fit reaches its sill."""
-    ax, sample = axes(ax, size=(6.2, 5.2)), lag_map._sample
-    mesh = ax.pcolormesh(lag_map.lags, lag_map.lags, lag_map.gamma, cmap=SEQUENTIAL, shading="nearest")
+    ax = axes(ax, size=(6.2, 5.2))
+    mesh = ax.pcolormesh(lags, lags, gamma, cmap=SEQUENTIAL, shading="nearest")
     ax.figure.colorbar(mesh, ax=ax, label="Semivariance")
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim(), aspect="equal")
-    title = f"Variogram map of {sample.name}"
-    if fit is not None and fit.flag:
-        title += f"\nno ellipse: {fit.flag}"
-    elif fit is not None:
+    if ellipse is not None:
         from matplotlib.patches import Ellipse
 
-        long = 2 * fit.range * fit._shape.effective
+        long = 2 * ellipse.range
         for shade, width in (("black", 3), ("white", 1.5)):
             ax.add_patch(
-                Ellipse((0, 0), long, long / fit.ratio, angle=fit.angle, fill=False, ec=shade, lw=width)
+                Ellipse(
+                    (0, 0), long, long / ellipse.ratio, angle=ellipse.angle, fill=False, ec=shade, lw=width
+                )
             )
-        title += f"\nellipse of the range: long axis {_direction(round(fit.angle))}, ratio {fit.ratio:.2f}"
-    ax.set(
-        xlabel=with_unit("Lag east", sample.surface.unit), ylabel=with_unit("Lag north", sample.surface.unit)
-    )
+        title += (
+            f"\nellipse of the range: long axis {_direction(round(ellipse.angle))}, ratio {ellipse.ratio:.2f}"
+        )
+    ax.set(xlabel=with_unit("Lag east", unit), ylabel=with_unit("Lag north", unit))
     ax.locator_params(nbins=6)
     ax.set_title(literal(title), fontsize="medium")
     return ax
 
 
-def plot_correlogram(correlogram: "results.DirectionalCorrelogram", ax: Any) -> Any:
+def plot_correlogram(table: pd.DataFrame, *, expected: float, name: str, unit: str | None, ax: Any) -> Any:
     """Draw Moran's I against distance, with hollow markers where it is not significant."""
-    ax, tested = axes(ax), "p_sim" in correlogram.table
-    ax.axhline(correlogram.expected, color=GREY, linewidth=0.8, linestyle=":", label="no autocorrelation")
-    for index, (direction, rows) in enumerate(correlogram.table.groupby("direction", sort=False)):
+    ax, tested = axes(ax), "p_sim" in table
+    ax.axhline(expected, color=GREY, linewidth=0.8, linestyle=":", label="no autocorrelation")
+    for index, (direction, rows) in enumerate(table.groupby("direction", sort=False)):
         style = {"color": colour(index), "marker": marker(index), "markersize": 5}
         ax.plot(rows["distance"], rows["I"], linewidth=1, label=_direction(direction), **style)
         if tested:
@@ -85,29 +107,31 @@ def plot_correlogram(correlogram: "results.DirectionalCorrelogram", ax: Any) -> 
             ax.plot(plain["distance"], plain["I"], linestyle="", markerfacecolor="white", zorder=3, **style)
     if tested:
         ax.plot([], [], "o", color=GREY, markerfacecolor="white", label="not significant (5%, two-sided)")
-    ax.set(xlabel=with_unit("Distance", correlogram._unit), ylabel="Moran's I", xlim=(0, None))
-    ax.set_title(literal(f"Correlogram of {correlogram.name}"), fontsize="medium")
+    ax.set(xlabel=with_unit("Distance", unit), ylabel="Moran's I", xlim=(0, None))
+    ax.set_title(literal(f"Correlogram of {name}"), fontsize="medium")
     ax.legend(frameon=False, fontsize="small")
     return ax
 
 
-def plot_isotropy_test(test: "results.VariogramIsotropyTest", ax: Any) -> Any:
+def plot_isotropy_test(simulated: np.ndarray | None, *, statistic: float, p_value: float, ax: Any) -> Any:
     """Draw the distribution of the statistic under isotropy, and the observed value."""
     ax = axes(ax)
-    ax.hist(test.sim, bins=25, color=colour(0), label="simulated under isotropy")
-    ax.axvline(test.statistic, color=colour(1), linewidth=2, label=f"observed, p = {test.p_value:.3g}")
+    ax.hist(simulated, bins=25, color=colour(0), label="simulated under isotropy")
+    ax.axvline(statistic, color=colour(1), linewidth=2, label=f"observed, p = {p_value:.3g}")
     ax.set(xlabel="Test statistic (larger where directions differ more)", ylabel="Simulations")
     ax.set_title("Variogram test of isotropy", fontsize="medium")
     ax.legend(fontsize="small", loc="upper center")
     return ax
 
 
-def plot_groups(grouped: "results.GroupedVariogram", ax: Any) -> Any:
+def plot_groups(
+    tables: Mapping[Any, pd.DataFrame], directions: list[Any], *, title: str, unit: str | None, ax: Any
+) -> Any:
     """Draw every group's variogram. Groups too many to tell apart by colour are coloured by direction."""
-    ax, first = axes(ax), grouped._first
-    directions, named = first._classes.directions, len(grouped.variograms) <= _MOST_NAMED_GROUPS
-    for number, (name, variogram) in enumerate(grouped.variograms.items()):
-        for direction, rows in variogram.table.groupby("direction", sort=False):
+    ax = axes(ax)
+    named = len(tables) <= _MOST_NAMED_GROUPS
+    for number, (name, table) in enumerate(tables.items()):
+        for direction, rows in table.groupby("direction", sort=False):
             index = directions.index(direction)
             style = {"color": colour(number if named else index), "marker": marker(index)}
             ax.plot(rows["distance"], rows["gamma"], linewidth=0.8, markersize=4, alpha=0.8, **style)
@@ -115,14 +139,13 @@ def plot_groups(grouped: "results.GroupedVariogram", ax: Any) -> Any:
             ax.plot([], [], color=colour(number), label=literal(f" {name}"))
     for index, direction in enumerate(directions):
         ax.plot([], [], marker(index), color=GREY if named else colour(index), label=_direction(direction))
-    _label(ax, first, grouped._caption())
+    _label(ax, title, unit)
     ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 
-def plot_group_ranges(fit: "results.GroupedFit", ax: Any) -> Any:
+def plot_group_ranges(table: pd.DataFrame, *, title: str, unit: str | None, ax: Any) -> Any:
     """Draw a row for each group with its effective range in each direction."""
-    table = fit.to_frame()
     places, names = pd.factorize(table["group"])
     ax = axes(ax, size=(6.8, 1.8 + 0.3 * len(names)))
     directions = table["direction"].unique()
@@ -137,7 +160,6 @@ def plot_group_ranges(fit: "results.GroupedFit", ax: Any) -> Any:
             label=label,
         )
     ax.set_yticks(range(len(names)), [literal(name) for name in names])
-    unit = fit._grouped._first._sample.surface.unit
     ax.set(
         xlabel=with_unit("Effective range", unit),
         ylabel="Group",
@@ -145,14 +167,14 @@ def plot_group_ranges(fit: "results.GroupedFit", ax: Any) -> Any:
         ylim=(len(names) - 0.5, -0.5),
     )
     ax.grid(axis="y", linewidth=0.4)
-    ax.set_title(literal(f"{fit._caption()}\nflagged fits are not shown"), fontsize="medium")
+    ax.set_title(literal(f"{title}\nflagged fits are not shown"), fontsize="medium")
     ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 
-def _points(ax: Any, variogram: "results.DirectionalVariogram", remarks: dict[Any, str], title: str) -> Any:
-    """Draw the classes, with the area of each marker following its pairs, and finish the figure."""
-    table, most = variogram.table, variogram.table["pairs"].max()
+def _points(ax: Any, table: pd.DataFrame, remarks: dict[Any, str]) -> None:
+    """Draw the classes, with the area of each marker following its pairs, and the legend."""
+    most = table["pairs"].max()
 
     def area(pairs: Any) -> Any:
         return 6 + (_LARGEST_MARKER - 6) * pairs / most
@@ -177,15 +199,14 @@ def _points(ax: Any, variogram: "results.DirectionalVariogram", remarks: dict[An
         ax.fill_between([], [], color=GREY, alpha=0.25, linewidth=0, label="95% of permutations")
     for pairs in sorted({table["pairs"].min(), most}):
         ax.scatter([], [], area(pairs), color=GREY, linewidths=0, label=counted(pairs, "pair"))
-    _label(ax, variogram, title)
     ax.legend(frameon=False, fontsize="small", loc="best", ncols=2 if len(remarks) < 2 else 1)
-    return ax
 
 
-def _label(ax: Any, variogram: "results.DirectionalVariogram", title: str) -> None:
-    ax.set(xlabel=with_unit("Distance", variogram._sample.surface.unit), ylabel="Semivariance")
+def _label(ax: Any, title: str, unit: str | None) -> Any:
+    ax.set(xlabel=with_unit("Distance", unit), ylabel="Semivariance")
     ax.set(xlim=(0, None), ylim=(0, 1.05 * ax.get_ylim()[1]))
     ax.set_title(literal(title), fontsize="medium")
+    return ax
 
 
 def _direction(angle: Any) -> str:

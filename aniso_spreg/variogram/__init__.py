@@ -1,13 +1,13 @@
 """Directional variograms, their fits and tests, and regression with the covariance that they imply."""
 
 from .correlogram import DirectionalCorrelogram, directional_correlogram
+from .curve_fit import VariogramFit
 from .directional import directional_variogram
 from .egls import EGLS_Aniso
 from .empirical import DirectionalVariogram
-from .fitting import VariogramFit
-from .geometric import GeometricFit
+from .geometric_fit import GeometricFit
 from .groups import GroupedFit, GroupedVariogram
-from .isotropy import VariogramIsotropyTest
+from .isotropy_test import VariogramIsotropyTest
 from .lag_map import VariogramMap, variogram_map
 
 __all__ = [

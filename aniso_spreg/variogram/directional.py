@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from ..inputs.located_values import Sample, read_sample
 from ..inputs.options import read_count, read_seed
 from ..inputs.variogram_options import read_estimator, read_groups
-from .design import Design
+from ..pairs.binning import Binning
+from .binned_sample import BinnedSample
 from .empirical import DirectionalVariogram
 from .groups import GroupedVariogram
-from .sample import Sample, read_sample
 
 
 def directional_variogram(
@@ -74,24 +75,29 @@ def directional_variogram(
     >>> v.table["gamma"].tolist()
     [4.0, 2.0, 10.0, 18.0]
     """
-    design = Design.read(directions, tolerance, bandwidth, bins, max_distance, binning)
-    estimator, count, root = (
-        read_estimator(estimator),
-        read_count(permutations, "permutations"),
-        read_seed(seed),
+    layout = Binning.read(
+        directions,
+        tolerance=tolerance,
+        bandwidth=bandwidth,
+        bins=bins,
+        max_distance=max_distance,
+        binning=binning,
     )
+    estimator = read_estimator(estimator)
+    permutations = read_count(permutations, "permutations")
+    root = read_seed(seed)
 
     def compute(sample: Sample, number: int) -> DirectionalVariogram:
-        search, classes = design.lay_out(sample)
-        variogram = DirectionalVariogram(sample, search, classes, estimator)
-        if count:
+        search, classes = layout.lay_out(sample)
+        binned = BinnedSample(sample, search, classes, estimator=estimator)
+        if permutations:
             own = np.random.SeedSequence(root.entropy, spawn_key=(*root.spawn_key, number))
-            variogram._add_envelope(search, count, own)
-        return variogram
+            binned.add_envelope(search, permutations, own)
+        return DirectionalVariogram(binned)
 
     if groups is None:
         variogram = compute(read_sample(y, coords, missing)[0], 0)
-        variogram._classes.warn_of_empty(variogram._sums.pairs)
+        variogram._binned.classes.warn_of_empty(variogram._binned.sums.pairs)
         return variogram
     codes, names = read_groups(groups)
     sample, aligned = read_sample(y, coords, missing, groups=codes)

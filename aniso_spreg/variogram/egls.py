@@ -8,24 +8,25 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from ..covariance.gaussian_field import covariance_matrix
 from ..inputs.coordinates import read_coordinates
 from ..inputs.formula import read_formula
+from ..inputs.located_values import Sample
 from ..inputs.options import compass, read_count, read_flag
 from ..inputs.regressors import is_constant, read_regressors, require_estimable, with_constant
 from ..inputs.rows import align
 from ..inputs.tables import Table, read_column
 from ..inputs.variogram_options import read_estimator
+from ..pairs.binning import Binning, default_reach
+from ..pairs.lag_classes import FOUR_AXES
 from ..reporting.summary import coefficient_frame, number, paragraphs, regression_summary
 from ..reporting.tabular import Tabular
 from ..runtime.errors import IdentificationWarning, counted, warn
 from ..runtime.memory import require_memory
-from . import least_squares as ls
-from .classes import FOUR_AXES
-from .design import Design, default_reach
+from .binned_sample import BinnedSample
 from .empirical import DirectionalVariogram
-from .fields import covariance_matrix
-from .geometric import GeometricFit
-from .sample import Sample
+from .geometric_fit import GeometricFit
+from .least_squares import one_curve as ls
 
 # Over this many metres of the ellipsoid, north turns by a few degrees and one ellipse no longer serves.
 _WIDEST_GEOGRAPHIC = 500_000.0
@@ -103,7 +104,14 @@ class EGLS_Aniso(Tabular):
         name_x: Sequence[str] | None = None,
         name_ds: str | None = None,
     ) -> None:
-        design = Design.read(FOUR_AXES, None, None, _BINS if bins is None else bins, max_distance, "width")
+        layout = Binning.read(
+            FOUR_AXES,
+            tolerance=None,
+            bandwidth=None,
+            bins=_BINS if bins is None else bins,
+            max_distance=max_distance,
+            binning="width",
+        )
         estimator, weights = read_estimator(estimator), ls.read_weights(weights)
         rounds, constant = read_count(iterations, "iterations", 1), read_flag(constant, "constant")
         response, (regressors, names) = read_column(y, "y"), read_regressors(x, name_x)
@@ -121,8 +129,8 @@ class EGLS_Aniso(Tabular):
         _require_feasible(sample, model)
 
         if bins is None:
-            reach = design.reach or default_reach(sample)
-            design = replace(design, bins=reach * np.linspace(0, 1, _BINS + 1) ** 1.5)
+            reach = layout.reach or default_reach(sample)
+            layout = replace(layout, bins=reach * np.linspace(0, 1, _BINS + 1) ** 1.5)
 
         self._regress(None)
         for _ in range(1 if isinstance(model, GeometricFit) else rounds):
@@ -130,7 +138,9 @@ class EGLS_Aniso(Tabular):
                 self.variogram = model
             else:
                 residuals = replace(sample, values=self.u.ravel())
-                empirical = DirectionalVariogram(residuals, *design.lay_out(residuals), estimator)
+                empirical = DirectionalVariogram(
+                    BinnedSample(residuals, *layout.lay_out(residuals), estimator=estimator)
+                )
                 self.variogram = empirical.fit_geometric(model, weights, simulations=0)
             self._notes = ls.explain([self.variogram.flag])
             self._regress(self._factor(sample))
@@ -165,7 +175,7 @@ class EGLS_Aniso(Tabular):
         fit = self.variogram
         if fit.partial_sill == 0:
             return None
-        nugget, repeats = fit.nugget, fit._variogram.coincident_gamma
+        nugget, repeats = fit.nugget, fit._binned.coincident_gamma
         if nugget == 0 and repeats:
             nugget = repeats
             self._notes.append(
@@ -235,7 +245,9 @@ class EGLS_Aniso(Tabular):
     def _footnotes(self) -> list[str]:
         dropped = int((~self._rows.kept).sum())
         notes = ["Standard errors take the fitted variogram as known.", *self._notes]
-        return notes + [f"Dropped as incomplete: {counted(dropped, 'row')}."] * (dropped > 0)
+        if dropped:
+            notes.append(f"Dropped as incomplete: {counted(dropped, 'row')}.")
+        return notes
 
 
 def _require_feasible(sample: Sample, model: str | GeometricFit) -> None:
@@ -252,7 +264,7 @@ def _require_feasible(sample: Sample, model: str | GeometricFit) -> None:
             "plane. Project them with to_crs."
         )
     if isinstance(model, GeometricFit):
-        units = model._variogram._sample.surface.unit, sample.surface.unit
+        units = model._binned.sample.surface.unit, sample.surface.unit
         if None not in units and units[0] != units[1]:
             raise ValueError(
                 f"The unit of model is {units[0]}, but that of coords is {units[1]}. Use one CRS."

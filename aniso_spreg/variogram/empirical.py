@@ -1,24 +1,21 @@
 """The empirical variogram by direction, and the way from it to fits and tests."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..covariance.families import read_family
 from ..inputs.options import read_count, read_seed
+from ..pairs.lag_classes import FOUR_AXES
+from ..plotting.variograms import plot_variogram
 from ..reporting.tabular import Tabular
 from ..runtime.errors import counted
-from .classes import FOUR_AXES, LagClasses, semivariance, sum_fields, sum_pairs
-from .design import require_pairs
-from .draws import shuffled
-from .fitting import VariogramFit
-from .geometric import GeometricFit
-from .isotropy import VariogramIsotropyTest, compare_directions
-from .least_squares import read_weights
-from .sample import Sample
-from .search import PairSearch
-from .shapes import read_shape
+from .binned_sample import BinnedSample
+from .curve_fit import VariogramFit
+from .geometric_fit import GeometricFit
+from .isotropy_test import VariogramIsotropyTest, compare_directions
+from .least_squares.one_curve import read_weights
 
 
 class DirectionalVariogram(Tabular):
@@ -42,21 +39,19 @@ class DirectionalVariogram(Tabular):
         Their semivariance, which is a direct estimate of the nugget.
     """
 
-    def __init__(self, sample: Sample, search: PairSearch, classes: LagClasses, estimator: str) -> None:
-        self._sample, self._classes, self._robust = sample, classes, estimator == "cressie"
-        self.n, self.name, self.estimator = len(sample.values), sample.name, estimator
-        self._sums, coincident = sum_pairs(search, classes, self._robust)
-        require_pairs(self._sums.pairs, sample, classes.edges[-1])
-        self.coincident_pairs = int(coincident.pairs)
-        self.coincident_gamma = float(coincident.gamma) if self.coincident_pairs else None
-        self.table = classes.frame(
-            distance=self._sums.distance, pairs=self._sums.pairs, gamma=self._sums.gamma
-        )
+    def __init__(self, binned: BinnedSample) -> None:
+        self._binned = binned
+        self.n = binned.n
+        self.name = binned.sample.name
+        self.estimator = binned.estimator
+        self.coincident_pairs = binned.coincident_pairs
+        self.coincident_gamma = binned.coincident_gamma
+        self.table = binned.table
 
     @property
     def edges(self) -> np.ndarray:
         """The edges of the bins, which all directions share."""
-        return self._classes.edges.copy()
+        return self._binned.classes.edges.copy()
 
     def fit(self, model: str = "spherical", weights: str | None = None) -> VariogramFit:
         """Fit a curve to each direction by least squares (Gillen et al. 2001, eq. 6-10).
@@ -72,7 +67,7 @@ class DirectionalVariogram(Tabular):
             pairs over the squared fitted value (method 2); or "gstat" for pairs over squared distance
             (method 7, its default).
         """
-        return VariogramFit(self, read_shape(model), read_weights(weights))
+        return VariogramFit(self._binned, read_family(model), read_weights(weights))
 
     def fit_geometric(
         self,
@@ -99,10 +94,15 @@ class DirectionalVariogram(Tabular):
         seed
             Makes the simulations repeatable.
         """
-        shape, weighting, root = read_shape(model), read_weights(weights), read_seed(seed)
-        count = read_count(simulations, "simulations") and read_count(simulations, "simulations", 39)
-        enough = self._sums.pairs.any(axis=1).sum() >= 3 and self._classes.tolerance < 90
-        return GeometricFit(self if enough else self._turned(FOUR_AXES), shape, weighting, count, root)
+        family = read_family(model)
+        weighting = read_weights(weights)
+        seed = read_seed(seed)
+        if read_count(simulations, "simulations"):
+            simulations = read_count(simulations, "simulations", 39)
+        binned = self._binned
+        if binned.sums.pairs.any(axis=1).sum() < 3 or binned.classes.tolerance == 90:
+            binned = binned.turned(FOUR_AXES)
+        return GeometricFit(binned, family, weighting=weighting, simulations=simulations, seed=seed)
 
     def isotropy_test(self, seed: Any = None, *, simulations: int = 199) -> VariogramIsotropyTest:
         """Test that the variogram is the same in each of its directions, allowing for spatial correlation.
@@ -128,44 +128,23 @@ class DirectionalVariogram(Tabular):
         or a mixture of them if one clearly misses. It is stationary: a trend, or a variance that changes
         over the map, can also lead to rejection.
         """
-        return compare_directions(self, read_count(simulations, "simulations", 39), read_seed(seed))
+        return compare_directions(self._binned, read_count(simulations, "simulations", 39), read_seed(seed))
 
     def plot(self, ax: Any = None) -> Any:
         """Draw semivariance against distance, with markers sized by pairs, and return the Axes."""
-        from ..plotting.variograms import plot_variogram
-
-        return plot_variogram(self, ax)
+        unit = self._binned.sample.surface.unit
+        return plot_variogram(self.table, title=f"Variogram of {self.name}", unit=unit, ax=ax)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a copy of ``table``."""
         return self.table.copy()
 
-    def _search(self) -> PairSearch:
-        return PairSearch(self._sample, self._classes.edges[-1])
-
-    def _turned(self, angles: np.ndarray) -> "DirectionalVariogram":
-        """Return the same bins for other directions, which share out the half circle."""
-        classes = replace(self._classes, angles=angles, tolerance=90 / max(len(angles), 1), bandwidth=np.inf)
-        return DirectionalVariogram(self._sample, self._search(), classes, self.estimator)
-
-    def _gamma_of(self, search: PairSearch, fields: np.ndarray) -> np.ndarray:
-        """Return the semivariances of columns of other values, one row for each row of the table."""
-        pairs = self._sums.pairs
-        totals = sum_fields(search, self._classes, fields, self._robust)
-        return semivariance(totals[pairs > 0], pairs[pairs > 0, None], self._robust)
-
-    def _add_envelope(self, search: PairSearch, permutations: int, seed: np.random.SeedSequence) -> None:
-        blocks = shuffled(np.sort(search.values), permutations, seed)
-        draws = np.hstack([self._gamma_of(search, block) for block in blocks])
-        lower, upper = np.quantile(draws, [0.025, 0.975], axis=1, method="weibull")
-        self.table = self.table.assign(envelope_lower=lower, envelope_upper=upper)
-
     def _caption(self) -> str:
-        estimator = "Cressie-Hawkins" if self._robust else "Matheron"
+        estimator = "Cressie-Hawkins" if self._binned.robust else "Matheron"
         return f"Variogram of {self.name} ({estimator}, {counted(self.n, 'point')})"
 
     def _footnotes(self) -> list[str]:
-        notes = self._classes.describe()
+        notes = self._binned.classes.describe()
         if self.coincident_pairs:
             notes.append(
                 f"Left out of the bins: {counted(self.coincident_pairs, 'pair')} of coincident points, "

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..covariance.families import read_family
+from ..inputs.located_values import NoVariogramError, Sample
+from ..pairs.lag_classes import POOLED
+from ..plotting.variograms import plot_group_ranges, plot_groups
 from ..reporting.tabular import Tabular
 from ..runtime.errors import DataWarning, counted, listing, warn
 from ..runtime.threads import in_threads
-from . import fitting
-from .classes import POOLED
+from . import curve_fit
 from .empirical import DirectionalVariogram
-from .least_squares import WEIGHTS, read_weights
-from .sample import NoVariogramError, Sample
-from .shapes import read_shape
+from .least_squares.one_curve import WEIGHTS, read_weights
 
 _NO_VARIOGRAM = "no variogram"
 
@@ -63,7 +64,7 @@ class GroupedVariogram(Tabular):
                 "The reasons are in .skipped.",
                 DataWarning,
             )
-        self._first = next(iter(self.variograms.values()))
+        self._first = next(iter(self.variograms.values()))._binned
         self.table = _stack({name: v.table for name, v in self.variograms.items()})
 
     def fit(self, model: str = "spherical", weights: str | None = None) -> "GroupedFit":
@@ -71,24 +72,24 @@ class GroupedVariogram(Tabular):
 
         The parameters are those of :meth:`DirectionalVariogram.fit`.
         """
-        return GroupedFit(self, read_shape(model).name, read_weights(weights))
+        return GroupedFit(self, read_family(model).name, read_weights(weights))
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the variograms, a colour for each group and a marker for each direction; return the Axes."""
-        from ..plotting.variograms import plot_groups
-
-        return plot_groups(self, ax)
+        tables = {name: variogram.table for name, variogram in self.variograms.items()}
+        unit = self._first.sample.surface.unit
+        return plot_groups(tables, self._first.classes.directions, title=self._caption(), unit=unit, ax=ax)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a copy of ``table``."""
         return self.table.copy()
 
     def _caption(self) -> str:
-        return f"Variograms of {self._first.name} in {counted(len(self.variograms), 'group')}"
+        return f"Variograms of {self._first.sample.name} in {counted(len(self.variograms), 'group')}"
 
     def _footnotes(self) -> list[str]:
         skipped = [f"No variogram for {name!r}. {reason}" for name, reason in self.skipped.items()]
-        return self._first._classes.describe() + skipped
+        return self._first.classes.describe() + skipped
 
 
 class GroupedFit(Tabular):
@@ -105,15 +106,19 @@ class GroupedFit(Tabular):
 
     def __init__(self, grouped: GroupedVariogram, model: str, weighting: str) -> None:
         self.model, self._grouped, self._weighting = model, grouped, weighting
-        directions = list(dict.fromkeys([POOLED, *grouped._first._classes.directions]))
-        blank = dict.fromkeys(fitting.COLUMNS, np.nan) | {"pairs": 0, "flag": _NO_VARIOGRAM}
+        directions = list(dict.fromkeys([POOLED, *grouped._first.classes.directions]))
+        blank = dict.fromkeys(curve_fit.COLUMNS, np.nan) | {"pairs": 0, "flag": _NO_VARIOGRAM}
 
         def fit(name: Any) -> pd.DataFrame:
             if name in grouped.skipped:
                 table = pd.DataFrame([blank] * len(directions))
             else:
                 own = grouped.variograms[name]
-                parts = [own._turned(np.empty(0)), own] if len(directions) > 1 else [own]
+                parts = (
+                    [DirectionalVariogram(own._binned.turned(np.empty(0))), own]
+                    if len(directions) > 1
+                    else [own]
+                )
                 table = pd.concat([part.fit(model, weighting).table for part in parts], ignore_index=True)
             return pd.DataFrame({"direction": directions, "n": grouped._sizes[name]}).join(table)
 
@@ -122,20 +127,19 @@ class GroupedFit(Tabular):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the effective range of each group by direction, where it is estimated; return the Axes."""
-        from ..plotting.variograms import plot_group_ranges
-
-        return plot_group_ranges(self, ax)
+        unit = self._grouped._first.sample.surface.unit
+        return plot_group_ranges(self.to_frame(), title=self._caption(), unit=unit, ax=ax)
 
     def to_frame(self) -> pd.DataFrame:
         """Return ``table`` without the figures that a flag rules out as estimates."""
-        return fitting.without_flagged(self.table)
+        return curve_fit.without_flagged(self.table)
 
     def _caption(self) -> str:
-        name = self._grouped._first.name
+        name = self._grouped._first.sample.name
         return f"{self.model.capitalize()} variograms of {name} by group, {WEIGHTS[self._weighting]}"
 
     def _footnotes(self) -> list[str]:
-        return fitting.notes_on(self.table) + self._grouped._footnotes()
+        return curve_fit.notes_on(self.table) + self._grouped._footnotes()
 
 
 def _stack(tables: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:

@@ -5,20 +5,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..covariance.families import FAMILIES
+from ..inputs.located_values import NoVariogramError, Sample, read_sample
 from ..inputs.options import read_count, read_flag
 from ..inputs.variogram_options import read_estimator, read_reach
+from ..pairs.binning import default_reach, require_pairs
+from ..pairs.class_sums import semivariance
+from ..pairs.lag_classes import FOUR_AXES, LagClasses
+from ..pairs.lag_grid import sum_cells
+from ..pairs.pair_search import PairSearch
+from ..plotting.variograms import RangeEllipse, plot_map
 from ..reporting.tabular import Tabular
 from ..runtime.errors import counted
-from ..runtime.jit import kernel
-from ..runtime.memory import require_memory
-from ..runtime.threads import thread_count
-from .classes import FOUR_AXES, LagClasses, semivariance
-from .design import default_reach, require_pairs
+from .binned_sample import BinnedSample
 from .empirical import DirectionalVariogram
-from .geometric import GeometricFit
-from .sample import NoVariogramError, Sample, read_sample
-from .search import PairSearch
-from .shapes import SHAPES
+from .geometric_fit import GeometricFit
 
 
 class VariogramMap(Tabular):
@@ -35,26 +36,14 @@ class VariogramMap(Tabular):
         The whole grid, with rows from south to north and NaN in empty cells.
     """
 
-    def __init__(self, sample: Sample, bins: int, reach: float, estimator: str) -> None:
+    def __init__(self, sample: Sample, *, bins: int, reach: float, estimator: str) -> None:
         self._sample, self._estimator = sample, estimator
-        width, side, robust = reach / bins, 2 * bins + 1, estimator == "cressie"
-        require_memory(
-            side**2 * 16 * 20 * thread_count(), f"A map of {side:,} x {side:,} cells", "Use fewer bins."
-        )
-        search = PairSearch(sample, np.sqrt(2) * (reach + width / 2))
-
-        def tally(runs: np.ndarray) -> np.ndarray:
-            table = np.zeros((side, side, 2))
-            for pairs in search.batches(runs):
-                _tally_cells(*pairs, search.values, width, sample.noise, robust, table)
-            return table
-
-        half = search.total(tally)
-        table = half + half[::-1, ::-1]
-        table[bins, bins] = half[bins, bins]
-        pairs = table[..., 0].astype(np.int64)
+        width = reach / bins
+        robust = estimator == "cressie"
+        pairs, totals = sum_cells(sample, bins=bins, width=width, robust=robust)
         require_pairs(pairs, sample, reach)
-        self.lags, self.gamma = width * np.arange(-bins, bins + 1), semivariance(table[..., 1], pairs, robust)
+        self.lags = width * np.arange(-bins, bins + 1)
+        self.gamma = semivariance(totals, pairs, robust)
         north, east = filled = np.nonzero(pairs)
         self.table = pd.DataFrame(
             {
@@ -76,11 +65,18 @@ class VariogramMap(Tabular):
             The fit whose effective range is drawn. True takes the best of the three families on the
             same data, and False draws none.
         """
-        from ..plotting.variograms import plot_map
-
-        if isinstance(ellipse, GeometricFit):
-            return plot_map(self, ellipse, ax)
-        return plot_map(self, self._own_fit() if read_flag(ellipse, "ellipse") else None, ax)
+        fit = ellipse if isinstance(ellipse, GeometricFit) else None
+        if fit is None and read_flag(ellipse, "ellipse"):
+            fit = self._own_fit()
+        title = f"Variogram map of {self._sample.name}"
+        outline = None
+        if fit is not None and fit.flag:
+            title += f"\nno ellipse: {fit.flag}"
+        elif fit is not None:
+            outline = RangeEllipse(fit.range * fit._family.effective, fit.ratio, fit.angle)
+        return plot_map(
+            self.lags, self.gamma, ellipse=outline, title=title, unit=self._sample.surface.unit, ax=ax
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return a copy of ``table``."""
@@ -90,8 +86,10 @@ class VariogramMap(Tabular):
         sample, reach = self._sample, self.lags[-1]
         classes = LagClasses(np.linspace(0, reach, 16), sample.noise, FOUR_AXES, 22.5)
         try:
-            variogram = DirectionalVariogram(sample, PairSearch(sample, reach), classes, self._estimator)
-            fits = [variogram.fit_geometric(model, simulations=0) for model in SHAPES]
+            variogram = DirectionalVariogram(
+                BinnedSample(sample, PairSearch(sample, reach), classes, estimator=self._estimator)
+            )
+            fits = [variogram.fit_geometric(model, simulations=0) for model in FAMILIES]
         except NoVariogramError:
             return None
         return min(fits, key=lambda fit: (fit.flag != "", fit._error))
@@ -126,31 +124,8 @@ def variogram_map(
     -------
     VariogramMap
     """
-    count, reach, estimator = read_count(bins, "bins", 1), read_reach(max_distance), read_estimator(estimator)
-    sample = read_sample(y, coords, missing)[0]
-    return VariogramMap(sample, count, reach or default_reach(sample), estimator)
-
-
-@kernel
-def _tally_cells(
-    first: np.ndarray,
-    second: np.ndarray,
-    east: np.ndarray,
-    north: np.ndarray,
-    values: np.ndarray,
-    width: float,
-    noise: float,
-    robust: bool,
-    table: np.ndarray,
-) -> None:
-    centre, scale = len(table) // 2, 1 / width
-    for k in range(len(first)):
-        right, up = (
-            np.ceil((abs(east[k]) - noise) * scale - 0.5),
-            np.ceil((abs(north[k]) - noise) * scale - 0.5),
-        )
-        if 0 <= right <= centre and 0 <= up <= centre and east[k] ** 2 + north[k] ** 2 > noise**2:
-            row, column = centre + int(np.copysign(up, north[k])), centre + int(np.copysign(right, east[k]))
-            change = values[second[k]] - values[first[k]]
-            table[row, column, 0] += 1
-            table[row, column, 1] += np.sqrt(abs(change)) if robust else change * change
+    bins = read_count(bins, "bins", 1)
+    reach = read_reach(max_distance)
+    estimator = read_estimator(estimator)
+    sample, _ = read_sample(y, coords, missing)
+    return VariogramMap(sample, bins=bins, reach=reach or default_reach(sample), estimator=estimator)

@@ -51,7 +51,7 @@ def test_scale_offset_and_an_own_constant_change_nothing(data, model):
 
 
 def test_a_second_iteration_refits_the_variogram_to_the_gls_residuals(data, model):
-    xy, edges = data[2], model.variogram._variogram.edges
+    xy, edges = data[2], model.variogram._binned.classes.edges
     refit = directional_variogram(model, xy, bins=edges).fit_geometric("exponential", simulations=0)
     assert_allclose(EGLS_Aniso(*data, "exponential", iterations=2).betas, EGLS_Aniso(*data, refit).betas)
     assert refit.range != model.variogram.range

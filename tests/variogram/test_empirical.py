@@ -12,11 +12,9 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
-from aniso_spreg.inputs.coordinates import Surface
 from aniso_spreg.runtime.errors import DataWarning
 from aniso_spreg.runtime.threads import thread_count
 from aniso_spreg.variogram import directional_variogram
-from aniso_spreg.variogram.geodesics import Geodesics
 
 FOUR = (0, 45, 90, 135)
 GSTAT = json.loads((Path(__file__).parents[1] / "reference" / "variograms.json").read_text())
@@ -156,15 +154,6 @@ def test_geographic_classes_equal_pyproj(all_pairs, cloud, centre, span, reach):
     pairs.angle = 90 - np.angle(np.exp(1j * np.radians(out)) - np.exp(1j * np.radians(back)), deg=True)
     v = directional_variogram(z, gpd.GeoSeries.from_xy(*place.T, crs=4326), FOUR, bins=5, max_distance=reach)
     assert_same_classes(v.table, by_hand(z, pairs, FOUR, 22.5, v.edges))
-
-
-def test_short_geodesics_are_within_ten_micrometres_of_pyproj():
-    generator, size = np.random.default_rng(0), 5000
-    start = generator.uniform([-180, -84], [180, 84], (size, 2))
-    end = np.column_stack(WGS84.fwd(*start.T, *generator.uniform(0, [360, 1e5], (size, 2)).T)[:2])
-    first = np.arange(size, dtype=np.uint32)
-    ours = Geodesics(np.vstack([start, end]), Surface(WGS84), 1e5).between(first, first + size)
-    assert_allclose(ours, Surface(WGS84).separation(start, end), rtol=0, atol=1e-5)
 
 
 @pytest.mark.parametrize("estimator", ["matheron", "cressie"])

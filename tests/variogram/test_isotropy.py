@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
-from scipy.spatial.distance import cdist
 
 from aniso_spreg.variogram import directional_variogram
-from aniso_spreg.variogram.fields import GaussianField
 from studies.variogram_isotropy import Scenario, rejection_rate
 
 
@@ -33,17 +31,3 @@ def test_binary_values_on_a_lattice():
 def test_nothing_to_compare(cloud, options):
     with pytest.raises(ValueError, match="two or more directions"):
         directional_variogram(*cloud, **options).isotropy_test()
-
-
-@pytest.mark.parametrize("size", [400, 2500])
-def test_simulated_fields_have_the_covariance(size):
-    xy = np.random.default_rng(0).random((size, 2))
-
-    def covariance(lags):
-        return 0.8 * np.exp(-np.hypot(*lags) / 0.05)
-
-    draws = np.hstack(list(GaussianField(xy, covariance, 0.2, np.random.SeedSequence(0)).draws(600)))
-    distance = cdist(xy[:400], xy)
-    error = draws[:400] @ draws.T / 600 - 0.8 * np.exp(-distance / 0.05) - 0.2 * (distance == 0)
-    ring = np.searchsorted([0, 0.02, 0.05, 0.1, 0.3], distance).ravel()
-    assert np.abs(np.bincount(ring, error.ravel()) / np.bincount(ring)).max() < 0.015

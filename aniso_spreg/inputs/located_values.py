@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..inputs.coordinates import Surface, read_coordinates
-from ..inputs.regressors import is_constant
-from ..inputs.rows import Aligned, align
-from ..inputs.tables import Table, read_values_or_residuals
-from .geodesics import local_axes
+from .coordinates import Surface, read_coordinates
+from .regressors import is_constant
+from .rows import Aligned, align
+from .tables import Table, read_values_or_residuals
 
 
 class NoVariogramError(ValueError):
@@ -71,6 +70,15 @@ class Sample:
             raise NoVariogramError(f"y is constant (every value is {self.values[0]:g}), so nothing varies.")
         if self.diagonal <= self.noise:
             raise NoVariogramError("All rows of coords are at one location, so there are no distances.")
+
+
+def local_axes(xy: np.ndarray) -> np.ndarray:
+    """Return the earth-centred unit vectors that point east, north and up at each place."""
+    (cos_lon, cos_lat), (sin_lon, sin_lat) = np.cos(np.radians(xy.T)), np.sin(np.radians(xy.T))
+    east = [-sin_lon, cos_lon, np.zeros(len(xy))]
+    north = [-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat]
+    up = [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]
+    return np.array([east, north, up]).transpose(2, 0, 1)
 
 
 def read_sample(y: Any, coords: Any, missing: str, **others: Table) -> tuple[Sample, Aligned]:

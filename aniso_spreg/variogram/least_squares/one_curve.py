@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import optimize
 
-from ..inputs.options import read_choice
-from .classes import Sums
-from .shapes import Shape
+from ...covariance.families import Family
+from ...inputs.options import read_choice
+from ...pairs.class_sums import Sums
 
 Fit = TypeVar("Fit")
 
@@ -39,7 +39,7 @@ CHANCE = -2 * np.log(0.01)
 class Curve:
     """A variogram as a function of distance."""
 
-    shape: Shape
+    family: Family
     nugget: float
     partial_sill: float
     range: float
@@ -48,13 +48,13 @@ class Curve:
         """Return the semivariance between distinct observations at these distances."""
         if self.partial_sill == 0:
             return np.full(np.shape(distance), self.nugget)
-        return self.nugget + self.partial_sill * self.shape.rise(distance / self.range)
+        return self.nugget + self.partial_sill * self.family.rise(distance / self.range)
 
     def gradient(self, distance: np.ndarray) -> np.ndarray:
         """Return the derivatives in the three parameters (Gillen et al. 2001, eq. 10)."""
         lag = distance / self.range
-        by_range = -self.partial_sill * self.shape.slope(lag) * lag / self.range
-        return np.column_stack([np.ones(len(lag)), self.shape.rise(lag), by_range])
+        by_range = -self.partial_sill * self.family.slope(lag) * lag / self.range
+        return np.column_stack([np.ones(len(lag)), self.family.rise(lag), by_range])
 
 
 def read_weights(weights: Any) -> str:
@@ -96,7 +96,7 @@ def best_heights(rise: np.ndarray, gamma: np.ndarray, weights: np.ndarray) -> tu
     return np.maximum(nugget, 0), np.where(nugget < 0, rise @ (share * gamma) / (rise**2 @ share), sill)
 
 
-def best_curve(shape: Shape, bins: Sums, weights: np.ndarray) -> tuple[Curve, np.ndarray]:
+def best_curve(family: Family, bins: Sums, weights: np.ndarray) -> tuple[Curve, np.ndarray]:
     """Minimise eq. 7 of Gillen et al. (2001) globally, and return the curve and its values.
 
     Given the range the problem is linear. So the range is scanned, and every dip is solved for a zero
@@ -105,12 +105,12 @@ def best_curve(shape: Shape, bins: Sums, weights: np.ndarray) -> tuple[Curve, np
 
     def profile(log_range: Any) -> tuple[np.ndarray, ...]:
         lag = bins.distance / np.exp(log_range)[..., None]
-        rise = shape.rise(lag)
+        rise = family.rise(lag)
         nugget, sill = best_heights(rise, bins.gamma, weights)
         residuals = bins.gamma - nugget[..., None] - sill[..., None] * rise
-        return residuals**2 @ weights, sill * ((residuals * shape.slope(lag) * lag) @ weights), nugget, sill
+        return residuals**2 @ weights, sill * ((residuals * family.slope(lag) * lag) @ weights), nugget, sill
 
-    first, last = np.log([bins.distance.min(), bins.distance.max()]) - np.log(shape.effective)
+    first, last = np.log([bins.distance.min(), bins.distance.max()]) - np.log(family.effective)
     near, far = np.linspace(first - 1, last + 1, 400), np.linspace(last + 1, last + np.log(FURTHEST), 50)
     grid = np.concatenate([near, far[1:]])
     errors, slopes = profile(grid)[:2]
@@ -121,7 +121,7 @@ def best_curve(shape: Shape, bins: Sums, weights: np.ndarray) -> tuple[Curve, np
             candidates.append(optimize.brentq(lambda at: profile(at)[1], *grid[dip : dip + 2], xtol=1e-14))
     errors, _, nuggets, sills = profile(np.array(candidates))
     best = errors.argmin()
-    curve = Curve(shape, float(nuggets[best]), float(sills[best]), float(np.exp(candidates[best])))
+    curve = Curve(family, float(nuggets[best]), float(sills[best]), float(np.exp(candidates[best])))
     return curve, curve(bins.distance)
 
 

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from .classes import LagClasses, Sums, sum_pairs
-from .search import PairSearch
-from .shapes import Shape
+from ...covariance.ellipse import stretched
+from ...covariance.families import Family
+from ...pairs.class_sums import Sums, sum_pairs
+from ...pairs.lag_classes import LagClasses
+from ...pairs.pair_search import PairSearch
 
 _WIDEST_CONE = 6.5
 _RINGS_A_BIN = 3
@@ -52,7 +54,7 @@ class Quadrature:
         distance, angle = by_class(distances) / self.scale, np.radians(by_class(angles))
         self._lags = np.array([distance * np.cos(angle), distance * np.sin(angle)])
 
-    def geometric(self, shape: Shape, log_range: float, p: float = 0.0, q: float = 0.0) -> np.ndarray:
+    def geometric(self, family: Family, log_range: float, p: float = 0.0, q: float = 0.0) -> np.ndarray:
         """Return the mean rise in each class, where the range traces an ellipse.
 
         ``log_range`` is the mean over the two axes, and ``(p, q)`` is ``log(ratio)`` times the cosine and
@@ -60,22 +62,15 @@ class Quadrature:
         """
         log_ratio, angle = np.hypot(p, q), np.arctan2(q, p) / 2
         long = np.exp(log_range + log_ratio / 2)
-        return self._mean(shape.rise(stretched(self._lags, angle, np.exp(log_ratio)) / long))
+        return self._mean(family.rise(stretched(self._lags, angle, np.exp(log_ratio)) / long))
 
-    def zonal(self, shape: Shape, log_range: float, angle: float) -> np.ndarray:
+    def zonal(self, family: Family, log_range: float, angle: float) -> np.ndarray:
         """Return the mean rise in each class of a part that varies only across the axis at ``angle``."""
         across = np.abs(self._lags[1] * np.cos(angle) - self._lags[0] * np.sin(angle))
-        return self._mean(shape.rise(across / np.exp(log_range)))
+        return self._mean(family.rise(across / np.exp(log_range)))
 
     def _mean(self, values: np.ndarray) -> np.ndarray:
         return np.einsum("ij,ij->i", values, self._weights)
-
-
-def stretched(lags: np.ndarray, angle: float, ratio: float) -> np.ndarray:
-    """Return the lengths of vectors once stretched by ``ratio`` across the axis at ``angle`` radians."""
-    along = lags[0] * np.cos(angle) + lags[1] * np.sin(angle)
-    across = (lags[1] * np.cos(angle) - lags[0] * np.sin(angle)) * ratio
-    return np.sqrt(along * along + across * across)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,25 +1,25 @@
 """One model for all directions, whose range traces an ellipse."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, sparse
 
+from ..covariance.ellipse import stretched
+from ..covariance.families import Family
+from ..covariance.gaussian_field import GaussianField
+from ..inputs.located_values import NoVariogramError
 from ..inputs.options import compass, read_angle
+from ..pairs.class_sums import Sums
+from ..pairs.pair_search import PairSearch
+from ..plotting.variograms import RangeEllipse, plot_geometric
 from ..reporting.tabular import Tabular
 from ..runtime.errors import DataWarning, IdentificationWarning, warn
-from . import least_squares as ls
-from .averaging import Quadrature, Solution, solve, stretched
-from .classes import Sums
-from .fields import GaussianField
-from .kinds import choose_kind
-from .sample import NoVariogramError
-from .search import PairSearch
-from .shapes import Shape
-
-if TYPE_CHECKING:
-    from .empirical import DirectionalVariogram
+from .binned_sample import BinnedSample
+from .least_squares import one_curve as ls
+from .least_squares.class_means import Quadrature, Solution, solve
+from .least_squares.kinds import choose_kind
 
 _PARAMETERS = 5
 _KINDS = {
@@ -59,25 +59,29 @@ class GeometricFit(Tabular):
 
     def __init__(
         self,
-        variogram: "DirectionalVariogram",
-        shape: Shape,
+        binned: BinnedSample,
+        family: Family,
+        *,
         weighting: str,
         simulations: int,
         seed: np.random.SeedSequence,
     ) -> None:
-        self.model, self._variogram, self._shape, self._weighting = shape.name, variogram, shape, weighting
-        bins, search = variogram._sums.occupied(), variogram._search()
+        self.model = family.name
+        self._binned = binned
+        self._family = family
+        self._weighting = weighting
+        bins, search = binned.sums.occupied(), binned.search()
         if len(bins.pairs) <= _PARAMETERS or not bins.gamma.any():
             raise NoVariogramError(
                 f"A geometric fit needs more than {_PARAMETERS} classes with pairs whose values differ, but "
                 f"there are {np.count_nonzero(bins.gamma)}. Use more bins or a longer max_distance."
             )
-        if variogram._sums.pairs.any(axis=1).sum() < 3:
+        if binned.sums.pairs.any(axis=1).sum() < 3:
             raise NoVariogramError(
                 "An ellipse needs pairs in three directions, which these points lack. If they lie along a "
                 "line, use directional_variogram(..., directions=None).fit()."
             )
-        cells = Quadrature(search, variogram._classes, variogram._sums)
+        cells = Quadrature(search, binned.classes, binned.sums)
         solution, self._fitted, weights = ls.weighted(lambda w: self._solve(cells, bins, w), bins, weighting)
         self._error, (length, p, q) = solution.error, solution.parameters
         self.nugget, self.partial_sill = map(float, solution.heights)
@@ -93,7 +97,7 @@ class GeometricFit(Tabular):
             self._fitted = np.full(len(weights), self.nugget)
         elif simulations:
             noise = self._errors_of_bins(search, simulations, seed)
-            self.kind = choose_kind(cells, shape, bins.gamma, solution, noise)
+            self.kind = choose_kind(cells, family, bins.gamma, solution, noise)
             if not self.flag:
                 self._set_standard_errors(cells, solution, weights, noise)
         names = ["nugget", "partial_sill", "range", "angle", "angle_se", "ratio", "ratio_se", "kind", "flag"]
@@ -118,7 +122,7 @@ class GeometricFit(Tabular):
             raise ValueError("The fit is a pure nugget, so there is no spatial correlation to krige with.")
         if self.flag:
             warn(f"The fit is flagged. {ls.explain([self.flag])[0]}", IdentificationWarning)
-        if self._variogram._sample.surface.geod is not None:
+        if self._binned.sample.surface.geod is not None:
             warn("The ranges are in metres: give GSTools projected coordinates, not degrees.", DataWarning)
         return getattr(gstools, self.model.capitalize())(
             dim=2,
@@ -132,9 +136,14 @@ class GeometricFit(Tabular):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the variogram with the model's mean over each class, and return the Axes."""
-        from ..plotting.variograms import plot_geometric
-
-        return plot_geometric(self, ax)
+        sample = self._binned.sample
+        return plot_geometric(
+            self._binned.table.assign(fitted=self._fitted),
+            self.flag or RangeEllipse(self.range, self.ratio, self.angle),
+            title=f"Geometric {self.model} variogram of {sample.name}",
+            unit=sample.surface.unit,
+            ax=ax,
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return ``table`` without the figures that a flag rules out as estimates."""
@@ -146,20 +155,20 @@ class GeometricFit(Tabular):
         if self.partial_sill == 0:
             return np.zeros(lags.shape[1:])
         distance = stretched(lags, np.radians(self.angle), self.ratio)
-        return self.partial_sill * (1 - self._shape.rise(distance / self.range))
+        return self.partial_sill * (1 - self._family.rise(distance / self.range))
 
     def _solve(self, cells: Quadrature, bins: Sums, weights: np.ndarray) -> tuple[Solution, np.ndarray]:
-        lengths = np.log(np.geomspace(bins.distance.min() / cells.scale, 3, 10) / self._shape.effective)
+        lengths = np.log(np.geomspace(bins.distance.min() / cells.scale, 3, 10) / self._family.effective)
         turns = np.radians(np.arange(0, 360, 60))
         ellipses = [(0, 0), *((size * np.cos(t), size * np.sin(t)) for size in (0.6, 1.5) for t in turns)]
         starts = [(length, *ellipse) for length in lengths for ellipse in ellipses]
         whitener = sparse.diags_array(np.sqrt(weights))
-        best = solve(lambda at: [cells.geometric(self._shape, *at)], starts, bins.gamma, whitener, 1e-12)
+        best = solve(lambda at: [cells.geometric(self._family, *at)], starts, bins.gamma, whitener, 1e-12)
         return best, best.fitted
 
     def _flag(self, bins: Sums) -> str:
-        reach = self.range * self._shape.effective
-        if ls.is_flat(bins, self._fitted, reach, self._variogram.n):
+        reach = self.range * self._family.effective
+        if ls.is_flat(bins, self._fitted, reach, self._binned.n):
             return ls.PURE_NUGGET
         if reach > bins.distance.max():
             return ls.BEYOND
@@ -167,11 +176,11 @@ class GeometricFit(Tabular):
 
     def _errors_of_bins(self, search: PairSearch, count: int, seed: np.random.SeedSequence) -> np.ndarray:
         """Return how the bins stray from the fit, in fields with its correlation and the data's values."""
-        points = self._variogram._sample.plane[search.order]
+        points = self._binned.sample.plane[search.order]
         fields = GaussianField(points, self._covariance, self.nugget, seed).rearrangements(
             search.values, count
         )
-        gamma = np.hstack([self._variogram._gamma_of(search, block) for block in fields])
+        gamma = np.hstack([self._binned.gamma_of(search, block) for block in fields])
         mean = gamma.mean(axis=1, keepdims=True)
         return (gamma - mean) / np.where(mean > 0, mean, 1) * self._fitted[:, None]
 
@@ -180,8 +189,8 @@ class GeometricFit(Tabular):
     ) -> None:
         """Pass the simulated errors through the linearised fit."""
         at, root = solution.parameters, np.sqrt(weights)[:, None]
-        slopes = optimize.approx_fprime(at, lambda point: cells.geometric(self._shape, *point))
-        gradient = np.column_stack([slopes, np.ones(len(root)), cells.geometric(self._shape, *at)])
+        slopes = optimize.approx_fprime(at, lambda point: cells.geometric(self._family, *point))
+        gradient = np.column_stack([slopes, np.ones(len(root)), cells.geometric(self._family, *at)])
         p, q = np.linalg.lstsq(gradient * root, noise * root / self.partial_sill, rcond=None)[0][1:3]
         cos, sin = np.cos(np.radians(2 * self.angle)), np.sin(np.radians(2 * self.angle))
         self.ratio_se = float(self.ratio * np.std(p * cos + q * sin, ddof=1))
@@ -190,9 +199,10 @@ class GeometricFit(Tabular):
 
     def _caption(self) -> str:
         weights = ls.WEIGHTS[self._weighting]
-        return f"Geometric {self.model} variogram of {self._variogram.name}, {weights}"
+        return f"Geometric {self.model} variogram of {self._binned.sample.name}, {weights}"
 
     def _footnotes(self) -> list[str]:
         notes = [] if np.isnan(self.angle) else [f"The long axis runs {compass(self.angle, axial=True)}."]
-        notes += [_KINDS[self.kind]] if self.kind else []
-        return notes + ls.explain([self.flag]) + self._variogram._classes.describe()
+        if self.kind:
+            notes.append(_KINDS[self.kind])
+        return notes + ls.explain([self.flag]) + self._binned.classes.describe()

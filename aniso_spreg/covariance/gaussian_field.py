@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 
 from ..runtime.jit import kernel
 from ..runtime.memory import require_memory
+from ..runtime.random_columns import in_blocks
 from ..runtime.threads import in_threads, serial_blas
-from .draws import in_blocks
 
 # Maps vectors between points, with their coordinates on the first axis, to covariances.
 Covariance = Callable[[np.ndarray], np.ndarray]

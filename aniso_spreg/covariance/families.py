@@ -10,7 +10,7 @@ from ..inputs.options import read_choice
 
 
 @dataclass(frozen=True)
-class Shape:
+class Family:
     """A family, in gstat's parametrisation.
 
     ``effective`` is the distance, in ranges, at which it reaches its sill, or 95% of it.
@@ -22,7 +22,7 @@ class Shape:
     effective: float
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return read_shape, (self.name,)
+        return read_family, (self.name,)
 
 
 def _spherical(lag: np.ndarray) -> np.ndarray:
@@ -35,16 +35,16 @@ def _decay(exponent: np.ndarray) -> np.ndarray:
     return np.exp(-np.minimum(exponent, 100))
 
 
-SHAPES = {
-    shape.name: shape
-    for shape in (
-        Shape("spherical", _spherical, lambda h: 1.5 * (1 - np.minimum(h, 1) ** 2), 1.0),
-        Shape("exponential", lambda h: -np.expm1(-h), _decay, np.log(20)),
-        Shape("gaussian", lambda h: -np.expm1(-h * h), lambda h: 2 * h * _decay(h * h), np.sqrt(np.log(20))),
+FAMILIES = {
+    family.name: family
+    for family in (
+        Family("spherical", _spherical, lambda h: 1.5 * (1 - np.minimum(h, 1) ** 2), 1.0),
+        Family("exponential", lambda h: -np.expm1(-h), _decay, np.log(20)),
+        Family("gaussian", lambda h: -np.expm1(-h * h), lambda h: 2 * h * _decay(h * h), np.sqrt(np.log(20))),
     )
 }
 
 
-def read_shape(model: Any) -> Shape:
+def read_family(model: Any) -> Family:
     """Return the family of this name."""
-    return SHAPES[read_choice(model, "model", SHAPES)]
+    return FAMILIES[read_choice(model, "model", FAMILIES)]

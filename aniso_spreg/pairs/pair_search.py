@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..inputs.located_values import Sample
 from ..runtime.jit import kernel
 from ..runtime.threads import in_threads, thread_count
 from .geodesics import Geodesics
-from .sample import Sample
 
 _BATCH = 2**15
 _COLUMNS = 2**31

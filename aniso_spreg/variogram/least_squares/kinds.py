@@ -6,16 +6,16 @@ from itertools import product
 import numpy as np
 from scipy import linalg
 
-from .averaging import Quadrature, Solution, solve
-from .least_squares import CHANCE
-from .shapes import SHAPES, Shape
+from ...covariance.families import FAMILIES, Family
+from .class_means import Quadrature, Solution, solve
+from .one_curve import CHANCE
 
 _AXES = np.radians(np.arange(-60, 91, 30))
 _TOLERANCE = 1e-3
 
 
 def choose_kind(
-    cells: Quadrature, shape: Shape, gamma: np.ndarray, ellipse: Solution, noise: np.ndarray
+    cells: Quadrature, fitted_family: Family, gamma: np.ndarray, ellipse: Solution, noise: np.ndarray
 ) -> str:
     """Fit a model of each kind by generalised least squares, and name the best after a price on parameters.
 
@@ -24,7 +24,7 @@ def choose_kind(
     families at one effective range, so that a poor choice of family does not count as anisotropy.
     ``noise`` has a column of simulated errors of ``gamma`` for each field.
     """
-    families = [(other, np.log(shape.effective / other.effective)) for other in SHAPES.values()]
+    families = [(other, np.log(fitted_family.effective / other.effective)) for other in FAMILIES.values()]
 
     def ellipses(log_range: float, p: float = 0.0, q: float = 0.0) -> list[np.ndarray]:
         return [cells.geometric(family, log_range + shift, p, q) for family, shift in families]

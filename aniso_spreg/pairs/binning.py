@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from ..inputs.located_values import NoVariogramError, Sample
 from ..inputs.options import read_choice
 from ..inputs.variogram_options import read_bins, read_directions, read_reach
-from .classes import LagClasses, sum_pairs
-from .sample import NoVariogramError, Sample
-from .search import PairSearch
+from .class_sums import sum_pairs
+from .lag_classes import LagClasses
+from .pair_search import PairSearch
 
 _FEW_ROWS = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Binning:
     """Checked options, before the edges of the bins are known."""
 
     angles: np.ndarray
@@ -27,12 +28,16 @@ class Design:
 
     @classmethod
     def read(
-        cls, directions: Any, tolerance: Any, bandwidth: Any, bins: Any, max_distance: Any, binning: Any
-    ) -> "Design":
+        cls, directions: Any, *, tolerance: Any, bandwidth: Any, bins: Any, max_distance: Any, binning: Any
+    ) -> "Binning":
         """Check the options."""
-        reach, binning = read_reach(max_distance), read_choice(binning, "binning", ("width", "count"))
-        cones = read_directions(directions, tolerance, bandwidth)
-        return cls(*cones, read_bins(bins, reach, binning), reach, binning)
+        reach = read_reach(max_distance)
+        binning = read_choice(binning, "binning", ("width", "count"))
+        angles, tolerance, bandwidth = read_directions(directions, tolerance, bandwidth)
+        bins = read_bins(bins, reach, binning)
+        return cls(
+            angles=angles, tolerance=tolerance, bandwidth=bandwidth, bins=bins, reach=reach, binning=binning
+        )
 
     def lay_out(self, sample: Sample) -> tuple[PairSearch, LagClasses]:
         """Return the search for the pairs of a sample, and their classes."""
@@ -41,10 +46,13 @@ class Design:
             search = PairSearch(sample, edges[-1])
         else:
             reach = self.reach or default_reach(sample)
-            search, edges = PairSearch(sample, reach), np.linspace(0, reach, self.bins + 1)
+            search = PairSearch(sample, reach)
+            edges = np.linspace(0, reach, self.bins + 1)
             if self.binning == "count":
                 edges = _equal_counts(search, edges, sample.noise)
-        return search, LagClasses(edges, sample.noise, self.angles, self.tolerance, self.bandwidth)
+        return search, LagClasses(
+            edges, sample.noise, angles=self.angles, tolerance=self.tolerance, bandwidth=self.bandwidth
+        )
 
 
 def default_reach(sample: Sample) -> float:

@@ -1,19 +1,19 @@
 """A curve for each direction, with the standard errors of Gillen, Thibodeau and Wachter (2001)."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..covariance.families import Family
 from ..inputs.options import read_angle
+from ..pairs.class_sums import Sums
+from ..pairs.lag_classes import POOLED
+from ..plotting.variograms import plot_fit
 from ..reporting.tabular import Tabular
-from . import least_squares as ls
-from .classes import POOLED, Sums
-from .shapes import Shape
-
-if TYPE_CHECKING:
-    from .empirical import DirectionalVariogram
+from .binned_sample import BinnedSample
+from .least_squares import one_curve as ls
 
 _PARAMETERS = ["nugget", "partial_sill", "range"]
 COLUMNS = [
@@ -44,12 +44,13 @@ class VariogramFit(Tabular):
     errors. ``to_frame``, and with it every printed form, leaves them blank.
     """
 
-    def __init__(self, variogram: "DirectionalVariogram", shape: Shape, weighting: str) -> None:
-        self.model, self._variogram, self._weighting = shape.name, variogram, weighting
-        directions = variogram._classes.directions
+    def __init__(self, binned: BinnedSample, family: Family, weighting: str) -> None:
+        self.model = family.name
+        self._binned = binned
+        self._weighting = weighting
+        directions = binned.classes.directions
         fits = [
-            _fit(shape, variogram._sums.occupied(row), weighting, variogram.n)
-            for row in range(len(directions))
+            _fit(family, binned.sums.occupied(row), weighting, binned.n) for row in range(len(directions))
         ]
         self._curves = {direction: curve for direction, (curve, _) in zip(directions, fits, strict=True)}
         self.table = pd.DataFrame([row for _, row in fits], pd.Index(directions, name="direction"), COLUMNS)
@@ -77,16 +78,19 @@ class VariogramFit(Tabular):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the variogram with these curves, dashed where flagged, and return the Axes."""
-        from ..plotting.variograms import plot_fit
-
-        return plot_fit(self, ax)
+        distance = np.linspace(0, self._binned.classes.edges[-1], 400)
+        curves = pd.DataFrame(
+            {direction: curve(distance) for direction, curve in self._curves.items()}, distance
+        )
+        unit = self._binned.sample.surface.unit
+        return plot_fit(self._binned.table, self.table, curves, title=self._caption(), unit=unit, ax=ax)
 
     def to_frame(self) -> pd.DataFrame:
         """Return ``table`` without the figures that a flag rules out as estimates."""
         return without_flagged(self.table)
 
     def _caption(self) -> str:
-        return f"{self.model.capitalize()} variogram of {self._variogram.name}, {ls.WEIGHTS[self._weighting]}"
+        return f"{self.model.capitalize()} variogram of {self._binned.sample.name}, {ls.WEIGHTS[self._weighting]}"
 
     def _footnotes(self) -> list[str]:
         return notes_on(self.table)
@@ -108,15 +112,15 @@ def notes_on(table: pd.DataFrame) -> list[str]:
     ]
 
 
-def _fit(shape: Shape, bins: Sums, weighting: str, rows: int) -> tuple[ls.Curve, dict[str, Any]]:
+def _fit(family: Family, bins: Sums, weighting: str, rows: int) -> tuple[ls.Curve, dict[str, Any]]:
     row: dict[str, Any] = dict.fromkeys(COLUMNS, np.nan) | {"pairs": int(bins.pairs.sum())}
     if len(bins.pairs) <= len(_PARAMETERS):
-        return ls.Curve(shape, np.nan, np.nan, np.nan), row | {"flag": ls.FEW_BINS}
-    curve, fitted, weights = ls.weighted(partial(ls.best_curve, shape, bins), bins, weighting)
-    reach = curve.range * shape.effective
+        return ls.Curve(family, np.nan, np.nan, np.nan), row | {"flag": ls.FEW_BINS}
+    curve, fitted, weights = ls.weighted(partial(ls.best_curve, family, bins), bins, weighting)
+    reach = curve.range * family.effective
     if ls.is_flat(bins, fitted, reach, rows):
         weights = bins.pairs if weighting == "cressie" else weights
-        curve = ls.Curve(shape, float(np.average(bins.gamma, weights=weights)), 0.0, np.nan)
+        curve = ls.Curve(family, float(np.average(bins.gamma, weights=weights)), 0.0, np.nan)
         flag, gradient = ls.PURE_NUGGET, np.ones((len(weights), 1))
     elif reach <= bins.distance[1]:
         flag, gradient = ls.BELOW, np.empty((len(weights), 0))
@@ -127,7 +131,7 @@ def _fit(shape: Shape, bins: Sums, weighting: str, rows: int) -> tuple[ls.Curve,
     for name, error in zip(_PARAMETERS[:1] if flag else _PARAMETERS, errors, strict=False):
         row |= {f"{name}_se": error, f"{name}_t": getattr(curve, name) / error if error else np.nan}
     row |= {name: getattr(curve, name) for name in _PARAMETERS}
-    row |= {"effective_range": curve.range * shape.effective, "squared_error": squared_error, "flag": flag}
+    row |= {"effective_range": curve.range * family.effective, "squared_error": squared_error, "flag": flag}
     return curve, row
 
 

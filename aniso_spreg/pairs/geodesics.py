@@ -3,20 +3,12 @@
 import numpy as np
 
 from ..inputs.coordinates import Surface
+from ..inputs.located_values import local_axes
 from ..runtime.jit import kernel
 
 # Within these limits the series below agree with pyproj to about a micrometre.
 _LONGEST = 100_000.0
 _HIGHEST = 85.0
-
-
-def local_axes(xy: np.ndarray) -> np.ndarray:
-    """Return the earth-centred unit vectors that point east, north and up at each place."""
-    (cos_lon, cos_lat), (sin_lon, sin_lat) = np.cos(np.radians(xy.T)), np.sin(np.radians(xy.T))
-    east = [-sin_lon, cos_lon, np.zeros(len(xy))]
-    north = [-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat]
-    up = [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]
-    return np.array([east, north, up]).transpose(2, 0, 1)
 
 
 class Geodesics:

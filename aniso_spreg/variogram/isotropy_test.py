@@ -1,21 +1,21 @@
 """A Monte Carlo test of equal variograms across directions."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import linalg, optimize, special, stats
 
+from ..covariance.families import FAMILIES
+from ..covariance.gaussian_field import Covariance, GaussianField
+from ..pairs.class_sums import sum_fields, sum_pairs
+from ..pairs.lag_classes import LagClasses
+from ..pairs.pair_search import PairSearch
+from ..plotting.variograms import plot_isotropy_test
 from ..reporting.hypothesis import HypothesisTest
 from ..runtime.replicates import Replicates
-from .classes import LagClasses, sum_fields, sum_pairs
-from .fields import Covariance, GaussianField
-from .least_squares import CHANCE, best_heights, precision
-from .search import PairSearch
-from .shapes import SHAPES
-
-if TYPE_CHECKING:
-    from .empirical import DirectionalVariogram
+from .binned_sample import BinnedSample
+from .least_squares.one_curve import CHANCE, best_heights, precision
 
 _LEAST_PAIRS = 10
 _AMPLE_PAIRS = 100
@@ -32,16 +32,14 @@ class VariogramIsotropyTest(HypothesisTest):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the simulated statistics beside the observed one, and return the Axes."""
-        from ..plotting.variograms import plot_isotropy_test
-
-        return plot_isotropy_test(self, ax)
+        return plot_isotropy_test(self.sim, statistic=self.statistic, p_value=self.p_value, ax=ax)
 
 
 def compare_directions(
-    variogram: "DirectionalVariogram", count: int, seed: np.random.SeedSequence
+    binned: BinnedSample, count: int, seed: np.random.SeedSequence
 ) -> VariogramIsotropyTest:
     """Refer the contrasts between directions to those of ``count`` isotropic fields."""
-    sample, classes = variogram._sample, variogram._classes
+    sample, classes = binned.sample, binned.classes
     if len(classes.angles) < 2 or classes.tolerance == 90:
         raise ValueError(
             "A test of isotropy compares two or more directions, each with a tolerance below 90. Compute "
@@ -72,7 +70,14 @@ def compare_directions(
     )
     p_value = Replicates(statistics[1:], 0).upper_tail(statistics[0])
     null = f"the variogram is the same in directions {', '.join(f'{a:g}' for a in classes.angles)}"
-    return VariogramIsotropyTest("Simulation", null, float(statistics[0]), df, p_value, statistics[1:])
+    return VariogramIsotropyTest(
+        name="Simulation",
+        null=null,
+        statistic=float(statistics[0]),
+        df=df,
+        p_value=p_value,
+        sim=statistics[1:],
+    )
 
 
 def _bands(search: PairSearch, classes: LagClasses) -> tuple[LagClasses, np.ndarray]:
@@ -104,8 +109,8 @@ def _isotropic_fit(search: PairSearch, classes: LagClasses) -> tuple[Covariance,
     bins = sum_pairs(search, LagClasses(edges, classes.noise))[0].occupied()
     shortest = bins.distance[np.searchsorted(bins.pairs.cumsum(), min(30, bins.pairs.sum()))]
     ranges = np.geomspace(shortest, 8 * reach, 100)
-    parts = [(shape, length / shape.effective) for shape in SHAPES.values() for length in ranges]
-    rises = np.array([shape.rise(bins.distance / length) for shape, length in parts])
+    parts = [(family, length / family.effective) for family in FAMILIES.values() for length in ranges]
+    rises = np.array([family.rise(bins.distance / length) for family, length in parts])
     # Each bin is drawn towards the variance as if by ten more pairs, so that none gets a huge weight.
     level = (bins.gamma * bins.pairs + 10 * search.values.var()) / (bins.pairs + 10)
     weights = precision(bins.pairs, len(search.values)) / level**2

@@ -20,7 +20,7 @@ def with_expected_values(all_pairs, xy, semivariance, tolerance=22.5, bandwidth=
         off = np.abs((angle - direction + 90) % 180 - 90)
         own = (off <= tolerance) & (distance * np.sin(np.radians(off)) <= (bandwidth or np.inf))
         counts = np.maximum(np.bincount(ring[own], minlength=12), 1)
-        v._sums.gamma[row] = np.bincount(ring[own], values[own], 12) / counts
+        v._binned.sums.gamma[row] = np.bincount(ring[own], values[own], 12) / counts
     return v
 
 

@@ -1,0 +1,1 @@
+"""Covariance models, which variograms and fields share, and Gaussian fields drawn from them."""

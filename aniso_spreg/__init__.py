@@ -4,6 +4,8 @@ The names exported here, and ``datasets``, are the public API. The subpackages a
 """
 
 from . import datasets
+from .inference.direction import StrongestDirection
+from .inference.stability import Stability
 from .isotropy import (
     ABEScan,
     HarmonicSelection,
@@ -22,8 +24,6 @@ from .models import (
     ML_Lag_Aniso,
     ML_MESS_Aniso,
     ML_SMA_Aniso,
-    Stability,
-    StrongestDirection,
     ThresholdProfile,
     simulate,
     threshold_profile,

@@ -1,6 +1,7 @@
-# ruff on everything, and mypy on the package.
+# ruff on everything; mypy and the layers of imports on the package.
 source ci/common.sh
 with_tools
 ruff check .
 ruff format --check .
 mypy
+lint-imports

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from ..inputs.options import read_count, read_flag
 from ..inputs.regressors import dependent_columns, is_constant
 from ..runtime.errors import listing
 from ..weights.component_set import ComponentSet
@@ -19,17 +18,17 @@ class Lag(NamedTuple):
     power: int = 0
     component: str | None = None
 
-    def matrix(self, stack: ComponentSet) -> sparse.csr_array:
+    def matrix(self, components: ComponentSet) -> sparse.csr_array:
         """Return the lag as a matrix."""
-        result = sparse.eye_array(stack.links.size, format="csr")
-        return self.times(stack, result)
+        result = sparse.eye_array(components.links.size, format="csr")
+        return self.times(components, result)
 
-    def times(self, stack: ComponentSet, vectors: Any) -> Any:
+    def times(self, components: ComponentSet, vectors: Any) -> Any:
         """Apply the lag."""
         for step in range(self.power, 0, -1):
             named = step == 1 and self.component is not None
-            values = stack.selected([str(self.component)], "w")[0] if named else _whole(stack)
-            vectors = stack.links.matrix(values) @ vectors
+            values = components.selected([str(self.component)], "w")[0] if named else _whole(components)
+            vectors = components.links.matrix(values) @ vectors
         return vectors
 
 
@@ -40,9 +39,9 @@ class Column(NamedTuple):
     source: int | None
     lag: Lag = Lag()
 
-    def values(self, x: np.ndarray, stack: ComponentSet) -> np.ndarray:
+    def values(self, x: np.ndarray, components: ComponentSet) -> np.ndarray:
         """Return the regressor, for any x and weights."""
-        return self.lag.times(stack, np.ones(len(x)) if self.source is None else x[:, self.source])
+        return self.lag.times(components, np.ones(len(x)) if self.source is None else x[:, self.source])
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ class Design:
 
     x: np.ndarray
     x_names: list[str]
-    stack: ComponentSet
+    components: ComponentSet
     recipe: Recipe
     columns: list[Column]
     matrix: np.ndarray
@@ -70,36 +69,44 @@ class Design:
     redundant: list[str]
 
     @classmethod
-    def build(cls, x: np.ndarray, names: list[str], stack: ComponentSet, recipe: Recipe) -> "Design":
+    def build(cls, x: np.ndarray, names: list[str], components: ComponentSet, recipe: Recipe) -> "Design":
         """Add lags and row sums to x, less those that earlier columns span."""
         columns = [Column(name, k) for k, name in enumerate(names)]
-        components: Sequence[str | None] = stack.names if recipe.directional else [None]
+        through: Sequence[str | None] = components.names if recipe.directional else [None]
         for power in range(1, recipe.lags + 1):
-            for component in components:
+            for component in through:
                 prefix = _power(power) if component is None else f"{component}_{_power(power - 1)}"
                 columns += [Column(prefix + names[k], k, Lag(power, component)) for k in recipe.lagged]
         if recipe.row_sums:
-            columns += [Column(f"row_sum_{name}", None, Lag(1, name)) for name in stack.names]
+            columns += [Column(f"row_sum_{name}", None, Lag(1, name)) for name in components.names]
         if taken := [column.name for column in columns[len(names) :] if column.name in names]:
             raise ValueError(
                 f"x has columns named {listing(taken)}, as the model's own lags or row sums are. Rename them."
             )
         matrix, redundant = x, []
         if len(columns) > len(names):
-            matrix = np.column_stack([x, *(_denoised(c, x, stack) for c in columns[len(names) :])])
+            matrix = np.column_stack([x, *(_denoised(c, x, components) for c in columns[len(names) :])])
             spanned = [k for k in dependent_columns(matrix) if k >= len(names)]
             redundant = [columns[k].name for k in spanned if columns[k].source is not None]
-            columns, matrix = (
-                [c for k, c in enumerate(columns) if k not in spanned],
-                np.delete(matrix, spanned, 1),
-            )
+            columns = [column for k, column in enumerate(columns) if k not in spanned]
+            matrix = np.delete(matrix, spanned, 1)
         basis, triangle = linalg.qr(matrix, mode="economic") if columns else (matrix, np.empty((0, 0)))
-        return cls(x, names, stack, recipe, columns, matrix, basis, triangle, redundant)
+        return cls(
+            x=x,
+            x_names=names,
+            components=components,
+            recipe=recipe,
+            columns=columns,
+            matrix=matrix,
+            basis=basis,
+            triangle=triangle,
+            redundant=redundant,
+        )
 
     def varied(self, **changes: Any) -> "Design":
         """Return the design for a changed recipe."""
         recipe = replace(self.recipe, **changes)
-        return self if recipe == self.recipe else self.build(self.x, self.x_names, self.stack, recipe)
+        return self if recipe == self.recipe else self.build(self.x, self.x_names, self.components, recipe)
 
     @property
     def names(self) -> list[str]:
@@ -118,67 +125,27 @@ class Design:
         )
 
 
-def read_recipe(
-    given: list[str],
-    names: list[str],
-    x: np.ndarray,
-    slx_lags: int,
-    slx_vars: Any,
-    slx_directional: bool,
-    row_sums: bool,
-) -> Recipe:
-    """Check the options that add regressors. ``given`` names the user's columns, ``names`` those of ``x``."""
-    lags, directional = read_count(slx_lags, "slx_lags"), read_flag(slx_directional, "slx_directional")
-    wanted = _lagged_names(slx_vars, given, [name for name in given if name in names])
-    lagged = tuple(k for k in np.flatnonzero(~is_constant(x)).tolist() if names[k] in wanted)
-    if lags == 0 and (directional or not isinstance(slx_vars, str)):
-        raise ValueError(
-            "slx_vars and slx_directional need Durbin terms: slx_lags=1, or model='durbin' in a test."
-        )
-    if lags and not lagged:
-        raise ValueError("Durbin terms need at least one column of x to lag, but none is selected.")
-    return Recipe(lags, lagged, directional, read_flag(row_sums, "row_sums"))
-
-
-def _lagged_names(slx_vars: Any, given: list[str], used: list[str]) -> list[str]:
-    if isinstance(slx_vars, str) and slx_vars.lower() == "all":
-        return given
-    items: list[Any] = list(slx_vars) if np.iterable(slx_vars) and not isinstance(slx_vars, str) else [None]
-    if all(isinstance(item, bool | np.bool_) for item in items) and len(items) in (len(given), len(used)):
-        return [
-            name
-            for name, item in zip(given if len(items) == len(given) else used, items, strict=True)
-            if item
-        ]
-    if all(isinstance(item, str) and item in given for item in items):
-        return items
-    raise ValueError(
-        f"slx_vars must be 'All', a list of names from {listing(given, 8)}, or one True or False for each "
-        f"of those {len(given)} columns; not {slx_vars!r}."
-    )
-
-
 def _power(power: int) -> str:
     return {0: "", 1: "W_"}.get(power, f"W{power}_")
 
 
-def _denoised(column: Column, x: np.ndarray, stack: ComponentSet) -> np.ndarray:
+def _denoised(column: Column, x: np.ndarray, components: ComponentSet) -> np.ndarray:
     """Return a column, with zeros for row sums that cancel up to rounding, as harmonics do on a torus."""
-    values = column.values(x, stack)
+    values = column.values(x, components)
     if (
         column.source is None
-        and np.abs(values).max() < 1e-9 * np.abs(stack.selected([str(column.lag.component)], "w")).max()
+        and np.abs(values).max() < 1e-9 * np.abs(components.selected([str(column.lag.component)], "w")).max()
     ):
         return np.zeros_like(values)
     return values
 
 
-def _whole(stack: ComponentSet) -> np.ndarray:
-    if len(stack.names) == 1:
-        return stack.values[0]
-    if stack.base is None:
+def _whole(components: ComponentSet) -> np.ndarray:
+    if len(components.names) == 1:
+        return components.values[0]
+    if components.base is None:
         raise ValueError(
             "These components come from no single W, so there is none to lag x with. Name one of them 'W', "
             "or pass slx_directional=True with slx_lags=1."
         )
-    return stack.base
+    return components.base

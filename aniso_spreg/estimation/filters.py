@@ -25,7 +25,7 @@ class Term:
     """Components with the way in which they act. Copies on the same links share their ``analyses``."""
 
     kind: type["Filter"]
-    stack: ComponentSet
+    components: ComponentSet
     method: str = "auto"
     analyses: dict[str, Any] = field(default_factory=dict)
 
@@ -33,7 +33,7 @@ class Term:
     def engine(self) -> Engine:
         """The analysis of the links, made on first use."""
         if self.method not in self.analyses:
-            self.analyses[self.method] = choose_engine(self.stack.links, self.method)
+            self.analyses[self.method] = choose_engine(self.components.links, self.method)
         return self.analyses[self.method]
 
     def analyse(self) -> None:
@@ -44,29 +44,31 @@ class Term:
     @property
     def size(self) -> int:
         """The number of parameters."""
-        return len(self.stack.parameters)
+        return len(self.components.parameters)
 
     @property
     def is_linear(self) -> bool:
         """Whether B is linear in theta."""
-        return self.stack.curve is None
+        return self.components.curve is None
 
     @cached_property
     def operators(self) -> list[Any]:
         """The components, ready to multiply."""
-        return [self.stack.links.operator(values) for values in self.stack.values]
+        return [self.components.links.operator(values) for values in self.components.values]
 
     @cached_property
     def row_scale(self) -> np.ndarray:
         """The d that makes ``diag(d) @ W_q`` symmetric for every q, as a conditional model needs."""
-        stack = self.stack
-        weights = np.abs(stack.values).sum(axis=0) if stack.base is None else np.abs(stack.base)
-        scale = symmetrising_scale(stack.links, weights)
-        parts = stack.values if stack.curve is None else stack.slopes(stack.curve.start)
+        components = self.components
+        weights = (
+            np.abs(components.values).sum(axis=0) if components.base is None else np.abs(components.base)
+        )
+        scale = symmetrising_scale(components.links, weights)
+        parts = components.values if components.curve is None else components.slopes(components.curve.start)
         bad = [
             name
-            for name, values in zip(stack.parameters, parts, strict=True)
-            if not is_symmetric(stack.links, scale[stack.links.rows] * values)
+            for name, values in zip(components.parameters, parts, strict=True)
+            if not is_symmetric(components.links, scale[components.links.rows] * values)
         ]
         if bad:
             raise ValueError(
@@ -77,9 +79,13 @@ class Term:
             )
         return scale
 
-    def with_stack(self, stack: ComponentSet) -> "Term":
+    def with_components(self, components: ComponentSet) -> "Term":
         """Return the same kind of term for other components."""
-        return replace(self, stack=stack, analyses=self.analyses if stack.links is self.stack.links else {})
+        return replace(
+            self,
+            components=components,
+            analyses=self.analyses if components.links is self.components.links else {},
+        )
 
 
 class Filter(ABC):
@@ -88,8 +94,8 @@ class Filter(ABC):
     proven = True
 
     def __init__(self, term: Term, theta: np.ndarray) -> None:
-        self.term, self.theta, self.links = term, theta, term.stack.links
-        self.b = term.stack.at(theta)
+        self.term, self.theta, self.links = term, theta, term.components.links
+        self.b = term.components.at(theta)
 
     @cached_property
     def operator(self) -> Any:
@@ -99,7 +105,7 @@ class Filter(ABC):
     @cached_property
     def slope_values(self) -> np.ndarray:
         """The derivatives of B, on the links."""
-        return self.term.stack.slopes(self.theta)
+        return self.term.components.slopes(self.theta)
 
     @cached_property
     def directions(self) -> list[Any]:

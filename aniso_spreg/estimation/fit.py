@@ -36,17 +36,22 @@ class Specification:
                 return Fit(self, y, theta, given_gamma=gamma, given_covariance=Covariance(matrix))
             likelihood = Likelihood(self.process, y, self.design.basis)
             outcome = search(
-                likelihood, self.tolerance, self._has_regressors, start, within, self.accuracy.progress
+                likelihood,
+                self.tolerance,
+                informative_mean=self._has_regressors,
+                start=start,
+                within=within,
+                progress=self.accuracy.progress,
             )
         best = outcome.optimum
         fit = Fit(
             self,
             y,
             best.point.theta,
-            best.point.value,
-            best.converged,
-            outcome.ambiguous_signs,
-            best.point.jacobian_gradient,
+            log_likelihood=best.point.value,
+            converged=best.converged,
+            ambiguous_signs=outcome.ambiguous_signs,
+            jacobian_gradient=best.point.jacobian_gradient,
         )
         if not fit.converged and np.abs(fit.errors).max() < 1e-9 * np.ptp(y):
             raise ValueError(PERFECT_WITH_LAGS)
@@ -58,7 +63,7 @@ class Specification:
 
     def for_replicates(self, count: int) -> "Specification":
         """Return the specification for many quiet refits, of which only a test statistic is needed."""
-        links = self.process.stack.links
+        links = self.process.components.links
         switch = count >= _WORTH_COMPILING and links.size >= _SPARSE_PAYS_FROM and not links.is_dense
         process = self.process.mapped(
             lambda t: replace(t, method="sparse") if switch and t.method == "auto" else t

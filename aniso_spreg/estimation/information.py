@@ -1,6 +1,6 @@
 """The inverse of the information matrix (Deng 2006, eq. 26-37), for every model.
 
-With ``K = E F`` and ``G_q = K_q inv(K)``, the only dear part is ``tr(G_p G_q) + tr(G_p' G_q)``.
+With ``K = E F`` and ``G_q = K_q inv(K)``, the only costly part is ``tr(G_p G_q) + tr(G_p' G_q)``.
 """
 
 from collections.abc import Callable

@@ -71,7 +71,9 @@ class Likelihood:
         n, relative = self.size, half_slope / total
         value = jacobian - n / 2 * (np.log(2 * np.pi * total / n) + 1)
         curvature = n * (half_curvature / total - 2 * np.outer(relative, relative))
-        return Point(theta, float(value), -n * relative, curvature, slope)
+        return Point(
+            theta, float(value), slope=-n * relative, curvature=curvature, find_jacobian_gradient=slope
+        )
 
 
 def _least_squares(x: np.ndarray, target: np.ndarray, slopes: Callable[[np.ndarray], np.ndarray]) -> Squares:

@@ -1,4 +1,4 @@
-"""The one optimiser: safeguarded Newton steps, learning by secants the curvature that is dear to compute."""
+"""The one optimiser: safeguarded Newton steps, learning by secants the curvature that is costly to compute."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,10 +14,10 @@ _MOST_CUT_STEPS = 30  # so many shortened steps in a row mean a climb toward the
 
 
 class Point:
-    """An objective at theta, as a cheap part and a dear part.
+    """A log-likelihood at theta: the part from the residuals, plus the log-determinant (the Jacobian term).
 
-    The cheap part comes with its gradient and its curvature (minus its Hessian, perhaps approximate). The
-    gradient of the dear part is computed only if the point is accepted.
+    The first part comes with its gradient (``slope``) and its curvature (minus its Hessian, perhaps
+    approximate). The gradient of the Jacobian term is costly, and is computed only if the point is accepted.
     """
 
     def __init__(
@@ -26,15 +26,16 @@ class Point:
         value: float,
         slope: np.ndarray,
         curvature: np.ndarray,
-        dear: Callable[[], np.ndarray],
+        find_jacobian_gradient: Callable[[], np.ndarray],
     ) -> None:
-        self.theta, self.value, self.slope, self.curvature, self._dear = theta, value, slope, curvature, dear
+        self.theta, self.value, self.slope, self.curvature = theta, value, slope, curvature
+        self._find_jacobian_gradient = find_jacobian_gradient
 
     @cached_property
     def jacobian_gradient(self) -> np.ndarray:
-        """The gradient of the dear part. Once it is known, the factors behind it are let go."""
-        slope = self._dear()
-        del self._dear
+        """The gradient of the Jacobian term. Once it is known, the factors behind it are let go."""
+        slope = self._find_jacobian_gradient()
+        del self._find_jacobian_gradient
         return slope
 
     @property

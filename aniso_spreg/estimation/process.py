@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..inputs.options import read_choice
 from ..linalg.engines import SMALL
 from ..runtime.threads import serial_blas
 from ..weights.component_set import ComponentSet
-from ..weights.nonlinear import read_stack
+from ..weights.model_weights import read_components
 from .filters import Autoregressive, Conditional, Exponential, Filter, MovingAverage, Term
 
 
@@ -38,7 +37,7 @@ FAMILIES = {
     "mess": Family(Exponential, None),
     "gm": Family(Autoregressive, None),
 }
-_METHODS = {
+METHODS = {
     "auto": "auto",
     "dense": "dense",
     "sparse": "sparse",
@@ -56,17 +55,19 @@ class Process:
     error: Term | None
 
     @classmethod
-    def of(cls, model: str, stack: ComponentSet, w_error: Any = None, method: str = "auto") -> "Process":
+    def of(cls, model: str, components: ComponentSet, w_error: Any = None, method: str = "auto") -> "Process":
         """Build the process of a family. Its error term has the same components, unless given others."""
         family = FAMILIES[model]
-        term = Term(Autoregressive, stack, _METHODS[read_choice(method, "method", _METHODS)])
+        term = Term(Autoregressive, components, METHODS[method])
         lag, error = (replace(term, kind=kind) if kind else None for kind in (family.lag, family.error))
         if w_error is not None:
             if lag is None or error is None:
                 raise ValueError(
                     "w_error is for models with both a lag and an error term: 'sac' and 'sarma'."
                 )
-            error = error.with_stack(read_stack(w_error, "w_error").matched_to(stack.rows, "w_error"))
+            error = error.with_components(
+                read_components(w_error, "w_error").matched_to(components.rows, "w_error")
+            )
         if error is not None and error.kind is Conditional:
             _ = error.row_scale
         return cls(lag, error)
@@ -77,16 +78,22 @@ class Process:
         return [term for term in (self.lag, self.error) if term is not None]
 
     @property
-    def stack(self) -> ComponentSet:
+    def named_terms(self) -> dict[str, Term]:
+        """The terms that are present, under the names "lag" and "error"."""
+        return {name: term for name, term in (("lag", self.lag), ("error", self.error)) if term is not None}
+
+    @property
+    def components(self) -> ComponentSet:
         """The components of the first term."""
-        return self.terms[0].stack
+        return self.terms[0].components
 
     @cached_property
     def names(self) -> list[str]:
         """The names of theta. Beside a lag term, those of the error term begin with "error_"."""
-        return [
-            f"{'error_' * k}{name}" for k, term in enumerate(self.terms) for name in term.stack.parameters
-        ]
+        names = list(self.terms[0].components.parameters)
+        if self.lag is not None and self.error is not None:
+            names += [f"error_{name}" for name in self.error.components.parameters]
+        return names
 
     def span(self, term: Term) -> slice:
         """Return the place of one term's parameters in theta."""
@@ -107,8 +114,8 @@ class Process:
     def blas(self) -> AbstractContextManager[None]:
         """Return the context with the best number of BLAS threads."""
         term = self.terms[0]
-        big_and_dense = term.stack.links.size > SMALL and (
-            term.method == "dense" or term.stack.links.is_dense
+        big_and_dense = term.components.links.size > SMALL and (
+            term.method == "dense" or term.components.links.is_dense
         )
         return term.engine.blas() if big_and_dense else serial_blas()
 
@@ -116,7 +123,7 @@ class Process:
     def origin(self) -> np.ndarray:
         """Theta = 0, or the user's start values for nonlinear weights."""
         return np.concatenate(
-            [np.zeros(t.size) if t.stack.curve is None else t.stack.curve.start for t in self.terms]
+            [np.zeros(t.size) if t.components.curve is None else t.components.curve.start for t in self.terms]
         )
 
     @cached_property
@@ -132,11 +139,11 @@ class Process:
 
     @property
     def _slopes(self) -> list[np.ndarray]:
-        return [term.stack.slopes(self.origin[self.span(term)]) for term in self.terms]
+        return [term.components.slopes(self.origin[self.span(term)]) for term in self.terms]
 
 
 def _mutual(term: Term, values: np.ndarray, other: Term, other_values: np.ndarray) -> np.ndarray:
-    links, other_links = term.stack.links, other.stack.links
+    links, other_links = term.components.links, other.components.links
     if links is other_links:
         return np.array([values @ links.mirrored(row) for row in other_values]).T
     return np.array([values @ links.values_of(other_links.matrix(row).T.tocsr()) for row in other_values]).T

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, special
 
 from ..runtime.replicates import progress_bar
-from ..weights.component_set import BASE
+from ..weights.description import BASE
 from .likelihood import Likelihood
 from .optimiser import Objective, Optimum, Point, maximise
 from .process import Process
@@ -51,7 +51,7 @@ def search(
     weak = _weak_directions(process, space.free, informative_mean)
     bar = progress_bar(True, "factorisations") if progress else None
     try:
-        climber = _Climber(likelihood, space, tolerance, bar, skip_proof=True)
+        climber = _Climber(likelihood, space, tolerance, bar=bar, skip_proof=True)
         best = climber.best(starts, weak)
         climber = replace(climber, skip_proof=False)
         if likelihood.unproven and not (best.converged and process.at(best.point.theta).is_admissible()):
@@ -64,7 +64,7 @@ def search(
 
 @dataclass(frozen=True)
 class _Climber:
-    """Runs the optimiser. If ``skip_proof``, the dear proof of admissibility is left to the caller, for the end."""
+    """Runs the optimiser. If ``skip_proof``, the costly proof of admissibility is left to the caller, for the end."""
 
     likelihood: Likelihood
     space: Subspace
@@ -100,13 +100,20 @@ class _Climber:
         likelihood, first = self.likelihood, _admissible(self._objective, theta, self.space.origin)
         metric, hidden = likelihood.process.gram, likelihood.jacobian_curvature
         return maximise(
-            self._objective, first, self.space.free, metric, hidden, tolerance, 1e-10 * likelihood.size
+            self._objective,
+            first,
+            self.space.free,
+            metric=metric,
+            hidden=hidden,
+            tolerance=tolerance,
+            noise=1e-10 * likelihood.size,
         )
 
     def _best_of(self, found: list[Optimum], starts: list[np.ndarray]) -> Optimum:
         """Scout from each start, and finish only the best climb, if it beats those already finished."""
         scouts = [self._climb(theta, max(self.tolerance, _SCOUTING)) for theta in starts]
-        best = max(found + scouts, key=lambda o: (o.converged, o.point.value - 1e-6 * (o not in found)))
+        # A scout must beat a finished climb by more than rounding.
+        best = max(found + scouts, key=lambda o: (o.converged, o.point.value - (0 if o in found else 1e-6)))
         return best if best in found else self._climb(best.point.theta, self.tolerance)
 
     def _restarts(self, theta: np.ndarray, weak: np.ndarray, many: bool) -> list[np.ndarray]:
@@ -138,11 +145,17 @@ def _first_starts(likelihood: Likelihood) -> list[np.ndarray]:
         free, theta = identity[:, process.span(term)], process.origin
         if likelihood.is_compressed and (first := likelihood.rough(theta)) is not None:
             rough = maximise(
-                likelihood.rough, first, free, process.gram, likelihood.jacobian_curvature, _SCOUTING, 0
+                likelihood.rough,
+                first,
+                free,
+                metric=process.gram,
+                hidden=likelihood.jacobian_curvature,
+                tolerance=_SCOUTING,
+                noise=0,
             )
             theta = rough.point.theta if rough.converged else theta
-        elif len(process.terms) > 1 and term.stack.isotropic is not None:
-            theta = free @ term.stack.isotropic
+        elif len(process.terms) > 1 and term.components.isotropic is not None:
+            theta = free @ term.components.isotropic
             theta = theta * 0.6 / _radius(process, theta)
         starts.append(theta * _START_RADIUS / max(_radius(process, theta), _START_RADIUS))
     return starts if len(starts) == 1 else [*starts, np.mean(starts, axis=0)]
@@ -150,7 +163,9 @@ def _first_starts(likelihood: Likelihood) -> list[np.ndarray]:
 
 def _radius(process: Process, theta: np.ndarray) -> float:
     """Return the typical absolute row sum of B, a cheap guess at its spectral radius."""
-    sums = [t.stack.links.row_sums(np.abs(t.stack.at(theta[process.span(t)]))) for t in process.terms]
+    sums = [
+        t.components.links.row_sums(np.abs(t.components.at(theta[process.span(t)]))) for t in process.terms
+    ]
     return max(float(s @ s / s.sum()) if s.any() else 0.0 for s in sums)
 
 

@@ -64,10 +64,10 @@ class Instruments:
         blocks = [design.matrix]
         for _ in range(self.lags):
             blocks += [w @ sources for w in term.operators]
-            whole = term.stack.at(
-                np.ones(term.size) if term.stack.isotropic is None else term.stack.isotropic
+            whole = term.components.at(
+                np.ones(term.size) if term.components.isotropic is None else term.components.isotropic
             )
-            sources = term.stack.links.matrix(whole) @ sources
+            sources = term.components.links.matrix(whole) @ sources
         stacked = np.hstack(blocks)
         stacked = np.delete(stacked, list(dependent_columns(stacked)), axis=1)
         return linalg.qr(stacked, mode="economic")[0][:, len(design.columns) :] if stacked.size else stacked

@@ -1,6 +1,6 @@
 """The direction function f: its values and bands, its harmonics, and where it peaks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,43 +12,44 @@ from ..estimation.fit import Fit
 from ..inputs.options import compass_word, read_choice
 from ..reporting.tabular import Tabular
 from ..weights.component_set import ComponentSet
-from ..weights.direction_shapes import Arc, Wave
+from ..weights.description import Component
+from ..weights.direction_shapes import EAST, Arc, Origin, Wave
 
-_GRID = np.arange(0, 360, 0.25)
+_STEP = 0.25
+_GRID = np.arange(0, 360, _STEP)
 
 
-def direction_basis(stack: ComponentSet, angles: np.ndarray) -> np.ndarray:
+def angle_origin(components: ComponentSet) -> Origin:
+    """Return where the angles of f start: east, unless no component counts from there."""
+    origins = [member.shape.origin for member in components if member.shape and member.is_directional]
+    return origins[0] if origins and EAST not in origins else EAST
+
+
+def is_in_f(component: Component, origin: Origin) -> bool:
+    """Tell whether a component is W, or a function of the angle from this origin."""
+    return component.shape is not None and (component.is_whole or component.shape.origin == origin)
+
+
+def direction_basis(components: ComponentSet, angles: np.ndarray) -> np.ndarray:
     """Return each component's value in each direction: NaN in a sector that has no links.
 
     Components that do not depend on direction count as zero. So do radial ones beside compass ones.
     """
-    shapes = {
-        name: shape for name, shape in stack.shapes.items() if isinstance(shape, Arc) or shape.order == 0
-    }
-    waves = {name: shape for name, shape in stack.shapes.items() if name not in shapes}
-    shapes |= {
-        name: wave for name, wave in waves.items() if getattr(wave, "radial", False) == is_radial(stack)
-    }
-    basis = np.column_stack([shapes[name](angles) if name in shapes else 0 * angles for name in stack.names])
-    for name, shape in shapes.items():
-        if isinstance(shape, Arc) and stack.was_empty(name):
-            basis[shape(angles) > 0] = np.nan
+    origin, basis = angle_origin(components), np.zeros((len(angles), len(components.names)))
+    for position, component in enumerate(components):
+        if component.shape is not None and is_in_f(component, origin):
+            basis[:, position] = component.shape(angles)
+    for component in components.empty:
+        if isinstance(component.shape, Arc):
+            basis[component.shape(angles) > 0] = np.nan
     return basis
 
 
-def is_radial(stack: ComponentSet) -> bool:
-    """Tell whether angles are measured from the way to a centre, and not from east."""
-    turning = [
-        s for name, s in stack.shapes.items() if name in stack.names and (isinstance(s, Arc) or s.order)
-    ]
-    return bool(turning) and all(isinstance(shape, Wave) and shape.radial for shape in turning)
-
-
-def has_direction(stack: ComponentSet) -> bool:
+def has_direction(components: ComponentSet) -> bool:
     """Tell whether any parameter makes dependence vary with direction."""
-    if stack.curve is not None:
-        return stack.curve.keys is None
-    return any(isinstance(s, Arc) or s.order for name, s in stack.shapes.items() if name in stack.names)
+    if components.curve is not None:
+        return components.curve.keys is None
+    return any(component.is_directional for component in components)
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,13 +92,12 @@ class DirectionFunction:
 
     def __init__(self, fit: Fit, term: str | None = None) -> None:
         process = fit.process
-        present = {name: t for name, t in (("lag", process.lag), ("error", process.error)) if t is not None}
-        directed = [t for t in process.terms if has_direction(t.stack)] or process.terms
+        present = process.named_terms
+        directed = [t for t in process.terms if has_direction(t.components)] or process.terms
         self.term: Term = directed[0] if term is None else present[read_choice(term, "term", present)]
-        self.stack, span = self.term.stack, process.span(self.term)
-        if not has_direction(self.stack) and (
-            self.term.size > 1 or not self.stack.shapes or self.stack.curve
-        ):
+        self.components, span = self.term.components, process.span(self.term)
+        is_plain = self.components.curve is None and all(component.is_whole for component in self.components)
+        if not has_direction(self.components) and not is_plain:
             raise ValueError(
                 "These components do not vary with direction, so there is no direction function. See theta, "
                 "or build them with fourier_weights, sector_weights or radial_weights."
@@ -107,10 +107,10 @@ class DirectionFunction:
 
     def values(self, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return f, and its gradient in theta."""
-        if (curve := self.stack.curve) is not None:
-            psi = angles[None] % 360
-            return self.sign * curve(psi, self.theta), self.sign * curve.derivatives(psi, self.theta).T
-        basis = self.sign * direction_basis(self.stack, angles)
+        if self.components.curve is not None:
+            curve = replace(self.components.curve, psi=angles[None] % 360)
+            return self.sign * curve(self.theta), self.sign * curve.derivatives(self.theta).T
+        basis = self.sign * direction_basis(self.components, angles)
         return basis @ self.theta, basis
 
     def errors(self, gradients: np.ndarray) -> np.ndarray:
@@ -139,12 +139,11 @@ class DirectionFunction:
     def harmonics(self) -> pd.DataFrame:
         """Write each harmonic as ``amplitude * cos(order * (angle - phase))``."""
         picks: dict[int, np.ndarray] = {}
-        for position, name in enumerate(self.stack.names):
-            shape = self.stack.shapes.get(name)
-            if isinstance(shape, Wave) and shape.order and shape.radial == is_radial(self.stack):
-                picks.setdefault(shape.order, np.zeros((2, len(self.theta))))[int(shape.sine), position] = (
-                    self.sign
-                )
+        for position, component in enumerate(self.components):
+            shape = component.shape
+            if isinstance(shape, Wave) and shape.order and shape.origin == angle_origin(self.components):
+                pick = picks.setdefault(shape.order, np.zeros((2, len(self.theta))))
+                pick[int(shape.sine), position] = self.sign
         if not picks:
             raise ValueError("The model has no harmonics. Build its components with fourier_weights.")
         rows = {}
@@ -153,62 +152,69 @@ class DirectionFunction:
             size = np.hypot(cos, sin)
             along, across = self.errors(np.array([[cos, sin], [-sin, cos]]) @ pick / size)
             phase = np.degrees(np.arctan2(sin, cos)) % 360 / order
-            rows[order] = (
-                size,
-                along,
-                phase,
-                np.degrees(across / size) / order if pick.any(axis=1).all() else np.nan,
-            )
+            can_turn = pick.any(axis=1).all()
+            rows[order] = (size, along, phase, np.degrees(across / size) / order if can_turn else np.nan)
         columns = ["amplitude", "amplitude_se", "phase", "phase_se"]
         return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("harmonic")
 
     def strongest(self, level: float) -> StrongestDirection:
         """Find the peak. Its interval runs each way until f is seen to fall, as in Fieller's method."""
-        if not has_direction(self.stack):
+        if not has_direction(self.components):
             raise ValueError("The model is isotropic, so no direction is the strongest.")
-        f, gradients = self.values(_GRID)
-        axial = bool(
-            np.allclose(gradients, np.roll(gradients, len(_GRID) // 2, axis=0), atol=1e-9, equal_nan=True)
-        )
-        period, step = (180 if axial else 360), _GRID[1]
-        angle = _GRID[np.nanargmax(f[period > _GRID])]
-        arcs = [s for s in self.stack.shapes.values() if isinstance(s, Arc) and s(angle)]
-        if arcs:  # the middle of the flat top, which other components may have cut short
-            flat = np.isclose(np.roll(f, -round(angle / step)), np.nanmax(f), rtol=1e-12, atol=0)
-            ahead, behind = np.argmin(flat), np.argmin(flat[::-1])
-            is_whole = abs((ahead + behind) * step - arcs[0].width) <= step
-            angle = arcs[0].middle if is_whole else (angle + step * ((ahead - behind) // 2)) % period
-        else:
-            angle = (
-                optimize.minimize_scalar(
-                    lambda a: -self.values(np.array([a]))[0][0],
-                    bounds=(angle - step, angle + step),
-                    options={"xatol": 1e-7},
-                ).x.round(5)
-                % period
-            )
-        reach = []
-        for way in (-1, 1):
-            offsets = _GRID[period / 2 >= _GRID] + step / 2
-            path, slopes = self.values(angle + way * offsets)
-            fall, change = (
-                (path[0] - path, slopes[0] - slopes) if arcs else (-np.diff(path), np.diff(slopes, axis=0))
-            )
-            seen = np.flatnonzero(
-                np.isnan(fall) | (fall > special.ndtri((1 + level) / 2) * self.errors(change))
-            )
-            reach.append(_GRID[seen[0] + (not arcs)] if len(seen) else period / 2)
+        gradients = self.values(_GRID)[1]
+        opposite = np.roll(gradients, len(_GRID) // 2, axis=0)
+        axial = bool(np.allclose(gradients, opposite, atol=1e-9, equal_nan=True))
+        period = 180 if axial else 360
+        angle, is_flat = self._peak(period)
+        critical = special.ndtri((1 + level) / 2)
+        reach = [self._reach(angle, way * period / 2, is_flat, critical) for way in (-1, 1)]
         (peak, *_), (_, before, after) = self.values(angle + np.array([0, -10, 10]))
-        if not arcs and np.allclose(before, after, atol=1e-6) and max(reach) <= step:
+        cannot_turn = not is_flat and np.allclose(before, after, atol=1e-6) and max(reach) <= _STEP
+        if cannot_turn:
             reach = [np.nan, np.nan]
-        words = self._words(angle, axial)
         return StrongestDirection(
-            float(angle), float(angle - reach[0]), float(angle + reach[1]), float(peak), axial, words
+            angle=angle,
+            lower=float(angle - reach[0]),
+            upper=float(angle + reach[1]),
+            f=float(peak),
+            axial=axial,
+            description=self._words(angle, axial),
         )
 
+    def _peak(self, period: int) -> tuple[float, bool]:
+        """Return the angle of the largest f, and whether f is flat there, as it is within a sector."""
+        f = self.values(_GRID)[0]
+        angle = _GRID[np.nanargmax(f[period > _GRID])]
+        shapes = [component.shape for component in self.components.with_dropped]
+        arc = next((shape for shape in shapes if isinstance(shape, Arc) and shape(angle)), None)
+        if arc is None:
+            best = optimize.minimize_scalar(
+                lambda a: -self.values(np.array([a]))[0][0],
+                bounds=(angle - _STEP, angle + _STEP),
+                options={"xatol": 1e-7},
+            )
+            return float(best.x.round(5) % period), False
+        # Take the middle of the flat top, which other components may have cut short.
+        flat = np.isclose(np.roll(f, -round(angle / _STEP)), np.nanmax(f), rtol=1e-12, atol=0)
+        ahead, behind = np.argmin(flat), np.argmin(flat[::-1])
+        if abs((ahead + behind) * _STEP - arc.width) <= _STEP:
+            return float(arc.middle), True
+        return float((angle + _STEP * ((ahead - behind) // 2)) % period), True
+
+    def _reach(self, angle: float, most: float, is_flat: bool, critical: float) -> float:
+        """Return how far one can turn from the peak, by up to ``most`` degrees, before f is seen to fall."""
+        offsets = _GRID[abs(most) >= _GRID] + _STEP / 2
+        path, slopes = self.values(angle + np.sign(most) * offsets)
+        if is_flat:
+            fall, change, ends = path[0] - path, slopes[0] - slopes, _GRID
+        else:
+            fall, change, ends = -np.diff(path), np.diff(slopes, axis=0), _GRID[1:]
+        seen = np.flatnonzero(np.isnan(fall) | (fall > critical * self.errors(change)))
+        return ends[seen[0]] if len(seen) else abs(most)
+
     def _words(self, angle: float, axial: bool) -> str:
-        if is_radial(self.stack):
-            return f"strongest at {min(angle, 360 - angle):.0f} degrees from the way to the centre"
+        if (origin := angle_origin(self.components)) != EAST:
+            return f"strongest at {min(angle, 360 - angle):.0f} degrees from {origin.words}"
         if axial:
             ends = f"{compass_word(angle)} and the {compass_word(angle + 180)}"
             return f"strongest from the {ends} alike ({round(angle) % 180} degrees)"

@@ -35,7 +35,7 @@ class Impacts:
         if not self.sources:
             raise ValueError("The model has no regressor other than a constant, so it has no impacts.")
         self.lags = list(dict.fromkeys(c.lag for c in design.columns if c.source in self.sources))
-        self.matrices = [lag.matrix(design.stack) for lag in self.lags]
+        self.matrices = [lag.matrix(design.components) for lag in self.lags]
         self.regressors = pd.Index([design.x_names[k] for k in self.sources], name="regressor")
         self.term = fit.process.lag
         self.theta = fit.theta[: 0 if self.term is None else self.term.size]
@@ -122,7 +122,7 @@ class Impacts:
             return lambda _: own
         if self.term.kind is not Autoregressive:
             return self._exponential_diagonals
-        links, engine = self.term.stack.links, self.term.engine
+        links, engine = self.term.components.links, self.term.engine
         if max(lag.power for lag in self.lags) > 1:
             links = off_diagonal(sum(map(abs, self.matrices), links.matrix(np.ones(links.count))))
             engine = choose_engine(links, self.term.method)

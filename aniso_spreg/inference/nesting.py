@@ -22,11 +22,11 @@ def obstacle(specification: Specification) -> str | None:
             "valid. Use Isotropy_Fourier, or test() for a restriction that leaves them identified."
         )
     if all(term.size == 1 for term in terms):
-        dropped = " ".join(terms[0].stack.notes())
+        dropped = " ".join(terms[0].components.notes())
         return (
             f"The model has one component, so there is no anisotropy to test. {dropped or 'Split w first.'}"
         )
-    if any(term.size > 1 and term.stack.isotropic is None for term in terms):
+    if any(term.size > 1 and term.components.isotropic is None for term in terms):
         return (
             "No theta makes these components isotropic. Name the isotropic one 'W', or state the "
             "restriction with test()."
@@ -44,7 +44,7 @@ class Nesting:
         narrow_design = design.varied(directional=False) if process.terms[0].size > 1 else design
         self.wide, self.narrow = wide, replace(wide, process=process.mapped(_collapsed), design=narrow_design)
         directions: list[Any] = [
-            np.ones(1) if term.size == 1 else term.stack.isotropic for term in process.terms
+            np.ones(1) if term.size == 1 else term.components.isotropic for term in process.terms
         ]
         self.embedding = linalg.block_diag(*(np.reshape(d, (-1, 1)) for d in directions))
         self.df = len(process.names) - len(process.terms) + len(design.columns) - len(narrow_design.columns)
@@ -70,8 +70,12 @@ class Nesting:
                 name if weight == 1 else f"{name} / {weight:.4g}" for name, weight in pairs if weight != 0
             ]
             zero = [name for name, weight in pairs if weight == 0]
-            parts += [" = ".join(equal)] * (len(equal) > 1) + [" = ".join([*zero, "0"])] * bool(zero)
-        parts += ["x is lagged through W alone"] * (self.narrow.design is not self.wide.design)
+            if len(equal) > 1:
+                parts.append(" = ".join(equal))
+            if zero:
+                parts.append(" = ".join([*zero, "0"]))
+        if self.narrow.design is not self.wide.design:
+            parts.append("x is lagged through W alone")
         return f"isotropy ({'; '.join(parts)})"
 
 
@@ -125,4 +129,4 @@ class Comparison:
 
 
 def _collapsed(term: Term) -> Term:
-    return term if term.size == 1 else term.with_stack(term.stack.collapsed())
+    return term if term.size == 1 else term.with_components(term.components.collapsed())

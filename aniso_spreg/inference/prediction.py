@@ -19,22 +19,23 @@ from ..linalg.engines import choose_engine
 from ..linalg.gram import Gram, off_diagonal
 from ..runtime.errors import listing
 from ..runtime.memory import require_memory
-from ..weights.component_set import BASE, ComponentSet
-from ..weights.nonlinear import read_stack
+from ..weights.component_set import ComponentSet
+from ..weights.description import BASE
+from ..weights.model_weights import read_components
 
 _REMEDY = "Predict fewer units at a time, or use weights with fewer links."
 
 
 def predict(fit: Fit, given: list[str], x: Any, w: Any, y: Any, w_error: Any) -> pd.DataFrame:
     """Predict from a fit whose x had the columns ``given``."""
-    stack = read_stack(w).meaning_as_in(fit.design.stack, "w")
+    components = read_components(w).meaning_as_in(fit.design.components, "w")
     tables = {} if x is None else {"x": _read_columns(x, given)}
     if given and x is None and fit.design.varying:
         raise ValueError(f"x must hold the regressors {listing(given, 8)}.")
     tables |= {} if y is None else {"y": read_column(y, "y")}
-    aligned = align(stack.rows, tables, None, gaps_allowed=("y",))
-    process = _on_new_weights(fit.process, stack.among(aligned), w_error)
-    state, design, size = process.at(fit.theta), fit.design, stack.links.size
+    aligned = align(components.rows, tables, None, gaps_allowed=("y",))
+    process = _on_new_weights(fit.process, components.among(aligned), w_error)
+    state, design, size = process.at(fit.theta), fit.design, components.links.size
     if not state.is_admissible():
         raise ValueError(
             "With these weights the estimate is outside the admissible region: either w is not scaled as for "
@@ -47,7 +48,7 @@ def predict(fit: Fit, given: list[str], x: Any, w: Any, y: Any, w_error: Any) ->
             columns[:, k] = aligned.values["x"][:, given.index(name)]
     trend = np.zeros((size, 1))
     for coefficient, column in zip(fit.beta, design.columns, strict=True):
-        trend[:, 0] += coefficient * column.values(columns, stack)
+        trend[:, 0] += coefficient * column.values(columns, components)
     with process.blas():
         mean, variance = state.reduced(trend), np.zeros(size)
         observed = aligned.values.get("y", np.full((size, 1), np.nan))
@@ -81,24 +82,26 @@ def _read_columns(x: Any, given: list[str]) -> Table:
     return table
 
 
-def _on_new_weights(process: Process, stack: ComponentSet, w_error: Any) -> Process:
+def _on_new_weights(process: Process, components: ComponentSet, w_error: Any) -> Process:
     two = len(process.terms) == 2
     if w_error is not None and not two:
         raise ValueError("w_error is for models with both a lag and an error term.")
-    if w_error is None and two and process.terms[1].stack.links is not process.stack.links:
+    if w_error is None and two and process.terms[1].components.links is not process.components.links:
         raise ValueError("The model was fitted with its own w_error, so predict needs w_error too.")
-    error = stack
+    error = components
     if w_error is not None:
-        error = read_stack(w_error, "w_error").matched_to(stack.rows, "w_error")
-        error = error.meaning_as_in(process.terms[1].stack, "w_error")
+        error = read_components(w_error, "w_error").matched_to(components.rows, "w_error")
+        error = error.meaning_as_in(process.terms[1].components, "w_error")
 
     def moved(term: Term) -> Term:
-        new, names = error if two and term is process.error else stack, term.stack.names
-        if term.stack.parameters != new.parameters and (term.stack.curve or new.curve):
+        new, names = error if two and term is process.error else components, term.components.names
+        if term.components.parameters != new.parameters and (term.components.curve or new.curve):
             raise ValueError("w must be weights of the same kind, with the same parameters, as in the fit.")
         if names == (BASE,) and BASE not in new.names and new.isotropic is not None:
-            return term.with_stack(new.collapsed())
-        return term.with_stack(replace(new, names=names, values=new.selected(names, "w")))
+            return term.with_components(new.collapsed())
+        return term.with_components(
+            replace(new, members=term.components.members, values=new.selected(names, "w"))
+        )
 
     return process.mapped(moved)
 

@@ -66,7 +66,7 @@ def _read(text: str, process: Process) -> tuple[str, np.ndarray, np.ndarray]:
         )
     angles, blocks = np.arange(0.037, 180, 0.25), []
     for term in process.terms:
-        difference = direction_basis(term.stack, angles) - direction_basis(term.stack, angles + 180)
+        difference = direction_basis(term.components, angles) - direction_basis(term.components, angles + 180)
         blocks.append(difference[np.isfinite(difference).all(axis=1)].round(12))
     matrix = linalg.block_diag(*blocks)
     if not matrix.any():

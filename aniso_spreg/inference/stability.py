@@ -42,18 +42,34 @@ class Stability(Tabular):
         return "Stability of the spatial process"
 
 
-def stability_of(stack: ComponentSet, theta: np.ndarray) -> Stability:
+def stability_of(components: ComponentSet, theta: np.ndarray) -> Stability:
     """Compute the diagnostics of one term."""
-    b, base = stack.at(theta), stack.base
-    (radius,) = extreme_eigenvalues(stack.links, b, ("LM",))
-    if base is None or stack.values[:, base == 0].any():
-        return Stability(radius, np.nan, np.nan, np.nan, np.nan, False)
+    b, base = components.at(theta), components.base
+    (radius,) = extreme_eigenvalues(components.links, b, ("LM",))
+    if base is None or components.values[:, base == 0].any():
+        return Stability(
+            spectral_radius=radius,
+            corner_min=np.nan,
+            corner_max=np.nan,
+            lower_bound=np.nan,
+            upper_bound=np.nan,
+            within_corner_bound=False,
+        )
     linked = base != 0
     is_box = (
-        stack.curve is None and np.count_nonzero(stack.values, axis=0).max() > 1 and not stack.has_sectors
+        components.curve is None
+        and np.count_nonzero(components.values, axis=0).max() > 1
+        and not components.has_sectors
     )
-    parts = (theta[:, None] * stack.values if is_box else b[None])[:, linked] / base[linked]
+    parts = (theta[:, None] * components.values if is_box else b[None])[:, linked] / base[linked]
     low, high = float(parts.min(axis=1).sum()), float(parts.max(axis=1).sum())
-    smallest, largest = extreme_eigenvalues(stack.links, base, ("SR", "LR"))
+    smallest, largest = extreme_eigenvalues(components.links, base, ("SR", "LR"))
     lower, upper = (1 / smallest if smallest else -np.inf), (1 / largest if largest else np.inf)
-    return Stability(radius, low, high, lower, upper, lower < low and high < upper)
+    return Stability(
+        spectral_radius=radius,
+        corner_min=low,
+        corner_max=high,
+        lower_bound=lower,
+        upper_bound=upper,
+        within_corner_bound=lower < low and high < upper,
+    )

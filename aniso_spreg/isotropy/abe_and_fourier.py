@@ -1,7 +1,6 @@
 """The ABE and Fourier tests of isotropy (Arbia, Bee, Espa and Santi 2015)."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,11 @@ import pandas as pd
 from ..estimation.fit import Fit
 from ..inference import classical_tests
 from ..inference.nesting import Comparison, Nesting
-from ..inputs.options import read_choice
-from ..models.arguments import Options, Sample, read_variables, sample_of, specify_for
+from ..models.arguments import Sample, read_variables, sample_of, specify_for
 from ..models.attributes import result
-from ..models.estimators import CLASSES
 from ..models.fitted_model import Model
+from ..models.options import Options
+from ..models.registry import model_of
 from ..models.summary_notes import (
     cautions,
     dependence_notes,
@@ -23,9 +22,10 @@ from ..models.summary_notes import (
     warn_about,
     weights_notes,
 )
+from ..plotting.curves import plot_bootstrap
 from ..reporting.summary import RULE, paragraphs
 from ..reporting.tabular import Tabular
-from ..weights.by_direction import fourier_stack, sector_stack
+from ..weights.by_direction import fourier_components, sector_components
 from ..weights.component_set import ComponentSet
 from ..weights.network import Network, read_located_network
 from .resampling import Bootstrap
@@ -45,26 +45,16 @@ def read_form(nesting: Nesting, test: str) -> str:
     )
 
 
-def model_of(fit: Fit, sample: Sample, options: Options) -> Model:
-    """Wrap a fit in its public class."""
-    model = read_choice(options.model, "model", CLASSES)
-    return CLASSES[model]._of(fit, sample, replace(options, model=model))
-
-
 class _IsotropyTest(Tabular):
     _title: str
 
     def _run(
-        self,
-        problem: tuple[Sample, Network],
-        split: Callable[[Network], ComponentSet],
-        options: Options,
-        test: str,
-        bootstrap: Bootstrap,
+        self, sample: Sample, components: ComponentSet, options: Options, *, test: str, bootstrap: Bootstrap
     ) -> None:
-        self._sample, self._options, self._bootstrap = problem[0], options, bootstrap
-        nesting = Nesting(specify_for(self._sample, split(problem[1]), options))
-        self._form, self._comparison = read_form(nesting, test), Comparison(nesting, self._sample.y)
+        self._sample, self._options, self._bootstrap = sample, options, bootstrap
+        nesting = Nesting(specify_for(sample, components, options))
+        self._form = read_form(nesting, test)
+        self._comparison = Comparison(nesting, sample.y)
         self._test = self._comparison.test(self._form)
         for fit in self._fits:
             warn_about(fit)
@@ -149,7 +139,7 @@ class _IsotropyTest(Tabular):
             for n, t, e in zip(fits[-1].process.names, fits[-1].theta, errors, strict=True)
         ]
         remarks = [note for fit in fits for note in cautions(fit, sample)] + probe_notes(fits[-1])
-        notes = dependence_notes(fits[-1]) + weights_notes(self._comparison.nesting.wide.process.stack)
+        notes = dependence_notes(fits[-1]) + weights_notes(self._comparison.nesting.wide.process.components)
         return "\n".join([*lines, "", *paragraphs(notes + list(dict.fromkeys(remarks))), RULE])
 
     def to_frame(self) -> pd.DataFrame:
@@ -163,11 +153,9 @@ class _IsotropyTest(Tabular):
 
     def plot_bootstrap(self, ax: Any = None) -> Any:
         """Draw the bootstrap distribution with the chi-squared density and the statistic, and return the Axes."""
-        from ..plotting.curves import plot_bootstrap
-
         if self.sim is None:
             raise ValueError("There is no bootstrap distribution. Run the test with bootstrap=999.")
-        return plot_bootstrap(self.sim, self.statistic, self.df, self._test.name, ax)
+        return plot_bootstrap(self.sim, ax, statistic=self.statistic, df=self.df, name=self._test.name)
 
     def _description(self) -> str:
         model, sample = self._options.model, self._sample
@@ -224,15 +212,17 @@ class Isotropy_ABE(_IsotropyTest):
         missing: str = "raise",
         progress: bool = False,
     ) -> None:
-        options = Options(model, 0, "All", slx_directional, constant, row_sums, method, progress=progress)
-        plan = Bootstrap.read(bootstrap, resample, seed, n_jobs, progress)
-        self._run(
-            read_problem(y, x, w, coords, missing),
-            lambda n: sector_stack(n, q, start, axial),
-            options,
-            test,
-            plan,
+        options = Options.read(
+            model,
+            slx_directional=slx_directional,
+            constant=constant,
+            row_sums=row_sums,
+            method=method,
+            progress=progress,
         )
+        plan = Bootstrap.read(bootstrap, resample=resample, seed=seed, n_jobs=n_jobs, progress=progress)
+        sample, network = read_problem(y, x, w, coords, missing)
+        self._run(sample, sector_components(network, q, start, axial), options, test=test, bootstrap=plan)
 
 
 class Isotropy_Fourier(_IsotropyTest):
@@ -297,8 +287,14 @@ class Isotropy_Fourier(_IsotropyTest):
         missing: str = "raise",
         progress: bool = False,
     ) -> None:
-        options = Options(model, 0, "All", slx_directional, constant, row_sums, method, progress=progress)
-        plan = Bootstrap.read(bootstrap, resample, seed, n_jobs, progress)
-        self._run(
-            read_problem(y, x, w, coords, missing), lambda n: fourier_stack(n, harmonics), options, test, plan
+        options = Options.read(
+            model,
+            slx_directional=slx_directional,
+            constant=constant,
+            row_sums=row_sums,
+            method=method,
+            progress=progress,
         )
+        plan = Bootstrap.read(bootstrap, resample=resample, seed=seed, n_jobs=n_jobs, progress=progress)
+        sample, network = read_problem(y, x, w, coords, missing)
+        self._run(sample, fourier_components(network, harmonics), options, test=test, bootstrap=plan)

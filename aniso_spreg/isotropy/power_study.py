@@ -11,13 +11,15 @@ from ..inference.nesting import Nesting
 from ..inputs.options import read_count, read_flag, read_jobs, read_number, read_seed
 from ..inputs.regressors import read_regressors, require_estimable
 from ..inputs.tables import read_column
-from ..models.arguments import Options, specify
+from ..models.arguments import specify
+from ..models.options import Options
 from ..models.simulation import read_trend
+from ..plotting.curves import plot_power
 from ..reporting.tabular import Tabular
 from ..runtime.replicates import run_replicates
 from ..weights.bearings import link_bearings
-from ..weights.by_direction import fourier_stack
-from ..weights.component_set import BASE, ComponentSet
+from ..weights.by_direction import fourier_components
+from ..weights.component_set import ComponentSet
 from ..weights.components import Components
 from ..weights.curve import Curve
 from ..weights.network import read_located_network
@@ -49,9 +51,7 @@ class PowerStudy(Tabular):
 
     def plot(self, ax: Any = None, *, label: str | None = None) -> Any:
         """Draw the power curve, and return the Axes. Give each a ``label`` to compare several on one Axes."""
-        from ..plotting.curves import plot_power
-
-        return plot_power(self, ax, label)
+        return plot_power(self.table, ax, level=self.level, label=label)
 
     def _caption(self) -> str:
         return f"Rejection rates of the isotropy test at the {100 * self.level:g}% level"
@@ -112,35 +112,41 @@ def power(
     grid, root = np.unique(read_column(np.ravel(strengths), "strengths").values), read_seed(seed)
     tables, names = read_regressors(x, None)
     network = read_located_network(w, coords, None, tables)
-    links, regressors = network.links, network.data.get("x", np.empty((network.links.size, 0)))
-    stack = (
-        fourier_stack(network, harmonics)
-        if components is None
-        else components._stack.matched_to(network.rows, "components")
-    )
-    nesting = Nesting(specify(regressors, names, stack, Options(model, constant=constant, row_sums=row_sums)))
+    regressors = network.data.get("x", np.empty((network.links.size, 0)))
+    if components is None:
+        fitted = fourier_components(network, harmonics)
+    else:
+        fitted = components._set.matched_to(network.rows, "components")
+    options = Options.read(model, constant=constant, row_sums=row_sums)
+    nesting = Nesting(specify(regressors, names, fitted, options))
     design, form = nesting.wide.design, read_form(nesting, test)
     require_estimable(None, design.matrix, design.names, len(nesting.wide.process.names))
 
-    values = Curve(lambda angles, _: f(angles), (), np.zeros(0), None)(
-        link_bearings(network).degrees()[None], np.zeros(0)
-    )
+    angles, nothing = link_bearings(network).degrees(), np.zeros(0)
+    values = Curve(function=lambda psi, _: f(psi), psi=angles[None], names=(), start=nothing)(nothing)
     if not (np.isfinite(values).all() and np.isfinite(grid).all() and len(grid)):
         raise ValueError(
             "f must be finite in every direction, and strengths must be one or more finite numbers."
         )
     mean = np.average(values, weights=np.abs(network.weights))
-    trend = read_trend(regressors, names, beta, stack, model.lower())
+    trend = read_trend(regressors, names, beta, fitted, options.model)
     spread = np.full_like(trend, np.sqrt(read_number(sigma2, "sigma2", above=0)))
     critical, rows = special.chdtri(nesting.df, level), []
     for strength in grid:
         b = network.weights * (mean + strength * (values - mean))
-        truth = ComponentSet(network.rows, links, (BASE,), b[None], network.weights)
-        process = nesting.wide.process.mapped(lambda term, truth=truth: term.with_stack(truth))  # type: ignore[misc]
-        theta = np.full(len(process.terms), -1.0 if model.lower() == "mess" else 1.0)
-        replicate = Replicate(Generator(process, theta, trend, spread, "parametric"), [nesting], form, count)
+        truth = ComponentSet.plain(network.rows, network.links, b)
+        process = nesting.wide.process.mapped(lambda term, truth=truth: term.with_components(truth))  # type: ignore[misc]
+        theta = np.full(len(process.terms), -1.0 if options.model == "mess" else 1.0)
+        replicate = Replicate(
+            Generator(process, theta, trend, innovations=spread, scheme="parametric"), [nesting], form, count
+        )
         draws = run_replicates(
-            replicate, count, root, read_jobs(n_jobs), read_flag(progress, "progress"), "replications"
+            replicate,
+            count,
+            root,
+            n_jobs=read_jobs(n_jobs),
+            progress=read_flag(progress, "progress"),
+            label="replications",
         )
         done = len(draws.values)
         rate = np.mean(draws.values > critical) if done else np.nan

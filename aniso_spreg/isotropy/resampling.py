@@ -21,13 +21,8 @@ class Generator:
         self, process: Process, theta: np.ndarray, trend: np.ndarray, innovations: np.ndarray, scheme: str
     ) -> None:
         admissible_state(process, theta)
-        self._process, self._theta, self._trend, self._innovations, self._scheme = (
-            process,
-            theta,
-            trend,
-            innovations,
-            scheme,
-        )
+        self._process, self._theta, self._trend = process, theta, trend
+        self._innovations, self._scheme = innovations, scheme
         self._state: State | None = None
 
     @classmethod
@@ -37,7 +32,7 @@ class Generator:
         innovations = fit.state().whitened(fit.errors) * np.sqrt(
             size / (size - len(fit.gamma) - len(fit.theta))
         )
-        return cls(fit.process, fit.theta, fit.trend, innovations, scheme)
+        return cls(fit.process, fit.theta, fit.trend, innovations=innovations, scheme=scheme)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_state": None}
@@ -92,22 +87,27 @@ class Bootstrap:
     progress: bool
 
     @classmethod
-    def read(cls, bootstrap: int, resample: str, seed: Any, n_jobs: int, progress: bool) -> "Bootstrap":
+    def read(cls, bootstrap: int, *, resample: str, seed: Any, n_jobs: int, progress: bool) -> "Bootstrap":
         """Check the options before any fit is made."""
         scheme = read_choice(resample, "resample", ("residual", "wild", "parametric"))
         return cls(
-            read_count(bootstrap, "bootstrap"),
-            scheme,
-            read_seed(seed),
-            read_jobs(n_jobs),
-            read_flag(progress, "progress"),
+            count=read_count(bootstrap, "bootstrap"),
+            scheme=scheme,
+            seed=read_seed(seed),
+            n_jobs=read_jobs(n_jobs),
+            progress=read_flag(progress, "progress"),
         )
 
     def run(self, null: Fit, nestings: Sequence[Nesting], form: str) -> Replicates:
         """Replicate the statistic under an isotropic fit."""
         replicate = Replicate(Generator.of_fit(null, self.scheme), nestings, form, self.count)
         return run_replicates(
-            replicate, self.count, self.seed, self.n_jobs, self.progress, "bootstrap replicates"
+            replicate,
+            self.count,
+            self.seed,
+            n_jobs=self.n_jobs,
+            progress=self.progress,
+            label="bootstrap replicates",
         )
 
     def note(self, replicates: Replicates, statistic: float) -> str:

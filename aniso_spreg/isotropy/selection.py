@@ -8,13 +8,17 @@ import pandas as pd
 
 from ..inference.nesting import Nesting, obstacle
 from ..inputs.options import compass, read_angles, read_choice, read_count, read_flag
-from ..models.arguments import Options, specify_for
+from ..models.arguments import specify_for
 from ..models.fitted_model import Model
+from ..models.options import Options
+from ..models.registry import model_of
 from ..models.summary_notes import warn_about
+from ..plotting.curves import plot_scan, plot_selection
 from ..reporting.tabular import Tabular
-from ..weights.by_direction import fourier_stack, sector_stack
-from ..weights.component_set import BASE, stack_of_network
-from .abe_and_fourier import model_of, read_form, read_problem
+from ..weights.by_direction import fourier_components, sector_components
+from ..weights.component_set import components_of_network
+from ..weights.description import WHOLE
+from .abe_and_fourier import read_form, read_problem
 from .resampling import Bootstrap, compared
 
 _SCAN_STEPS = 12
@@ -45,9 +49,7 @@ class HarmonicSelection(Tabular):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw both criteria against the number of harmonics, and return the Axes."""
-        from ..plotting.curves import plot_selection
-
-        return plot_selection(self, ax)
+        return plot_selection(self.table, ax, criterion=self.criterion, chosen=self.harmonics)
 
     def _caption(self) -> str:
         return f"Number of harmonics by {self.criterion.upper()}: {self.harmonics}"
@@ -86,22 +88,18 @@ def select_harmonics(
     HarmonicSelection
         With ``table``, the chosen number of ``harmonics``, and the ``best`` model.
     """
-    criterion, most = (
-        read_choice(criterion, "criterion", ("aic", "bic")),
-        read_count(max_harmonics, "max_harmonics", 1),
-    )
+    criterion = read_choice(criterion, "criterion", ("aic", "bic"))
+    most = read_count(max_harmonics, "max_harmonics", 1)
+    options = Options.read(model, constant=constant, row_sums=row_sums, method=method)
     sample, network = read_problem(y, x, w, coords, missing)
-    sample, options = (
-        replace(sample, remark=_CHOSEN),
-        Options(model, constant=constant, row_sums=row_sums, method=method),
-    )
-    plain = specify_for(sample, stack_of_network(network, {BASE: 1.0}), options)
+    sample = replace(sample, remark=_CHOSEN)
+    plain = specify_for(sample, components_of_network(network, {WHOLE: 1.0}), options)
     if plain.instruments is not None:
         raise ValueError("Two-stage least squares has no likelihood, and so no information criterion.")
-    fits, stride = {0: plain.fit(sample.y)}, 2 if model.lower() == "car" else 1
+    fits, stride = {0: plain.fit(sample.y)}, 2 if options.model == "car" else 1
     for count in range(stride, most + 1, stride):
-        stack, last = fourier_stack(network, range(stride, count + 1, stride)), fits[count - stride]
-        specification = specify_for(sample, stack, options, quiet=True, like=plain)
+        components, last = fourier_components(network, range(stride, count + 1, stride)), fits[count - stride]
+        specification = specify_for(sample, components, options, quiet=True, like=plain)
         start = pd.Series(last.theta, last.process.names).reindex(specification.process.names, fill_value=0.0)
         fits[count] = last if len(start) == len(last.theta) else specification.fit(sample.y, start.to_numpy())
     rows = {
@@ -138,10 +136,8 @@ class ABEScan(Tabular):
 
     def __init__(self, table: pd.DataFrame, sim: np.ndarray, p_sim: float, failed: int, note: str) -> None:
         self.table, self.sim, self.p_sim, self.failed, self._note = table, sim, p_sim, failed, note
-        self.start, self.statistic = (
-            float(table["statistic"].round(6).idxmax()),
-            float(table["statistic"].max()),
-        )
+        self.start = float(table["statistic"].round(6).idxmax())
+        self.statistic = float(table["statistic"].max())
 
     def to_frame(self) -> pd.DataFrame:
         """Return a copy of the table."""
@@ -149,9 +145,7 @@ class ABEScan(Tabular):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the statistic against the start angle, with critical values, and return the Axes."""
-        from ..plotting.curves import plot_scan
-
-        return plot_scan(self, ax)
+        return plot_scan(self.table, ax, start=self.start, sim=self.sim, p_sim=self.p_sim)
 
     def _caption(self) -> str:
         where = f"{self.start:g} degrees ({compass(self.start)})"
@@ -198,14 +192,16 @@ def abe_scan(
     ABEScan
         With ``table``, the best ``start``, its ``statistic``, and ``p_sim``.
     """
-    plan = Bootstrap.read(read_count(bootstrap, "bootstrap", 1), resample, seed, n_jobs, progress)
+    plan = Bootstrap.read(
+        read_count(bootstrap, "bootstrap", 1), resample=resample, seed=seed, n_jobs=n_jobs, progress=progress
+    )
     width = (180 if read_flag(axial, "axial") else 360) / read_count(q, "q", 2)
     angles = np.arange(_SCAN_STEPS) * width / _SCAN_STEPS if starts is None else read_angles(starts, "starts")
     sample, network = read_problem(y, x, w, coords, missing)
-    options = Options(model, constant=constant, row_sums=row_sums, method=method)
-    plain = specify_for(sample, stack_of_network(network, {BASE: 1.0}), options)
+    options = Options.read(model, constant=constant, row_sums=row_sums, method=method)
+    plain = specify_for(sample, components_of_network(network, {WHOLE: 1.0}), options)
     splits = {
-        a: specify_for(sample, sector_stack(network, q, a, axial), options, quiet=True, like=plain)
+        a: specify_for(sample, sector_components(network, q, a, axial), options, quiet=True, like=plain)
         for a in angles
     }
     nestings = {angle: Nesting(split) for angle, split in splits.items() if obstacle(split) is None}
@@ -222,8 +218,8 @@ def abe_scan(
     replicates, largest = plan.run(null, list(nestings.values()), form), table["statistic"].max()
     return ABEScan(
         table,
-        replicates.values,
-        replicates.upper_tail(largest),
-        replicates.failed,
-        plan.note(replicates, largest),
+        sim=replicates.values,
+        p_sim=replicates.upper_tail(largest),
+        failed=replicates.failed,
+        note=plan.note(replicates, largest),
     )

@@ -1,9 +1,6 @@
-"""Private. Likelihoods, the optimiser, the model classes, and what follows a fit."""
+"""Private. The public model classes: arguments in, labelled results out."""
 
-from ..inference.direction import StrongestDirection
-from ..inference.stability import Stability
-from .estimators import (
-    GM_Lag_Aniso,
+from .maximum_likelihood import (
     ML_CAR_Aniso,
     ML_Combo_Aniso,
     ML_Error_Aniso,
@@ -13,6 +10,7 @@ from .estimators import (
 )
 from .simulation import simulate
 from .threshold_profile import ThresholdProfile, threshold_profile
+from .two_stage_lag import GM_Lag_Aniso
 
 __all__ = [
     "GM_Lag_Aniso",
@@ -22,8 +20,6 @@ __all__ = [
     "ML_Lag_Aniso",
     "ML_MESS_Aniso",
     "ML_SMA_Aniso",
-    "Stability",
-    "StrongestDirection",
     "ThresholdProfile",
     "simulate",
     "threshold_profile",

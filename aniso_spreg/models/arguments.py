@@ -1,43 +1,24 @@
 """From the arguments of a model to a checked y and a specification."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from ..estimation.design_matrix import Design, read_recipe
+from ..estimation.design_matrix import Design
 from ..estimation.fit import Specification
-from ..estimation.information import Accuracy
-from ..estimation.process import FAMILIES, Process
-from ..estimation.two_stage import Instruments
-from ..inputs.options import read_choice, read_flag, read_seed
+from ..estimation.process import Process
 from ..inputs.regressors import read_regressors, require_estimable, with_constant
 from ..inputs.rows import Rows, align
 from ..inputs.tables import Table, read_column
 from ..runtime.errors import DataWarning, EndogeneityWarning, listing, warn
 from ..weights.component_set import ComponentSet
-from ..weights.nonlinear import read_stack
+from ..weights.model_weights import read_components
+from .options import Options
 
 _NEAR_COPY = 0.95
-
-
-@dataclass(frozen=True)
-class Options:
-    """The options of a model, as the user gave them."""
-
-    model: str = "lag"
-    slx_lags: int = 0
-    slx_vars: Any = "All"
-    slx_directional: bool = False
-    constant: bool = True
-    row_sums: bool = False
-    method: str = "auto"
-    information: str = "auto"
-    seed: Any = 0
-    progress: bool = False
-    instruments: Instruments = field(default_factory=Instruments)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,49 +52,46 @@ def sample_of(
     """Gather aligned values."""
     y = values["y"]
     return Sample(
-        rows,
-        y,
-        values.get("x", np.empty((len(y), 0))),
-        (tables["y"].names or ["dep_var"])[0],
-        names,
+        rows=rows,
+        y=y,
+        x=values.get("x", np.empty((len(y), 0))),
+        name_y=(tables["y"].names or ["dep_var"])[0],
+        name_x=names,
         remark=remark,
     )
 
 
 def read_sample(
-    y: Any, x: Any, w: Any, w_error: Any, missing: str, name_x: Sequence[str] | None
+    y: Any, x: Any, w: Any, *, w_error: Any, missing: str, name_x: Sequence[str] | None
 ) -> tuple[Sample, ComponentSet, ComponentSet | None]:
     """Align y, x and the error weights with the weights."""
-    stack = read_stack(w)
+    components = read_components(w)
     tables, names = read_variables(y, x, name_x)
-    aligned = align(stack.rows, tables, missing)
-    error = (
-        None
-        if w_error is None
-        else read_stack(w_error, "w_error").matched_to(aligned.rows, "w_error").pruned()
-    )
-    return sample_of(aligned.rows, aligned.values, tables, names), stack.among(aligned), error
+    aligned = align(components.rows, tables, missing)
+    error = None
+    if w_error is not None:
+        error = read_components(w_error, "w_error").matched_to(aligned.rows, "w_error").pruned()
+    return sample_of(aligned.rows, aligned.values, tables, names), components.among(aligned), error
 
 
 def specify(
-    x: np.ndarray, given: list[str], stack: ComponentSet, options: Options, error: ComponentSet | None = None
+    x: np.ndarray,
+    given: list[str],
+    components: ComponentSet,
+    options: Options,
+    error: ComponentSet | None = None,
 ) -> Specification:
     """Build the specification that the options describe."""
-    model = read_choice(options.model, "model", FAMILIES)
-    process = Process.of(model, stack, error, options.method)
-    x, names = with_constant(x, given, read_flag(options.constant, "constant"))
-    lags = options.slx_lags or FAMILIES[model].slx_lags
-    recipe = read_recipe(given, names, x, lags, options.slx_vars, options.slx_directional, options.row_sums)
-    mode = read_choice(options.information, "information", ("auto", "exact", "probes"))
-    accuracy = Accuracy(mode, read_seed(options.seed), read_flag(options.progress, "progress"))
+    process = Process.of(options.model, components, w_error=error, method=options.method)
+    x, names = with_constant(x, given, options.constant)
     with process.blas():
-        design = Design.build(x, names, stack, recipe)
-    return Specification(process, design, accuracy, options.instruments if model == "gm" else None)
+        design = Design.build(x, names, components, options.recipe(x, names, given))
+    return Specification(process, design, options.accuracy, instruments=options.instruments)
 
 
 def specify_for(
     sample: Sample,
-    stack: ComponentSet,
+    components: ComponentSet,
     options: Options,
     error: ComponentSet | None = None,
     quiet: bool = False,
@@ -123,11 +101,11 @@ def specify_for(
 
     It shares the symbolic analysis of ``like``, whose components must lie on the same links.
     """
-    specification = specify(sample.x, sample.name_x, stack, options, error)
+    specification = specify(sample.x, sample.name_x, components, options, error)
     design = specification.design
     if like is not None:
         specification = replace(
-            specification, process=like.process.mapped(lambda term: term.with_stack(stack))
+            specification, process=like.process.mapped(lambda term: term.with_components(components))
         )
     with specification.process.blas():
         require_estimable(sample.y[:, 0], design.matrix, design.names, len(specification.process.names))
@@ -150,12 +128,14 @@ def ordering_notes(process: Process, y: np.ndarray) -> list[str]:
     """Flag components whose links are ordered by a variable that ranks the units almost as y does."""
     notes = []
     for term in process.terms:
-        for name, values in term.stack.orderings.items():
-            if name in term.stack.names and np.ptp(values) > 0:
-                correlation = np.corrcoef(stats.rankdata(values), stats.rankdata(y))[0, 1]
-                notes += [
-                    f"The links of {name!r} are ordered by a near copy of y (rank correlation "
+        for component in term.components:
+            if component.ordering is None or np.ptp(component.ordering) == 0:
+                continue
+            correlation = np.corrcoef(stats.rankdata(component.ordering), stats.rankdata(y))[0, 1]
+            if abs(correlation) > _NEAR_COPY:
+                notes.append(
+                    f"The links of {component.name!r} are ordered by a near copy of y (rank correlation "
                     f"{correlation:.3f}). That manufactures dependence even in independent data, so the "
                     "estimates and tests are not valid. Order links by an exogenous variable."
-                ] * bool(abs(correlation) > _NEAR_COPY)
+                )
     return list(dict.fromkeys(notes))

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..estimation.filters import Conditional, Exponential
+from ..estimation.filters import Conditional, Exponential, Term
 from ..estimation.fit import Fit
 from ..inputs.tables import Table
 from ..linalg.engines import engine_name
 from ..reporting.summary import coefficient_frame
 from ..reporting.tabular import Tabular
 from ..runtime.errors import IdentificationWarning, warn
-from .arguments import Options, Sample
+from .arguments import Sample
+from .options import Options
 from .summary_notes import SINGULAR, cautions
 
 
@@ -180,18 +181,7 @@ class Results(Tabular):
         """The names of ``betas``."""
         process, names = self._fit.process, self._fit.design.names
         for term in process.terms:
-            greek = "lambda" if term is process.error else "alpha" if term.kind is Exponential else None
-            for name in term.stack.parameters:
-                if not term.is_linear:
-                    names.append(f"{greek}_{name}" if term is process.error else name)
-                else:
-                    names.append(
-                        f"{name}_{self.name_y}"
-                        if not greek
-                        else f"{greek}_{name}"
-                        if term.size > 1
-                        else greek
-                    )
+            names += [self._coefficient_name(term, name) for name in term.components.parameters]
         return names
 
     @property
@@ -213,12 +203,13 @@ class Results(Tabular):
     def method(self) -> str:
         """The engine: "dense" or "sparse"."""
         term = self._fit.process.terms[0]
-        return engine_name(term.stack.links, term.method)
+        return engine_name(term.components.links, term.method)
 
     @property
     def title(self) -> str:
         """The heading of the summary."""
-        return f"{self._heading}{' WITH SLX' * bool(self.slx_lags)} (METHOD = {self.method.upper()})"
+        slx = " WITH SLX" if self.slx_lags else ""
+        return f"{self._heading}{slx} (METHOD = {self.method.upper()})"
 
     def to_frame(self) -> pd.DataFrame:
         """Return the coefficients by name. Tables like this one are the way to store results."""
@@ -230,6 +221,16 @@ class Results(Tabular):
 
     def _footnotes(self) -> list[str]:
         return cautions(self._fit, self._sample)
+
+    def _coefficient_name(self, term: Term, name: str) -> str:
+        """Name a spatial parameter as spreg would."""
+        is_error = term is self._fit.process.error
+        if not term.is_linear:
+            return f"lambda_{name}" if is_error else name
+        if not is_error and term.kind is not Exponential:
+            return f"{name}_{self.name_y}"
+        greek = "lambda" if is_error else "alpha"
+        return f"{greek}_{name}" if term.size > 1 else greek
 
     def _residual_table(self) -> Table:
         return self._sample.rows.table(self._fit.errors, "residual")

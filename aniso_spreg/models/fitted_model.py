@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -18,16 +17,17 @@ from ..inference.nesting import Comparison, Nesting, obstacle
 from ..inference.prediction import predict
 from ..inference.restrictions import restriction_test
 from ..inference.stability import Stability, stability_of
-from ..inputs.coordinates import read_coordinates
 from ..inputs.formula import Formula, read_formula
 from ..inputs.options import read_angle, read_angles, read_choice, read_count, read_flag, read_number
-from ..inputs.rows import align
 from ..reporting.hypothesis import HypothesisTest
 from ..reporting.summary import number, paragraphs, regression_summary
 from ..runtime.errors import ConvergenceWarning, warn
 from ..weights.direction_shapes import Arc
-from .arguments import Options, Sample, read_sample, specify_for
-from .attributes import Results, result
+from ..weights.network import read_places
+from .arguments import Sample, read_sample, specify_for
+from .attributes import LagResults, Results, result
+from .figures import draw_fit
+from .options import Options
 from .summary_notes import (
     SINGULAR,
     cautions,
@@ -50,17 +50,18 @@ class Model(Results):
         y: Any,
         x: Any,
         w: Any,
-        w_error: Any,
         options: Options,
+        *,
+        w_error: Any = None,
         missing: str,
         name_x: Sequence[str] | None,
         **names: Any,
     ) -> None:
-        sample, stack, error = read_sample(y, x, w, w_error, missing, name_x)
+        sample, components, error = read_sample(y, x, w, w_error=w_error, missing=missing, name_x=name_x)
         given: dict[str, Any] = {key: str(name) for key, name in names.items() if name is not None}
         self._sample = replace(sample, **given)
-        self._options = replace(options, slx_vars=deepcopy(options.slx_vars), seed=None)
-        self._fit = specify_for(sample, stack, options, error).fit(sample.y)
+        self._options = options
+        self._fit = specify_for(sample, components, options, error=error).fit(sample.y)
         warn_about(self._fit)
 
     @classmethod
@@ -142,10 +143,8 @@ class Model(Results):
             By angle: ``f``, ``std_err``, ``lower`` and ``upper``. NaN in a sector without links.
         """
         angles = np.arange(0.0, 360, 5) if angles is None else read_angles(angles, "angles")
-        level, simultaneous = (
-            read_number(level, "level", above=0, below=1),
-            read_flag(simultaneous, "simultaneous"),
-        )
+        level = read_number(level, "level", above=0, below=1)
+        simultaneous = read_flag(simultaneous, "simultaneous")
         return DirectionFunction(self._fit, term).frame(angles, level, simultaneous)
 
     def harmonics(self, term: str | None = None) -> pd.DataFrame:
@@ -185,10 +184,9 @@ class Model(Results):
             return impacts.average()
         if read_choice(by, "by", ("unit", "direction")) == "unit":
             return impacts.by_unit(self.ids)
-        places = self._fit.process.stack.places
-        if coords is not None:
-            table, surface = read_coordinates(coords)
-            places = align(self._sample.rows, {"coords": table}, None).values["coords"], surface
+        places = (
+            self._fit.process.components.places if coords is None else read_places(coords, self._sample.rows)
+        )
         if places is None:
             raise ValueError("Impacts by direction need coords, since the weights were built without them.")
         width = 360 / read_count(q, "q", 1)
@@ -224,7 +222,7 @@ class Model(Results):
     def stability(self) -> Stability:
         """The spectral radius of B and Deng's corner bound, for the lag term if there are two."""
         process = self._fit.process
-        return stability_of(process.stack, self._fit.theta[process.span(process.terms[0])])
+        return stability_of(process.components, self._fit.theta[process.span(process.terms[0])])
 
     @result
     def summary(self) -> str:
@@ -237,7 +235,8 @@ class Model(Results):
         ]
         left += [("Mean dependent var", number(self.mean_y)), ("S.D. dependent var", number(self.std_y))]
         left += [("Pseudo R-squared", f"{self.pr2:.4f}")]
-        left += [("Spatial Pseudo R-sq.", f"{self.pr2_e:.4f}")] if hasattr(type(self), "pr2_e") else []  # type: ignore[attr-defined]
+        if isinstance(self, LagResults):
+            left.append(("Spatial Pseudo R-sq.", f"{self.pr2_e:.4f}"))
         right = [
             ("", ""),
             ("", ""),
@@ -247,15 +246,17 @@ class Model(Results):
         right += [("Degrees of Freedom", str(self.n - self.k))]
         more_left, more_right, remarks = self._fit_statistics()
         right += [("", "")] * (len(left) - len(right)) + more_right
-        stacks = {id(term.stack): term.stack for term in fit.process.terms}.values()
+        sets = {id(term.components): term.components for term in fit.process.terms}.values()
         testable = obstacle(fit.specification) is None
-        remarks += probe_notes(fit) + [SINGULAR] * bool(output["std_err"].isna().any())
+        remarks += probe_notes(fit)
+        if output["std_err"].isna().any():
+            remarks.append(SINGULAR)
         sections = [
             ("TEST OF ISOTROPY", isotropy_lines(self._comparison, self._default_test) if testable else []),
             ("SPATIAL DEPENDENCE", paragraphs(dependence_notes(fit))),
             *zip(
                 ("WEIGHTS", "ERROR WEIGHTS"),
-                (paragraphs(weights_notes(stack)) for stack in stacks),
+                (paragraphs(weights_notes(components)) for components in sets),
                 strict=False,
             ),
             ("NOTES", paragraphs(cautions(fit, self._sample) + remarks)),
@@ -280,6 +281,4 @@ class Model(Results):
         -------
         matplotlib.axes.Axes
         """
-        from ..plotting.models import plot_model
-
-        return plot_model(self, ax, term)
+        return draw_fit(self._fit, ax, term=term, name_y=self.name_y)

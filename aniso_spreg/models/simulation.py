@@ -15,7 +15,7 @@ from ..inputs.tables import read_table
 from ..runtime.errors import listing
 from ..runtime.memory import require_memory
 from ..weights.component_set import ComponentSet
-from ..weights.nonlinear import read_stack
+from ..weights.model_weights import read_components
 
 
 def simulate(
@@ -65,13 +65,13 @@ def simulate(
     >>> simulate(lat2W(4, 5), 0.2, size=3, seed=1).shape
     (20, 3)
     """
-    model, stack = read_choice(model, "model", FAMILIES), read_stack(w)
+    model, components = read_choice(model, "model", FAMILIES), read_components(w)
     tables, names = read_regressors(x, None)
-    aligned = align(stack.rows, tables, None)
-    process = Process.of(model, stack.among(aligned), w_error)
-    shape = stack.links.size, read_count(size, "size", 1)
+    aligned = align(components.rows, tables, None)
+    process = Process.of(model, components.among(aligned), w_error)
+    shape = components.links.size, read_count(size, "size", 1)
     require_memory(48 * shape[0] * shape[1], f"Drawing {shape[1]:,} samples", "Draw fewer at a time.")
-    trend = read_trend(aligned.values.get("x", np.empty((shape[0], 0))), names, beta, stack, model)
+    trend = read_trend(aligned.values.get("x", np.empty((shape[0], 0))), names, beta, components, model)
     state = admissible_state(process, _read_theta(theta, process))
     spread = np.sqrt(read_number(sigma2, "sigma2", above=0))
     return state.generate(
@@ -90,12 +90,14 @@ def admissible_state(process: Process, theta: np.ndarray) -> State:
     return state
 
 
-def read_trend(x: np.ndarray, names: list[str], beta: Any, stack: ComponentSet, model: str) -> np.ndarray:
+def read_trend(
+    x: np.ndarray, names: list[str], beta: Any, components: ComponentSet, model: str
+) -> np.ndarray:
     """Return ``X beta``, taking an extra first coefficient as the intercept."""
     if FAMILIES[model].slx_lags:
         lagged = np.flatnonzero(~is_constant(x))
         x, names = (
-            np.hstack([x, Lag(1).times(stack, x[:, lagged])]),
+            np.hstack([x, Lag(1).times(components, x[:, lagged])]),
             names + [f"W_{names[k]}" for k in lagged],
         )
     beta = _in_order(beta, names if CONSTANT in names else [CONSTANT, *names], "beta")

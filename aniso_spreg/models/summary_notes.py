@@ -14,7 +14,6 @@ from ..reporting.hypothesis import HypothesisTest
 from ..reporting.summary import paragraphs
 from ..runtime.errors import ConvergenceWarning, IdentificationWarning, counted, listing, warn
 from ..weights.component_set import ComponentSet
-from ..weights.direction_shapes import EVERYWHERE
 from .arguments import Sample, ordering_notes, redundancy_notes
 
 _NOT_CONVERGED = (
@@ -38,15 +37,16 @@ def warn_about(fit: Fit) -> None:
 
 def cautions(fit: Fit, sample: Sample) -> list[str]:
     """Return everything that was warned of, and any remark on how the model was chosen."""
-    notes = (
-        [_NOT_CONVERGED] * (not fit.converged) + _sign_notes(fit) + ([sample.remark] if sample.remark else [])
-    )
+    notes = [] if fit.converged else [_NOT_CONVERGED]
+    notes += _sign_notes(fit)
+    if sample.remark:
+        notes.append(sample.remark)
     return notes + ordering_notes(fit.process, fit.y) + redundancy_notes(fit.design)
 
 
 def probe_notes(fit: Fit) -> list[str]:
     """Say so if the standard errors come from probes."""
-    return [_PROBED] * fit.covariance.probed
+    return [_PROBED] if fit.covariance.probed else []
 
 
 def _sign_notes(fit: Fit) -> list[str]:
@@ -60,11 +60,15 @@ def _sign_notes(fit: Fit) -> list[str]:
     ]
 
 
-def weights_notes(stack: ComponentSet) -> list[str]:
+def weights_notes(components: ComponentSet) -> list[str]:
     """Describe the scaling of the weights, their islands, and what was dropped."""
-    links, rows = stack.links, stack.rows
-    whole = stack.base if stack.base is not None and len(stack.names) > 1 else stack.values.sum(axis=0)
-    linked = links.row_sums(np.abs(stack.values).sum(axis=0)) > 0
+    links, rows = components.links, components.rows
+    whole = (
+        components.base
+        if components.base is not None and len(components.names) > 1
+        else components.values.sum(axis=0)
+    )
+    linked = links.row_sums(np.abs(components.values).sum(axis=0)) > 0
     sums = links.row_sums(whole)[linked]
     scaling = f"not standardised (row sums from {sums.min():.4g} to {sums.max():.4g})"
     if np.allclose(sums, 1, rtol=0, atol=1e-6):
@@ -78,20 +82,18 @@ def weights_notes(stack: ComponentSet) -> list[str]:
     if not rows.kept.all():
         gone = rows.all_labels[~rows.kept]
         notes.append(f"Dropped {counted(len(gone), 'incomplete row')} (ids {listing(gone)}).")
-    described = [
-        name for name in stack.names if name in stack.meanings and stack.shapes.get(name) != EVERYWHERE
+    notes += [
+        f"{member.name}: {member.meaning}." for member in components if member.meaning and not member.is_whole
     ]
-    return notes + [f"{name}: {stack.meanings[name]}." for name in described] + stack.notes()
+    return notes + components.notes()
 
 
 def dependence_notes(fit: Fit) -> list[str]:
-    """Give each term's strongest direction, unless its sign is open; and, unless it is dear, its spectral radius."""
+    """Give each term's strongest direction, unless its sign is open; and, up to 20,000 rows, its spectral radius."""
     notes, process = [], fit.process
-    for name, term in (("lag", process.lag), ("error", process.error)):
-        if term is None:
-            continue
+    for name, term in process.named_terms.items():
         where = f" in the {name} term" if len(process.terms) > 1 else ""
-        if has_direction(term.stack) and not set(fit.ambiguous_signs) & set(
+        if has_direction(term.components) and not set(fit.ambiguous_signs) & set(
             process.names[process.span(term)]
         ):
             peak = DirectionFunction(fit, name).strongest(0.95)
@@ -104,7 +106,7 @@ def dependence_notes(fit: Fit) -> list[str]:
             notes.append(f"Dependence{where} is {peak.description}; {ending}.")
         if len(fit.y) <= EXACT_UP_TO:
             (radius,) = extreme_eigenvalues(
-                term.stack.links, term.stack.at(fit.theta[process.span(term)]), ("LM",)
+                term.components.links, term.components.at(fit.theta[process.span(term)]), ("LM",)
             )
             notes.append(f"Spectral radius of B{where}: {radius:.4f}.")
     return notes

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from ..inputs.tables import read_column
+from ..plotting.curves import plot_threshold_profile
 from ..reporting.summary import paragraphs
 from ..reporting.tabular import Tabular
 from ..runtime.replicates import progress_bar
-from ..weights.by_attribute import threshold_stack
+from ..weights.by_attribute import threshold_components
 from ..weights.network import read_network
-from .arguments import Options, read_variables, sample_of, specify_for
-from .estimators import ML_Lag_Aniso
+from .arguments import read_variables, sample_of, specify_for
+from .maximum_likelihood import ML_Lag_Aniso
+from .options import Options
 from .summary_notes import cautions, warn_about
 
 _OPTIMISTIC = (
@@ -50,9 +52,7 @@ class ThresholdProfile(Tabular):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the log-likelihood against the threshold, and return the Axes."""
-        from ..plotting.curves import plot_threshold_profile
-
-        return plot_threshold_profile(self, ax)
+        return plot_threshold_profile(self.table, ax, h=self.h, name_y=self.best.name_y)
 
     def _caption(self) -> str:
         return f"Threshold profile: the likelihood is highest at h = {self.h:g}"
@@ -97,11 +97,11 @@ def threshold_profile(
     tables, names = read_variables(y, x)
     network = read_network(w, missing, coords, tables | {"values": read_column(values, "values")})
     sample = sample_of(network.rows, network.data, tables, names, _OPTIMISTIC)
-    options, rows, best, earlier = Options(constant=constant, method=method), [], None, None
+    options, rows, best, earlier = Options.read("lag", constant=constant, method=method), [], None, None
     with progress_bar(progress, "thresholds", len(grid)) as bar:
         for h in grid:
-            stack = threshold_stack(network, h, max_distance)
-            specification = specify_for(sample, stack, options, quiet=h != grid.max(), like=earlier)
+            components = threshold_components(network, h, max_distance)
+            specification = specify_for(sample, components, options, quiet=h != grid.max(), like=earlier)
             model, earlier = ML_Lag_Aniso._of(specification.fit(sample.y), sample, options), specification
             warn_about(model._fit)
             rows.append({"h": h, "logll": model.logll} | _estimates(model))

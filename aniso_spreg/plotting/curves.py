@@ -1,51 +1,48 @@
 """Figures of searches and simulations: profiles, criteria, scans, bootstraps and power."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from ..inputs.options import compass
 from .canvas import GREY, axes, colour, literal, marker
 
-if TYPE_CHECKING:
-    from ..isotropy import ABEScan, HarmonicSelection, PowerStudy
-    from ..models import ThresholdProfile
-
 _SIZE = 0.05
 
 
-def plot_threshold_profile(profile: "ThresholdProfile", ax: Any) -> Any:
+def plot_threshold_profile(table: pd.DataFrame, ax: Any, *, h: float, name_y: str) -> Any:
     """Draw the log-likelihood against the threshold, with its maximum ringed."""
-    ax, table = axes(ax), profile.table.sort_values("h")
+    ax, table = axes(ax), table.sort_values("h")
     ax.plot(table["h"], table["logll"], "o-", color=colour(0), markersize=4)
-    _ring(ax, profile.h, profile.best.logll, f"highest at h = {profile.h:g}")
+    _ring(ax, h, table["logll"].max(), f"highest at h = {h:g}")
     ax.set(xlabel="Threshold h (least ratio of the neighbour's value to own)", ylabel="Log-likelihood")
-    return _finish(ax, f"Threshold profile of {profile.best.name_y}")
+    return _finish(ax, f"Threshold profile of {name_y}")
 
 
-def plot_selection(selection: "HarmonicSelection", ax: Any) -> Any:
+def plot_selection(table: pd.DataFrame, ax: Any, *, criterion: str, chosen: int) -> Any:
     """Draw both criteria against the number of harmonics, with the choice ringed."""
-    ax, table, chosen = axes(ax), selection.table, selection.harmonics
+    ax = axes(ax)
     for index, name in enumerate(("aic", "bic")):
         ax.plot(table.index, table[name], color=colour(index), marker=marker(index), label=name.upper())
-    _ring(ax, chosen, table.loc[chosen, selection.criterion], f"chosen by {selection.criterion.upper()}")
+    _ring(ax, chosen, table.loc[chosen, criterion], f"chosen by {criterion.upper()}")
     ax.set(xlabel="Number of harmonics (0 is isotropy)", ylabel="Criterion (lower is better)")
     ax.set_xticks(table.index)
     return _finish(ax, "Choice of the number of harmonics")
 
 
-def plot_scan(scan: "ABEScan", ax: Any) -> Any:
+def plot_scan(table: pd.DataFrame, ax: Any, *, start: float, sim: np.ndarray, p_sim: float) -> Any:
     """Draw the statistic against the start angle, with the critical values for one angle and for the best."""
-    ax, table = axes(ax), scan.table.sort_index()
+    ax, table = axes(ax), table.sort_index()
     ax.plot(table.index, table["statistic"], "o-", color=colour(0), markersize=4)
-    _ring(ax, scan.start, scan.statistic, f"largest, bootstrap p = {scan.p_sim:.3g}")
+    _ring(ax, start, table["statistic"].max(), f"largest, bootstrap p = {p_sim:.3g}")
     single = stats.chi2.isf(_SIZE, table["df"].to_numpy(float))
     style = {"color": GREY, "linestyle": ":", "label": f"{_SIZE:.0%} critical value, one angle"}
     ax.step(table.index, single, where="mid", marker="_" if len(table) == 1 else "", **style)
-    if len(scan.sim):
+    if len(sim):
         label = f"{_SIZE:.0%} critical value, largest of all"
-        ax.axhline(np.quantile(scan.sim, 1 - _SIZE), color=colour(1), linestyle="--", label=label)
+        ax.axhline(np.quantile(sim, 1 - _SIZE), color=colour(1), linestyle="--", label=label)
     ticks = table.index[:: -(-len(table) // 8)]
     ax.set_xticks(ticks, [f"{tick:.4g}°\n{compass(tick)}" for tick in ticks])
     ax.set(xlabel="Start of the first sector (counter-clockwise from east)", ylabel="Test statistic")
@@ -53,7 +50,7 @@ def plot_scan(scan: "ABEScan", ax: Any) -> Any:
     return _finish(ax, "ABE test by start angle")
 
 
-def plot_bootstrap(sim: np.ndarray, statistic: float, df: int, name: str, ax: Any) -> Any:
+def plot_bootstrap(sim: np.ndarray, ax: Any, *, statistic: float, df: int, name: str) -> Any:
     """Draw the bootstrap distribution under isotropy, the chi-squared density and the observed statistic."""
     ax, end, tallest = axes(ax), max(sim.max(initial=0), stats.chi2.isf(0.005, df)), 0.0
     if len(sim):
@@ -75,9 +72,9 @@ def plot_bootstrap(sim: np.ndarray, statistic: float, df: int, name: str, ax: An
     return _finish(ax, "Bootstrap of the isotropy test")
 
 
-def plot_power(study: "PowerStudy", ax: Any, label: str | None) -> Any:
+def plot_power(table: pd.DataFrame, ax: Any, *, level: float, label: str | None) -> Any:
     """Draw rejection rates with Wilson's 95% intervals. Each curve on the same Axes takes the next colour."""
-    ax, table = axes(ax), study.table[study.table["replications"] > 0]
+    ax, table = axes(ax), table[table["replications"] > 0]
     index, rate, count = len(ax.containers), table["power"].to_numpy(), table["replications"].to_numpy()
     z = stats.norm.isf(_SIZE / 2)
     middle = (count * rate + z**2 / 2) / (count + z**2)
@@ -85,9 +82,9 @@ def plot_power(study: "PowerStudy", ax: Any, label: str | None) -> Any:
     bars = np.maximum([rate - middle + reach, middle + reach - rate], 0)
     style = {"color": colour(index), "marker": marker(index), "markersize": 5, "capsize": 2}
     ax.errorbar(table.index, rate, bars, label=None if label is None else literal(label), **style)
-    nominal = f"nominal size, {100 * study.level:g}%"
+    nominal = f"nominal size, {100 * level:g}%"
     if nominal not in [line.get_label() for line in ax.lines]:
-        ax.axhline(study.level, color=GREY, linewidth=0.8, linestyle=":", label=nominal)
+        ax.axhline(level, color=GREY, linewidth=0.8, linestyle=":", label=nominal)
     ax.set(xlabel="Strength of the anisotropy (0 is isotropy)", ylim=(-0.02, 1.02))
     ax.set_ylabel("Rejection rate, with 95% interval")
     return _finish(ax, "Power of the isotropy test")

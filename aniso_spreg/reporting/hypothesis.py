@@ -48,4 +48,6 @@ class HypothesisTest(Tabular):
 def chi_squared_test(name: str, null: str, statistic: float, df: int) -> HypothesisTest:
     """Refer a statistic to the chi-squared distribution."""
     statistic = max(float(statistic), 0.0)
-    return HypothesisTest(name, null, statistic, df, float(special.chdtrc(df, statistic)))
+    return HypothesisTest(
+        name=name, null=null, statistic=statistic, df=df, p_value=float(special.chdtrc(df, statistic))
+    )

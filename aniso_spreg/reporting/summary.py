@@ -53,5 +53,6 @@ def regression_summary(
         lines.append(f"{name:>{width}}{number(estimate, 5):>16}{number(error, 5):>16}{z:16.5f}{p:16.5f}")
     lines.append(RULE)
     for heading, body in sections:
-        lines += ["", heading, *body] if body else []
+        if body:
+            lines += ["", heading, *body]
     return "\n".join([*lines, " END OF REPORT ".center(WIDTH, "=")])

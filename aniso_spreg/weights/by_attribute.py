@@ -1,28 +1,44 @@
 """Components by the attributes of each link's two ends."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..inputs.links import Links
 from ..inputs.options import read_choice, read_number
 from ..inputs.rows import align, match
 from ..inputs.tables import Table, read_column, read_table
 from ..inputs.weights import has_ids, read_matrix
 from ..runtime.errors import counted, listing
 from .bearings import link_vectors
-from .component_set import BASE, ComponentSet, stack_of_network
+from .component_set import ComponentSet, components_of_network
 from .components import Components
+from .description import BASE, WHOLE, Component
 from .network import Network, read_network
 
-_KINDS: dict[str, tuple[Callable[[np.ndarray, float], np.ndarray], str]] = {
-    "higher": (lambda gap, _: gap > 0, "neighbour has higher {}"),
-    "lower": (lambda gap, _: gap < 0, "neighbour has lower {}"),
-    "difference": (lambda gap, _: gap, "neighbour's {} minus own"),
-    "similarity": (lambda gap, spread: np.exp(-np.abs(gap) / spread), "similarity in {}"),
+_MEANINGS = {
+    "higher": "neighbour has higher {}",
+    "lower": "neighbour has lower {}",
+    "difference": "neighbour's {} minus own",
+    "similarity": "similarity in {}",
 }
+
+
+@dataclass(frozen=True, eq=False)
+class Similarity(Component):
+    """``exp(-|gap| / spread)``, for the gap in ``ordering``. Prediction keeps the spread of the fit."""
+
+    spread: float = 1.0
+
+    def values_as_in(
+        self, fitted: Component, values: np.ndarray, base: np.ndarray, links: Links
+    ) -> np.ndarray:
+        if not isinstance(fitted, Similarity) or self.ordering is None:
+            return values
+        return base * np.exp(-np.abs(_gaps(self.ordering, links)) / fitted.spread)
 
 
 def attribute_weights(w: Any, frame: Any, kind: str = "higher", *, missing: str = "raise") -> Components:
@@ -46,17 +62,22 @@ def attribute_weights(w: Any, frame: Any, kind: str = "higher", *, missing: str 
     Components
         ``W``, then one component per column, under the column's name.
     """
-    kind = read_choice(kind, "kind", _KINDS)
+    kind = read_choice(kind, "kind", _MEANINGS)
     table = read_table(frame, "frame")
     names = _free_names(table.names or [f"var_{k + 1}" for k in range(table.values.shape[1])], "frame")
     network = read_network(w, missing, tables={"frame": table})
-    compare, meaning = _KINDS[kind]
-    columns, links = dict(zip(names, network.data["frame"].T, strict=True)), network.links
-    spreads = {name: float(v.std()) or 1.0 for name, v in columns.items()}
-    factors = {name: compare(v[links.columns] - v[links.rows], spreads[name]) for name, v in columns.items()}
-    meanings = {name: meaning.format(name) for name in names}
-    stack = stack_of_network(network, {BASE: 1.0, **factors}, None, meanings, columns)
-    return Components._of(replace(stack, spreads=spreads) if kind == "similarity" else stack)
+    factors: dict[Component, np.ndarray | float] = {WHOLE: 1.0}
+    for name, column in zip(names, network.data["frame"].T, strict=True):
+        gaps, meaning = _gaps(column, network.links), _MEANINGS[kind].format(name)
+        if kind == "similarity":
+            spread = float(column.std()) or 1.0
+            factors[Similarity(name, meaning=meaning, ordering=column, spread=spread)] = np.exp(
+                -np.abs(gaps) / spread
+            )
+        else:
+            values = {"higher": gaps > 0, "lower": gaps < 0, "difference": gaps}[kind]
+            factors[Component(name, meaning=meaning, ordering=column)] = values
+    return Components._of(components_of_network(network, factors))
 
 
 def link_weights(w: Any, psi: Mapping[str, Any]) -> Components:
@@ -92,10 +113,10 @@ def link_weights(w: Any, psi: Mapping[str, Any]) -> Components:
         None,
     )
     factors = {
-        name: link_values(network, item, f"psi[{name!r}]")
+        Component(name): link_values(network, item, f"psi[{name!r}]")
         for name, item in zip(names, psi.values(), strict=True)
     }
-    return Components._of(stack_of_network(network, {BASE: 1.0, **factors}))
+    return Components._of(components_of_network(network, {WHOLE: 1.0, **factors}))
 
 
 def threshold_weights(
@@ -131,10 +152,10 @@ def threshold_weights(
         The single component ``threshold``.
     """
     network = read_network(w, missing, coords, {"values": read_column(values, "values")})
-    return Components._of(threshold_stack(network, h, max_distance))
+    return Components._of(threshold_components(network, h, max_distance))
 
 
-def threshold_stack(network: Network, h: float, max_distance: float | None) -> ComponentSet:
+def threshold_components(network: Network, h: float, max_distance: float | None) -> ComponentSet:
     """Build the one-directional weights of a network that holds ``values``."""
     values, links = network.data["values"][:, 0], network.links
     if (h := read_number(h, "h")) < 0:
@@ -156,10 +177,9 @@ def threshold_stack(network: Network, h: float, max_distance: float | None) -> C
         keep &= lengths < max_distance
     if not keep.any():
         raise ValueError(f"No link passes the threshold h={h:g}. Use a smaller one.")
-    meanings = {"threshold": f"neighbour's value is at least {h:g} times own"}
-    return stack_of_network(
-        network, {"threshold": keep}, None, meanings, {"threshold": values} if h > 0 else {}
-    )
+    meaning = f"neighbour's value is at least {h:g} times own"
+    component = Component("threshold", meaning=meaning, ordering=values if h > 0 else None)
+    return components_of_network(network, {component: keep})
 
 
 def link_values(network: Network, psi: Any, argument: str) -> np.ndarray:
@@ -188,6 +208,11 @@ def link_values(network: Network, psi: Any, argument: str) -> np.ndarray:
             f"(ids {listing(network.rows.ids[rows])})."
         )
     return values
+
+
+def _gaps(values: np.ndarray, links: Links) -> np.ndarray:
+    """Return the neighbour's value less the unit's own, for each link."""
+    return values[links.columns] - values[links.rows]
 
 
 def _free_names(names: list[str], argument: str) -> list[str]:

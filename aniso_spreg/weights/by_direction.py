@@ -9,9 +9,10 @@ from ..inputs.coordinates import read_point
 from ..inputs.options import read_angle, read_count, read_flag
 from ..runtime.memory import require_memory
 from .bearings import Bearings, bearings_of, link_bearings
-from .component_set import BASE, ComponentSet, stack_of_network
+from .component_set import ComponentSet, components_of_network
 from .components import Components
-from .direction_shapes import Arc, Wave
+from .description import WHOLE, Component
+from .direction_shapes import CENTRE, Arc, Wave
 from .network import Network, read_located_network
 
 _FAINT = 1e-5
@@ -49,7 +50,7 @@ def sector_weights(
     >>> sector_weights(lat2W(3, 3), xy, q=4, start="SE")["sector1"].neighbors[4]  # to the east
     [5]
     """
-    return Components._of(sector_stack(read_located_network(w, coords, missing), q, start, axial))
+    return Components._of(sector_components(read_located_network(w, coords, missing), q, start, axial))
 
 
 def fourier_weights(
@@ -76,7 +77,7 @@ def fourier_weights(
     >>> fourier_weights(lat2W(3, 3), xy).names
     ('W', 'cos1', 'sin1', 'cos2')
     """
-    return Components._of(fourier_stack(read_located_network(w, coords, missing), harmonics))
+    return Components._of(fourier_components(read_located_network(w, coords, missing), harmonics))
 
 
 def radial_weights(w: Any, coords: Any, center: Any, *, missing: str = "raise") -> Components:
@@ -105,33 +106,38 @@ def radial_weights(w: Any, coords: Any, center: Any, *, missing: str = "raise") 
     turned = Bearings(
         link.east * east + link.north * north, link.north * east - link.east * north, link.noise
     )
-    shapes = {f"radial_cos{order}": Wave(order, radial=True) for order in (1, 2)}
-    factors = {name: turned.harmonic(shape.order)[0] for name, shape in shapes.items()}
-    return Components._of(stack_of_network(network, {BASE: 1.0, **factors}, shapes))
+    factors: dict[Component, np.ndarray | float] = {WHOLE: 1.0}
+    for order in (1, 2):
+        factors[Component.shaped(f"radial_cos{order}", Wave(order, origin=CENTRE))] = turned.harmonic(order)[
+            0
+        ]
+    return Components._of(components_of_network(network, factors))
 
 
-def sector_stack(network: Network, q: int, start: float | str, axial: bool) -> ComponentSet:
+def sector_components(network: Network, q: int, start: float | str, axial: bool) -> ComponentSet:
     """Build the sectors of a network."""
-    q, first, axial = read_count(q, "q", 1), read_angle(start, "start"), read_flag(axial, "axial")
+    q = read_count(q, "q", 1)
+    first = read_angle(start, "start")
+    axial = read_flag(axial, "axial")
     width = (180 if axial else 360) / q
     sector = _directed_bearings(network, q).sector(first, width, q)
-    shapes = {f"sector{k + 1}": Arc((first + k * width) % 360, width, axial) for k in range(q)}
-    factors = {name: (sector == k) + (sector < 0) / q for k, name in enumerate(shapes)}
-    return stack_of_network(network, factors, shapes)
+    factors = {}
+    for k in range(q):
+        arc = Arc((first + k * width) % 360, width, axial)
+        factors[Component.shaped(f"sector{k + 1}", arc)] = (sector == k) + (sector < 0) / q
+    return components_of_network(network, factors)
 
 
-def fourier_stack(network: Network, harmonics: int | Sequence[int]) -> ComponentSet:
+def fourier_components(network: Network, harmonics: int | Sequence[int]) -> ComponentSet:
     """Build the harmonics of a network. One that is only the noise of rounded coordinates is empty."""
     orders = read_harmonics(harmonics)
     bearings = _directed_bearings(network, 2 * len(orders) + 1)
-    factors: dict[str, np.ndarray | float] = {BASE: 1.0}
-    shapes = {}
+    factors: dict[Component, np.ndarray | float] = {WHOLE: 1.0}
     for order in orders:
-        for sine, values in enumerate(bearings.harmonic(order)):
-            name = f"{'sin' if sine else 'cos'}{order}"
-            factors[name] = values if max(values.max(), -values.min()) > _FAINT else 0.0
-            shapes[name] = Wave(order, bool(sine))
-    return stack_of_network(network, factors, shapes)
+        for function, values in zip(("cos", "sin"), bearings.harmonic(order), strict=True):
+            component = Component.shaped(f"{function}{order}", Wave(order, sine=function == "sin"))
+            factors[component] = values if max(values.max(), -values.min()) > _FAINT else 0.0
+    return components_of_network(network, factors)
 
 
 def read_harmonics(harmonics: Any) -> list[int]:
@@ -144,12 +150,10 @@ def read_harmonics(harmonics: Any) -> list[int]:
     return orders
 
 
-def _directed_bearings(network: Network, components: int) -> Bearings:
+def _directed_bearings(network: Network, count: int) -> Bearings:
     """Return the bearings, having checked that so many components of them would fit in memory."""
-    job = f"Splitting {network.links.count:,} links into {components:,} components"
-    require_memory(
-        16.0 * (components + 4) * network.links.count, job, "Use fewer components, or fewer links."
-    )
+    job = f"Splitting {network.links.count:,} links into {count:,} components"
+    require_memory(16.0 * (count + 4) * network.links.count, job, "Use fewer components, or fewer links.")
     bearings = link_bearings(network)
     if not (bearings.east.any() or bearings.north.any()):
         raise ValueError("Every link of w joins coincident points, so none has a direction. Check coords.")

@@ -10,7 +10,9 @@ from scipy import sparse
 
 from ..reporting.tabular import Tabular
 from ..runtime.errors import listing
-from .component_set import ComponentSet, stack_of_matrices
+from .component_set import ComponentSet
+from .link_figure import draw_links
+from .matrices import components_of_matrices
 from .network import to_graph, to_libpysal
 
 
@@ -43,18 +45,18 @@ class Components(Tabular, Mapping[str, W]):
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
-    _stack: ComponentSet
+    _set: ComponentSet
 
     def __init__(self, matrices: Mapping[str, Any]) -> None:
         is_built = isinstance(matrices, Components)
-        stack = matrices._stack if is_built else stack_of_matrices(matrices)  # type: ignore[attr-defined]
-        object.__setattr__(self, "_stack", stack)
+        components = matrices._set if is_built else components_of_matrices(matrices)  # type: ignore[attr-defined]
+        object.__setattr__(self, "_set", components)
 
     @classmethod
-    def _of(cls, stack: ComponentSet) -> "Components":
-        components = object.__new__(cls)
-        object.__setattr__(components, "_stack", stack)
-        return components
+    def _of(cls, components: ComponentSet) -> "Components":
+        public = object.__new__(cls)
+        object.__setattr__(public, "_set", components)
+        return public
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("Components cannot be changed. Build new ones, or join them with +.")
@@ -62,49 +64,46 @@ class Components(Tabular, Mapping[str, W]):
     @property
     def names(self) -> tuple[str, ...]:
         """The names of the components, in the order of theta."""
-        return self._stack.names
+        return self._set.names
 
     @property
     def ids(self) -> pd.Index:
         """The ids of the units, in the order of the rows."""
-        return self._stack.rows.ids.copy()
+        return self._set.rows.ids.copy()
 
     @property
     def dropped(self) -> dict[str, str]:
         """The components that were left out, each with the reason."""
-        return dict(self._stack.dropped)
+        return {component.name: reason for component, reason in self._set.dropped}
 
     @property
     def isotropic(self) -> pd.Series | None:
         """The theta for which B is the original W, or None. Its multiples are the isotropic models."""
-        theta = self._stack.isotropic
+        theta = self._set.isotropic
         return None if theta is None else pd.Series(theta, list(self.names), copy=True)
 
     def sparse(self, name: str) -> sparse.csr_array:
         """Return a copy of one component as a SciPy CSR array."""
         if name not in self.names:
-            reason = self._stack.dropped.get(name)
+            reason = self.dropped.get(name)
             known = f"It was dropped: {reason}." if reason else f"The names are {listing(self.names, 12)}."
             raise KeyError(f"There is no component {name!r}. {known}")
-        return self._stack.matrix(self.names.index(name))
+        return self._set.matrix(self.names.index(name))
 
     def graph(self, name: str) -> Graph:
         """Return one component as a libpysal ``Graph``."""
-        return to_graph(self.sparse(name), self._stack.rows.ids)
+        return to_graph(self.sparse(name), self._set.rows.ids)
 
     def rename(self, names: Mapping[str, str]) -> "Components":
         """Return the same components under new names, given as a mapping from old to new."""
-        return self._of(self._stack.renamed(names))
+        return self._of(self._set.renamed(names))
 
     def to_frame(self) -> pd.DataFrame:
         """Return each component's meaning, its number of links and the range of its weights."""
-        stack = self._stack
-        rows = [
-            (stack.meanings.get(name, ""), len(present), present.min(), present.max())
-            for name, present in zip(
-                self.names, (values[values != 0] for values in stack.values), strict=True
-            )
-        ]
+        rows = []
+        for component, values in zip(self._set, self._set.values, strict=True):
+            present = values[values != 0]
+            rows.append((component.meaning, len(present), present.min(), present.max()))
         return pd.DataFrame(rows, pd.Index(self.names, name="component"), ["meaning", "links", "min", "max"])
 
     def plot(self, ax: Any = None, *, name: str | None = None, coords: Any = None) -> Any:
@@ -119,12 +118,12 @@ class Components(Tabular, Mapping[str, W]):
         coords
             Locations, for components that were built without them.
         """
-        from ..plotting.links import plot_components
-
-        return plot_components(self, ax, name, coords)
+        if name is not None:
+            self.sparse(name)  # Refuses an unknown or dropped name.
+        return draw_links(self._set, ax, name=name, coords=coords)
 
     def __getitem__(self, name: str) -> W:
-        return to_libpysal(self.sparse(name), self._stack.rows.ids)
+        return to_libpysal(self.sparse(name), self._set.rows.ids)
 
     def __contains__(self, name: object) -> bool:
         return name in self.names
@@ -138,10 +137,10 @@ class Components(Tabular, Mapping[str, W]):
     def __add__(self, other: "Components") -> "Components":
         if not isinstance(other, Components):
             return NotImplemented
-        return self._of(self._stack.joined(other._stack))
+        return self._of(self._set.joined(other._set))
 
     def _caption(self) -> str:
-        return f"Components of weights on {self._stack.links.size:,} units"
+        return f"Components of weights on {self._set.links.size:,} units"
 
     def _footnotes(self) -> list[str]:
-        return self._stack.notes()
+        return self._set.notes()

@@ -8,12 +8,35 @@ from ..inputs.options import compass
 
 
 @dataclass(frozen=True)
+class Origin:
+    """The direction from which angles are counted.
+
+    Attributes
+    ----------
+    words
+        Completes "degrees from ...".
+    angle
+        What such an angle is called.
+    labels
+        The names of 0, 90, 180 and 270 degrees, where they are not compass points.
+    """
+
+    words: str
+    angle: str
+    labels: tuple[str, str, str, str] | None = None
+
+
+EAST = Origin("east", "angle")
+CENTRE = Origin("the way to the centre", "angle to the centre", ("to centre", "across", "away", "across"))
+
+
+@dataclass(frozen=True)
 class Wave:
-    """``cos(order * angle)`` or its sine. Order 0 is W itself; a radial angle starts from a centre."""
+    """``cos(order * angle)`` or its sine. Order 0 is W itself."""
 
     order: int
     sine: bool = False
-    radial: bool = False
+    origin: Origin = EAST
 
     def __call__(self, degrees: np.ndarray) -> np.ndarray:
         return (np.sin if self.sine else np.cos)(self.order * np.radians(degrees))
@@ -21,8 +44,9 @@ class Wave:
     def __str__(self) -> str:
         if self.order == 0:
             return "all links"
-        angle = "angle to the centre" if self.radial else "angle"
-        return f"{'sin' if self.sine else 'cos'}({f'{self.order} x ' if self.order > 1 else ''}{angle})"
+        function = "sin" if self.sine else "cos"
+        multiple = f"{self.order} x " if self.order > 1 else ""
+        return f"{function}({multiple}{self.origin.angle})"
 
 
 @dataclass(frozen=True)
@@ -32,6 +56,7 @@ class Arc:
     start: float
     width: float
     axial: bool
+    origin: Origin = EAST
 
     @property
     def middle(self) -> float:

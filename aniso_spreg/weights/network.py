@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,13 @@ from ..inputs.weights import read_weights
 from ..runtime.errors import DataWarning, counted, listing, warn
 
 
+class Places(NamedTuple):
+    """The location of each unit, and what those coordinates mean."""
+
+    xy: np.ndarray
+    surface: Surface
+
+
 @dataclass(frozen=True)
 class Network:
     """The links of ``w`` and their weights, with data in the same row order."""
@@ -28,6 +35,17 @@ class Network:
     weights: np.ndarray
     data: dict[str, np.ndarray]
     surface: Surface
+
+    @property
+    def places(self) -> Places | None:
+        """The locations, if coordinates were given."""
+        return Places(self.data["coords"], self.surface) if "coords" in self.data else None
+
+
+def read_places(coords: Any, rows: Rows) -> Places:
+    """Read locations in the order of rows that are already settled."""
+    table, surface = read_coordinates(coords)
+    return Places(align(rows, {"coords": table}, None).values["coords"], surface)
 
 
 def read_network(
@@ -45,7 +63,7 @@ def read_network(
         weights = weights[positions]
     if links.count == 0:
         raise ValueError("w has no links, so there is no spatial dependence to model.")
-    return Network(aligned.rows, links, weights, aligned.values, surface)
+    return Network(rows=aligned.rows, links=links, weights=weights, data=aligned.values, surface=surface)
 
 
 def read_located_network(

@@ -9,9 +9,9 @@ import numpy as np
 from ..inputs.options import read_number
 from .bearings import link_bearings
 from .by_attribute import link_values
-from .component_set import BASE, ComponentSet, stack_of_network, stack_of_weights
-from .components import Components
+from .component_set import components_of_network
 from .curve import Curve
+from .description import WHOLE
 from .network import read_network
 
 
@@ -69,24 +69,16 @@ class NonlinearWeights:
         else:
             variables = np.array([link_values(network, item, f"psi[{name!r}]") for name, item in psi.items()])
         values = np.array([read_number(value, f"start[{name!r}]") for name, value in start.items()])
-        curve = Curve(f, tuple(map(str, start)), values, None if psi is None else tuple(psi))
-        if not np.isfinite(curve(variables, values)).all():
+        keys = None if psi is None else tuple(psi)
+        curve = Curve(function=f, psi=variables, names=tuple(map(str, start)), start=values, keys=keys)
+        if not np.isfinite(curve(values)).all():
             raise ValueError("f is not finite on every link at the start values.")
-        self._stack = replace(stack_of_network(network, {BASE: 1.0}), curve=curve, psi=variables)
+        self._set = replace(components_of_network(network, {WHOLE: 1.0}), curve=curve)
 
     @property
     def names(self) -> tuple[str, ...]:
         """The names of the parameters, in the order of theta."""
-        return self._stack.parameters
+        return self._set.parameters
 
     def __repr__(self) -> str:
-        return (
-            f"NonlinearWeights on {self._stack.links.size:,} units, with parameters {', '.join(self.names)}"
-        )
-
-
-def read_stack(w: Any, argument: str = "w") -> ComponentSet:
-    """Read whatever a model takes as weights."""
-    if isinstance(w, Components | NonlinearWeights):
-        return w._stack
-    return w if isinstance(w, ComponentSet) else stack_of_weights(w, argument)
+        return f"NonlinearWeights on {self._set.links.size:,} units, with parameters {', '.join(self.names)}"

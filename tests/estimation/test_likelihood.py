@@ -12,7 +12,8 @@ from scipy import fft, optimize, sparse
 import aniso_spreg as asp
 from aniso_spreg.estimation.fit import Fit
 from aniso_spreg.estimation.likelihood import Likelihood
-from aniso_spreg.models.arguments import Options, specify
+from aniso_spreg.models.arguments import specify
+from aniso_spreg.models.options import Options
 from studies.maps import row_standardised
 from tests import support
 from tests.support import MODELS, assert_same_covariance, delaunay, dense, example, fit, lattice
@@ -55,11 +56,11 @@ def awkward_matrices(shape, size, random):
 def test_sparse_and_dense_agree(shape, model, size, seed):
     random = np.random.default_rng(seed)
     parts, theta = awkward_matrices(shape, size, random)
-    stack = asp.Components(dict(zip("abc", parts, strict=True)))._stack
+    components = asp.Components(dict(zip("abc", parts, strict=True)))._set
     x, y = random.normal(size=(size, 1)), random.normal(size=(size, 1))
     results = []
     for method in ("dense", "sparse", "auto"):
-        specification = specify(x, ["x"], stack, Options(model, method=method))
+        specification = specify(x, ["x"], components, Options.read(model, method=method))
         point = Likelihood(specification.process, y, specification.design.basis).exact(theta)
         at = Fit(specification, y, theta, jacobian_gradient=point.jacobian_gradient)
         results.append((point.value, point.gradient, np.linalg.inv(at.coefficient_covariance)))

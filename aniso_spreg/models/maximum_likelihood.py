@@ -1,18 +1,16 @@
-"""The public model classes."""
+"""The models that are fitted by maximum likelihood."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..estimation.two_stage import Instruments
 from ..inference.stability import Stability, stability_of
-from ..inputs.options import read_choice, read_count
-from ..reporting.hypothesis import HypothesisTest
+from ..inputs.options import read_choice
 from ..reporting.summary import number
-from .arguments import Options
 from .attributes import ErrorResults, LagResults, result
 from .fitted_model import Model
+from .options import Options
 
 
 class _MaximumLikelihood(Model):
@@ -39,19 +37,21 @@ class _MaximumLikelihood(Model):
         name_w: str | None = None,
         name_ds: str | None = None,
     ) -> None:
-        options = Options(
+        options = Options.read(
             self._family,
-            slx_lags,
-            slx_vars,
-            slx_directional,
-            constant,
-            row_sums,
-            method,
-            information,
-            seed,
-            progress,
+            slx_lags=slx_lags,
+            slx_vars=slx_vars,
+            slx_directional=slx_directional,
+            constant=constant,
+            row_sums=row_sums,
+            method=method,
+            information=information,
+            seed=seed,
+            progress=progress,
         )
-        self._estimate(y, x, w, None, options, missing, name_x, name_y=name_y, name_w=name_w, name_ds=name_ds)
+        self._estimate(
+            y, x, w, options, missing=missing, name_x=name_x, name_y=name_y, name_w=name_w, name_ds=name_ds
+        )
 
     @property
     def logll(self) -> float:
@@ -224,20 +224,29 @@ class ML_Combo_Aniso(_MaximumLikelihood, LagResults, ErrorResults):
         name_ds: str | None = None,
     ) -> None:
         family = "sac" if read_choice(error, "error", ("sar", "sma")) == "sar" else "sarma"
-        options = Options(
+        options = Options.read(
             family,
-            slx_lags,
-            slx_vars,
-            slx_directional,
-            constant,
-            row_sums,
-            method,
-            information,
-            seed,
-            progress,
+            slx_lags=slx_lags,
+            slx_vars=slx_vars,
+            slx_directional=slx_directional,
+            constant=constant,
+            row_sums=row_sums,
+            method=method,
+            information=information,
+            seed=seed,
+            progress=progress,
         )
         self._estimate(
-            y, x, w, w_error, options, missing, name_x, name_y=name_y, name_w=name_w, name_ds=name_ds
+            y,
+            x,
+            w,
+            options,
+            w_error=w_error,
+            missing=missing,
+            name_x=name_x,
+            name_y=name_y,
+            name_w=name_w,
+            name_ds=name_ds,
         )
 
     @property
@@ -248,79 +257,4 @@ class ML_Combo_Aniso(_MaximumLikelihood, LagResults, ErrorResults):
     def error_stability(self) -> Stability:
         """As ``stability``, for the error term."""
         term = self._fit.process.terms[1]
-        return stability_of(term.stack, self._fit.theta[self._fit.process.span(term)])
-
-
-class GM_Lag_Aniso(Model, LagResults):
-    """The spatial lag model by two-stage least squares, on spreg's estimator.
-
-    It assumes neither normal nor equal-variance errors. The instruments are the lags of the regressors
-    through each component. With plain weights it equals ``spreg.GM_Lag(robust="white")``.
-
-    Parameters
-    ----------
-    w_lags
-        The highest order of spatial lag among the instruments.
-    robust
-        "white" for heteroskedasticity-robust standard errors, or None.
-    y, x, w, slx_lags, slx_vars, slx_directional, constant, row_sums, method, missing
-        As for :class:`ML_Lag_Aniso`.
-    name_y, name_x, name_w, name_ds
-        Likewise.
-    """
-
-    _heading, _default_test = "SPATIAL TWO STAGE LEAST SQUARES", "wald"
-
-    def __init__(
-        self,
-        y: Any,
-        x: Any,
-        w: Any,
-        *,
-        w_lags: int = 1,
-        robust: str | None = "white",
-        slx_lags: int = 0,
-        slx_vars: Any = "All",
-        slx_directional: bool = False,
-        constant: bool = True,
-        row_sums: bool = False,
-        method: str = "auto",
-        missing: str = "raise",
-        name_y: str | None = None,
-        name_x: Sequence[str] | None = None,
-        name_w: str | None = None,
-        name_ds: str | None = None,
-    ) -> None:
-        is_robust = robust is not None and read_choice(robust, "robust", ("white",)) == "white"
-        instruments = Instruments(read_count(w_lags, "w_lags", 1), is_robust)
-        options = Options(
-            "gm", slx_lags, slx_vars, slx_directional, constant, row_sums, method, instruments=instruments
-        )
-        self._estimate(y, x, w, None, options, missing, name_x, name_y=name_y, name_w=name_w, name_ds=name_ds)
-
-    def isotropy_test(self, test: str = "wald") -> HypothesisTest:
-        """Test the model against its isotropic special case. Only the Wald form exists."""
-        return super().isotropy_test(test)
-
-    def _fit_statistics(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]], list[str]]:
-        remarks = ["White standard errors."] * self._options.instruments.robust
-        if np.isnan(self.predy_e).any():
-            remarks.append(
-                "The estimate is outside the admissible region, so it has no reduced form or impacts."
-            )
-        return [], [], remarks
-
-
-CLASSES: dict[str, type[Model]] = {
-    "lag": ML_Lag_Aniso,
-    "durbin": ML_Lag_Aniso,
-    "error": ML_Error_Aniso,
-    "durbin_error": ML_Error_Aniso,
-    "sac": ML_Combo_Aniso,
-    "combo": ML_Combo_Aniso,
-    "sarma": ML_Combo_Aniso,
-    "sma": ML_SMA_Aniso,
-    "car": ML_CAR_Aniso,
-    "mess": ML_MESS_Aniso,
-    "gm": GM_Lag_Aniso,
-}
+        return stability_of(term.components, self._fit.theta[self._fit.process.span(term)])

@@ -1,0 +1,93 @@
+"""The options of a model, checked once where the user gives them."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..estimation.design_matrix import Recipe
+from ..estimation.information import Accuracy
+from ..estimation.process import FAMILIES, METHODS
+from ..estimation.two_stage import Instruments
+from ..inputs.options import read_choice, read_count, read_flag, read_seed
+from ..inputs.regressors import is_constant
+from ..runtime.errors import listing
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Checked options. ``instruments`` is None unless the model is fitted by two-stage least squares."""
+
+    model: str
+    slx_lags: int
+    slx_vars: Any
+    slx_directional: bool
+    constant: bool
+    row_sums: bool
+    method: str
+    accuracy: Accuracy
+    instruments: Instruments | None
+
+    @classmethod
+    def read(
+        cls,
+        model: str,
+        *,
+        slx_lags: int = 0,
+        slx_vars: Any = "All",
+        slx_directional: bool = False,
+        constant: bool = True,
+        row_sums: bool = False,
+        method: str = "auto",
+        information: str = "auto",
+        seed: Any = 0,
+        progress: bool = False,
+        instruments: Instruments | None = None,
+    ) -> "Options":
+        """Check the options as the user gave them."""
+        model = read_choice(model, "model", FAMILIES)
+        mode = read_choice(information, "information", ("auto", "exact", "probes"))
+        return cls(
+            model=model,
+            slx_lags=read_count(slx_lags or FAMILIES[model].slx_lags, "slx_lags"),
+            slx_vars=deepcopy(slx_vars),
+            slx_directional=read_flag(slx_directional, "slx_directional"),
+            constant=read_flag(constant, "constant"),
+            row_sums=read_flag(row_sums, "row_sums"),
+            method=read_choice(method, "method", METHODS),
+            accuracy=Accuracy(mode, read_seed(seed), read_flag(progress, "progress")),
+            instruments=(instruments or Instruments()) if model == "gm" else None,
+        )
+
+    def recipe(self, x: np.ndarray, names: list[str], given: list[str]) -> Recipe:
+        """Say which regressors to add. ``names`` names the columns of ``x``, and ``given`` the user's own."""
+        wanted = _lagged_names(self.slx_vars, given, [name for name in given if name in names])
+        lagged = tuple(k for k in np.flatnonzero(~is_constant(x)).tolist() if names[k] in wanted)
+        if self.slx_lags == 0 and (self.slx_directional or not isinstance(self.slx_vars, str)):
+            raise ValueError(
+                "slx_vars and slx_directional need Durbin terms: slx_lags=1, or model='durbin' in a test."
+            )
+        if self.slx_lags and not lagged:
+            raise ValueError("Durbin terms need at least one column of x to lag, but none is selected.")
+        return Recipe(
+            lags=self.slx_lags, lagged=lagged, directional=self.slx_directional, row_sums=self.row_sums
+        )
+
+
+def _lagged_names(slx_vars: Any, given: list[str], used: list[str]) -> list[str]:
+    if isinstance(slx_vars, str) and slx_vars.lower() == "all":
+        return given
+    items: list[Any] = list(slx_vars) if np.iterable(slx_vars) and not isinstance(slx_vars, str) else [None]
+    if all(isinstance(item, bool | np.bool_) for item in items) and len(items) in (len(given), len(used)):
+        return [
+            name
+            for name, item in zip(given if len(items) == len(given) else used, items, strict=True)
+            if item
+        ]
+    if all(isinstance(item, str) and item in given for item in items):
+        return items
+    raise ValueError(
+        f"slx_vars must be 'All', a list of names from {listing(given, 8)}, or one True or False for each "
+        f"of those {len(given)} columns; not {slx_vars!r}."
+    )

@@ -1,0 +1,23 @@
+"""Coefficients with their intervals."""
+
+from typing import Any
+
+import pandas as pd
+
+from .canvas import GREY, LEVEL, axes, colour, literal
+
+
+def plot_coefficients(table: pd.DataFrame, ax: Any, *, label: str, title: str) -> Any:
+    """Draw each row's ``estimate``, give or take its ``reach``; and its ``isotropic`` value, if there is one."""
+    ax, places = axes(ax, size=(6.8, 1.8 + 0.5 * len(table))), range(len(table))
+    estimates, reach = table["estimate"].to_numpy(), table["reach"].to_numpy()
+    ax.errorbar(estimates, places, xerr=reach, fmt="o", color=colour(0), capsize=3)
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    if "isotropic" in table:
+        marks = table["isotropic"].to_numpy()
+        ax.plot(marks, places, "D", color=colour(1), markerfacecolor="none", label="isotropic")
+        ax.legend(fontsize="small")
+    ax.set_yticks(places, [literal(name) for name in table.index])
+    ax.set(xlabel=f"{label}, with {LEVEL:.0%} interval", ylim=(len(table) - 0.5, -0.5))
+    ax.set_title(literal(title), fontsize="medium")
+    return ax

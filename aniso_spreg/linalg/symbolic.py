@@ -13,6 +13,7 @@ from .ordering import fill_reducing_order
 
 _SMALL_SUBTREE = 12
 _WIDEST_FRONT = 96
+_MOST_WORK_OF_A_MAP = 2  # times the number of entries to the power 1.5; maps give 0.3 to 1
 _TASKS = 16
 _SMALLEST_TASK = 1e6
 _REMEDY = "Use weights with fewer or more local links, fit regions apart, or use GM_Lag_Aniso."
@@ -53,7 +54,7 @@ def analyse(links: Links) -> Analysis:
     """Analyse a pattern, or refuse it if its factors would not fit in memory."""
     graph = links.graph()
     adjacency = graph.indptr.astype(np.int64), graph.indices.astype(np.int32, copy=False)
-    order, parent, size, count = _column_tree(adjacency, fill_reducing_order(graph).astype(np.int64))
+    order, parent, size, count = _best_tree(graph, adjacency)
     position = _inverse(order)
 
     first = np.empty(links.size + 1, dtype=np.int64)
@@ -93,6 +94,19 @@ def analyse(links: Links) -> Analysis:
         entry_starts, entries, slots, _starts(panel), offsets,
     )  # fmt: skip
     return Analysis(order, fronts, waves, room, int((width + depth).max()))
+
+
+def _best_tree(graph: sparse.csr_array, adjacency: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, ...]:
+    """Order by dissection. If that leaves more work than a map would, try minimum degree too."""
+
+    def work(tree: tuple[np.ndarray, ...]) -> float:
+        return float(np.square(tree[3], dtype=float).sum())
+
+    tree = _column_tree(adjacency, fill_reducing_order(graph).astype(np.int64))
+    if work(tree) <= _MOST_WORK_OF_A_MAP * (graph.nnz + graph.shape[0]) ** 1.5:
+        return tree
+    other = _column_tree(adjacency, fill_reducing_order(graph, by_degree=True).astype(np.int64))
+    return min(tree, other, key=work)
 
 
 def _column_tree(adjacency: tuple[np.ndarray, np.ndarray], order: np.ndarray) -> tuple[np.ndarray, ...]:

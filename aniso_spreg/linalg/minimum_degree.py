@@ -78,7 +78,7 @@ def _eliminate(
                     outside[item] = (outside[item] if seen[item] == step else length[item]) - 1
                     seen[item] = step
         for k in range(begin, free):
-            node = np.int64(lists[k])
+            node = int(lists[k])
             kept = start[node]
             beyond = 0
             for j in range(start[node], start[node] + length[node]):

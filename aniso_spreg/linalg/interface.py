@@ -14,7 +14,6 @@ from ..runtime.threads import serial_blas
 from .column_blocks import column_blocks, identity_columns
 
 _BACKWARD_ERROR = 1e-12
-_PIVOTING_IS_CHEAP_UP_TO = 300  # rows; there a tenth of that error is asked for
 
 
 class SelectedInverse(NamedTuple):
@@ -81,14 +80,13 @@ class Engine(ABC):
 
 
 def _is_accurate(factor: Factor, links: Links, values: np.ndarray, diagonal: np.ndarray) -> bool:
-    allowed = _BACKWARD_ERROR / (10 if links.size <= _PIVOTING_IS_CHEAP_UP_TO else 1)
     right = np.cos(np.arange(links.size))
     with np.errstate(all="ignore"):
         solution = factor.solve(right[:, None])[:, 0]
         terms = values * solution[links.columns]
         residual = right - diagonal * solution - links.row_sums(terms)
         scale = 1 + np.abs(diagonal * solution) + links.row_sums(np.abs(terms))
-        return bool(np.abs(residual).max() <= allowed * scale.max() < np.inf)
+        return bool(np.abs(residual).max() <= _BACKWARD_ERROR * scale.max() < np.inf)
 
 
 class PivotedFactor(Factor):

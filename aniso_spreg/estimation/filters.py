@@ -75,7 +75,7 @@ class Term:
                 f"A CAR model needs a symmetric precision matrix, which the components {listing(bad, 8)} do "
                 "not give. Use symmetric weights (binary or row-standardised contiguity, not nearest "
                 "neighbours), with even harmonics (harmonics=[2]), axial sectors (axial=True) or "
-                "kind='similarity'. ML_Error_Aniso takes any components."
+                "kind='similarity'. Balanced components are not symmetric. ML_Error_Aniso takes any components."
             )
         return scale
 

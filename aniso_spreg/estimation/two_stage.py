@@ -1,6 +1,7 @@
 """Two-stage least squares for the lag model, on spreg's estimator."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -63,7 +64,7 @@ class Instruments:
         sources = design.matrix[:, [term.size > 1 or column.source in varying for column in design.columns]]
         blocks = [design.matrix]
         for _ in range(self.lags):
-            blocks += [w @ sources for w in term.operators]
+            blocks += [_lagged(w, sources) for w in term.operators]
             whole = term.components.at(
                 np.ones(term.size) if term.components.isotropic is None else term.components.isotropic
             )
@@ -71,3 +72,10 @@ class Instruments:
         stacked = np.hstack(blocks)
         stacked = np.delete(stacked, list(dependent_columns(stacked)), axis=1)
         return linalg.qr(stacked, mode="economic")[0][:, len(design.columns) :] if stacked.size else stacked
+
+
+def _lagged(w: Any, sources: np.ndarray) -> np.ndarray:
+    """Return ``w @ sources``, with zeros for a lag that is only rounding, as a balanced one of a constant is."""
+    lags = w @ sources
+    lags[:, np.abs(lags).max(axis=0) < 1e-13 * abs(w).sum(axis=1).max() * np.abs(sources).max(axis=0)] = 0.0
+    return lags

@@ -179,7 +179,7 @@ class Isotropy_ABE(_IsotropyTest):
 
     Parameters
     ----------
-    q, start, axial
+    q, start, axial, balanced
         As for :func:`sector_weights`.
     y, x, w, coords, model, test, constant, row_sums, bootstrap, seed, n_jobs
         As for :class:`Isotropy_Fourier`.
@@ -201,6 +201,7 @@ class Isotropy_ABE(_IsotropyTest):
         *,
         model: str = "lag",
         test: str = "lr",
+        balanced: bool = False,
         constant: bool = True,
         row_sums: bool = False,
         bootstrap: int = 0,
@@ -222,7 +223,13 @@ class Isotropy_ABE(_IsotropyTest):
         )
         plan = Bootstrap.read(bootstrap, resample=resample, seed=seed, n_jobs=n_jobs, progress=progress)
         sample, network = read_problem(y, x, w, coords, missing)
-        self._run(sample, sector_components(network, q, start, axial), options, test=test, bootstrap=plan)
+        self._run(
+            sample,
+            sector_components(network, q, start, axial=axial, balanced=balanced),
+            options,
+            test=test,
+            bootstrap=plan,
+        )
 
 
 class Isotropy_Fourier(_IsotropyTest):
@@ -234,7 +241,7 @@ class Isotropy_Fourier(_IsotropyTest):
     ----------
     y, x, constant, row_sums, slx_directional, method, missing, progress
         As for :class:`ML_Lag_Aniso`.
-    w, coords, harmonics
+    w, coords, harmonics, balanced
         As for :func:`fourier_weights`.
     model
         "lag", "error", "durbin", "durbin_error", "sac", "sarma", "sma", "car", "mess", or "gm" for
@@ -276,6 +283,7 @@ class Isotropy_Fourier(_IsotropyTest):
         *,
         model: str = "lag",
         test: str = "lr",
+        balanced: bool = False,
         constant: bool = True,
         row_sums: bool = False,
         bootstrap: int = 0,
@@ -297,4 +305,10 @@ class Isotropy_Fourier(_IsotropyTest):
         )
         plan = Bootstrap.read(bootstrap, resample=resample, seed=seed, n_jobs=n_jobs, progress=progress)
         sample, network = read_problem(y, x, w, coords, missing)
-        self._run(sample, fourier_components(network, harmonics), options, test=test, bootstrap=plan)
+        self._run(
+            sample,
+            fourier_components(network, harmonics, balanced=balanced),
+            options,
+            test=test,
+            bootstrap=plan,
+        )

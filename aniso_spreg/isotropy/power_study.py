@@ -72,6 +72,7 @@ def power(
     level: float = 0.05,
     model: str = "lag",
     test: str = "lr",
+    balanced: bool = False,
     constant: bool = True,
     row_sums: bool = False,
     seed: Any = None,
@@ -82,7 +83,7 @@ def power(
 
     Parameters
     ----------
-    w, coords, harmonics, model, test, constant, row_sums, seed, n_jobs, progress
+    w, coords, harmonics, model, test, balanced, constant, row_sums, seed, n_jobs, progress
         As for :class:`Isotropy_Fourier`. The data are drawn from the model that is then fitted; in "sac"
         and "sarma" both terms follow ``f``.
     f
@@ -114,7 +115,7 @@ def power(
     network = read_located_network(w, coords, None, tables)
     regressors = network.data.get("x", np.empty((network.links.size, 0)))
     if components is None:
-        fitted = fourier_components(network, harmonics)
+        fitted = fourier_components(network, harmonics, balanced=balanced)
     else:
         fitted = components._set.matched_to(network.rows, "components")
     options = Options.read(model, constant=constant, row_sums=row_sums)

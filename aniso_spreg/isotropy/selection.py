@@ -67,6 +67,7 @@ def select_harmonics(
     criterion: str = "bic",
     *,
     model: str = "lag",
+    balanced: bool = False,
     constant: bool = True,
     row_sums: bool = False,
     method: str = "auto",
@@ -76,7 +77,7 @@ def select_harmonics(
 
     Parameters
     ----------
-    y, x, w, coords, model, constant, row_sums, method, missing
+    y, x, w, coords, model, balanced, constant, row_sums, method, missing
         As for :class:`Isotropy_Fourier`. A CAR model takes only the even harmonics up to each number.
     max_harmonics
         The largest number to try.
@@ -98,7 +99,10 @@ def select_harmonics(
         raise ValueError("Two-stage least squares has no likelihood, and so no information criterion.")
     fits, stride = {0: plain.fit(sample.y)}, 2 if options.model == "car" else 1
     for count in range(stride, most + 1, stride):
-        components, last = fourier_components(network, range(stride, count + 1, stride)), fits[count - stride]
+        components, last = (
+            fourier_components(network, range(stride, count + 1, stride), balanced=balanced),
+            fits[count - stride],
+        )
         specification = specify_for(sample, components, options, quiet=True, like=plain)
         start = pd.Series(last.theta, last.process.names).reindex(specification.process.names, fill_value=0.0)
         fits[count] = last if len(start) == len(last.theta) else specification.fit(sample.y, start.to_numpy())
@@ -166,6 +170,7 @@ def abe_scan(
     *,
     model: str = "lag",
     test: str = "lr",
+    balanced: bool = False,
     constant: bool = True,
     row_sums: bool = False,
     bootstrap: int = 199,
@@ -182,7 +187,7 @@ def abe_scan(
     ----------
     starts
         The angles to try. By default 12, evenly spaced over the width of one sector.
-    y, x, w, coords, q, axial, model, test, constant, row_sums, bootstrap, seed, n_jobs
+    y, x, w, coords, q, axial, model, test, balanced, constant, row_sums, bootstrap, seed, n_jobs
         As for :class:`Isotropy_ABE`.
     resample, method, missing, progress
         Likewise.
@@ -201,7 +206,13 @@ def abe_scan(
     options = Options.read(model, constant=constant, row_sums=row_sums, method=method)
     plain = specify_for(sample, components_of_network(network, {WHOLE: 1.0}), options)
     splits = {
-        a: specify_for(sample, sector_components(network, q, a, axial), options, quiet=True, like=plain)
+        a: specify_for(
+            sample,
+            sector_components(network, q, a, axial=axial, balanced=balanced),
+            options,
+            quiet=True,
+            like=plain,
+        )
         for a in angles
     }
     nestings = {angle: Nesting(split) for angle, split in splits.items() if obstacle(split) is None}

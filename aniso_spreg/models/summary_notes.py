@@ -83,7 +83,9 @@ def weights_notes(components: ComponentSet) -> list[str]:
         gone = rows.all_labels[~rows.kept]
         notes.append(f"Dropped {counted(len(gone), 'incomplete row')} (ids {listing(gone)}).")
     notes += [
-        f"{member.name}: {member.meaning}." for member in components if member.meaning and not member.is_whole
+        f"{member.name}: {member.description}."
+        for member in components
+        if member.description and not member.is_whole
     ]
     return notes + components.notes()
 

@@ -41,7 +41,9 @@ class Similarity(Component):
         return base * np.exp(-np.abs(_gaps(self.ordering, links)) / fitted.spread)
 
 
-def attribute_weights(w: Any, frame: Any, kind: str = "higher", *, missing: str = "raise") -> Components:
+def attribute_weights(
+    w: Any, frame: Any, kind: str = "higher", *, balanced: bool = False, missing: str = "raise"
+) -> Components:
     """Let dependence vary with how a neighbour's attributes compare with the unit's own (Deng 2006).
 
     Parameters
@@ -54,6 +56,10 @@ def attribute_weights(w: Any, frame: Any, kind: str = "higher", *, missing: str 
         The value of link (i, j), with ``d = v_j - v_i``. "higher" is 1 if d > 0 (Deng's eq. 38), "lower"
         is 1 if d < 0, "difference" is d, and "similarity" is ``exp(-abs(d) / s)``, where s is the
         standard deviation of v. Prediction keeps the s of the fit.
+    balanced
+        Take from each link's value the weighted mean over its unit's links. Weight then only moves between
+        a unit's neighbours, and its total stays as in ``w``. So a fit does not depend on the origin of y,
+        needs no ``row_sums``, and is not misled by a shock common to the map. The default follows the papers.
     missing
         "raise", or "drop" to leave out units with missing values.
 
@@ -77,10 +83,10 @@ def attribute_weights(w: Any, frame: Any, kind: str = "higher", *, missing: str 
         else:
             values = {"higher": gaps > 0, "lower": gaps < 0, "difference": gaps}[kind]
             factors[Component(name, meaning=meaning, ordering=column)] = values
-    return Components._of(components_of_network(network, factors))
+    return Components._of(components_of_network(network, factors, balanced=balanced))
 
 
-def link_weights(w: Any, psi: Mapping[str, Any]) -> Components:
+def link_weights(w: Any, psi: Mapping[str, Any], *, balanced: bool = False) -> Components:
     """Multiply weights by any values per link: the psi of Deng (2006, eq. 25).
 
     Parameters
@@ -90,6 +96,10 @@ def link_weights(w: Any, psi: Mapping[str, Any]) -> Components:
     psi
         Maps each name to an n x n matrix in any of those forms, or to a function ``f(i, j)``. The
         function gets two arrays of row positions in ``w`` (i is influenced by j), and returns an array.
+    balanced
+        Take from each link's value the weighted mean over its unit's links. Weight then only moves between
+        a unit's neighbours, and its total stays as in ``w``. So a fit does not depend on the origin of y,
+        needs no ``row_sums``, and is not misled by a shock common to the map. The default follows the papers.
 
     Returns
     -------
@@ -116,7 +126,7 @@ def link_weights(w: Any, psi: Mapping[str, Any]) -> Components:
         Component(name): link_values(network, item, f"psi[{name!r}]")
         for name, item in zip(names, psi.values(), strict=True)
     }
-    return Components._of(components_of_network(network, {WHOLE: 1.0, **factors}))
+    return Components._of(components_of_network(network, {WHOLE: 1.0, **factors}, balanced=balanced))
 
 
 def threshold_weights(

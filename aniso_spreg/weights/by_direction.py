@@ -19,7 +19,14 @@ _FAINT = 1e-5
 
 
 def sector_weights(
-    w: Any, coords: Any, q: int = 2, start: float | str = 0, axial: bool = False, *, missing: str = "raise"
+    w: Any,
+    coords: Any,
+    q: int = 2,
+    start: float | str = 0,
+    axial: bool = False,
+    *,
+    balanced: bool = False,
+    missing: str = "raise",
 ) -> Components:
     """Split weights into ``q`` sectors that sum to ``w`` (Arbia et al. 2015, eq. 5 and 10).
 
@@ -35,6 +42,10 @@ def sector_weights(
         Where the first sector begins: degrees counter-clockwise from east, or a compass point.
     axial
         Make each sector ``180 / q`` degrees wide, and join it to its opposite.
+    balanced
+        Take from each link's value the weighted mean over its unit's links. Weight then only moves between
+        a unit's neighbours, and its total stays as in ``w``. So a fit does not depend on the origin of y,
+        needs no ``row_sums``, and is not misled by a shock common to the map. The default follows the papers.
     missing
         "raise", or "drop" to leave out units without a location.
 
@@ -42,6 +53,7 @@ def sector_weights(
     -------
     Components
         ``sector1`` to ``sector<q>``. A link between coincident points is shared equally among them.
+        Balanced sectors each hold an equal share of every unit's weight, and still sum to ``w``.
 
     Examples
     --------
@@ -50,17 +62,18 @@ def sector_weights(
     >>> sector_weights(lat2W(3, 3), xy, q=4, start="SE")["sector1"].neighbors[4]  # to the east
     [5]
     """
-    return Components._of(sector_components(read_located_network(w, coords, missing), q, start, axial))
+    network = read_located_network(w, coords, missing)
+    return Components._of(sector_components(network, q, start, axial=axial, balanced=balanced))
 
 
 def fourier_weights(
-    w: Any, coords: Any, harmonics: int | Sequence[int] = 2, *, missing: str = "raise"
+    w: Any, coords: Any, harmonics: int | Sequence[int] = 2, *, balanced: bool = False, missing: str = "raise"
 ) -> Components:
     """Multiply weights by the harmonics of each link's direction (Arbia et al. 2015, eq. 16).
 
     Parameters
     ----------
-    w, coords, missing
+    w, coords, balanced, missing
         As in :func:`sector_weights`.
     harmonics
         How many harmonics to take, or a list of those wanted, such as ``[2]``.
@@ -77,15 +90,18 @@ def fourier_weights(
     >>> fourier_weights(lat2W(3, 3), xy).names
     ('W', 'cos1', 'sin1', 'cos2')
     """
-    return Components._of(fourier_components(read_located_network(w, coords, missing), harmonics))
+    network = read_located_network(w, coords, missing)
+    return Components._of(fourier_components(network, harmonics, balanced=balanced))
 
 
-def radial_weights(w: Any, coords: Any, center: Any, *, missing: str = "raise") -> Components:
+def radial_weights(
+    w: Any, coords: Any, center: Any, *, balanced: bool = False, missing: str = "raise"
+) -> Components:
     """Let dependence vary with the angle between a link and the way to a centre (Gillen et al. 2001).
 
     Parameters
     ----------
-    w, coords, missing
+    w, coords, balanced, missing
         As in :func:`sector_weights`.
     center
         A pair in the units of ``coords``, a geometry, or a GeoSeries of one row in any CRS.
@@ -111,10 +127,12 @@ def radial_weights(w: Any, coords: Any, center: Any, *, missing: str = "raise") 
         factors[Component.shaped(f"radial_cos{order}", Wave(order, origin=CENTRE))] = turned.harmonic(order)[
             0
         ]
-    return Components._of(components_of_network(network, factors))
+    return Components._of(components_of_network(network, factors, balanced=balanced))
 
 
-def sector_components(network: Network, q: int, start: float | str, axial: bool) -> ComponentSet:
+def sector_components(
+    network: Network, q: int, start: float | str, *, axial: bool, balanced: bool
+) -> ComponentSet:
     """Build the sectors of a network."""
     q = read_count(q, "q", 1)
     first = read_angle(start, "start")
@@ -125,10 +143,10 @@ def sector_components(network: Network, q: int, start: float | str, axial: bool)
     for k in range(q):
         arc = Arc((first + k * width) % 360, width, axial)
         factors[Component.shaped(f"sector{k + 1}", arc)] = (sector == k) + (sector < 0) / q
-    return components_of_network(network, factors)
+    return components_of_network(network, factors, balanced=balanced)
 
 
-def fourier_components(network: Network, harmonics: int | Sequence[int]) -> ComponentSet:
+def fourier_components(network: Network, harmonics: int | Sequence[int], *, balanced: bool) -> ComponentSet:
     """Build the harmonics of a network. One that is only the noise of rounded coordinates is empty."""
     orders = read_harmonics(harmonics)
     bearings = _directed_bearings(network, 2 * len(orders) + 1)
@@ -137,7 +155,7 @@ def fourier_components(network: Network, harmonics: int | Sequence[int]) -> Comp
         for function, values in zip(("cos", "sin"), bearings.harmonic(order), strict=True):
             component = Component.shaped(f"{function}{order}", Wave(order, sine=function == "sin"))
             factors[component] = values if max(values.max(), -values.min()) > _FAINT else 0.0
-    return components_of_network(network, factors)
+    return components_of_network(network, factors, balanced=balanced)
 
 
 def read_harmonics(harmonics: Any) -> list[int]:

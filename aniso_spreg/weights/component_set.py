@@ -8,8 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from ..inputs.links import Links
+from ..inputs.options import read_flag
 from ..inputs.rows import Aligned, Rows, align
 from ..runtime.errors import AlignmentError, listing
+from .balance import balanced_values
 from .curve import Curve
 from .description import BASE, EMPTY, WHOLE, Component, Dropped
 from .network import Network, Places, drop_units
@@ -144,6 +146,25 @@ class ComponentSet:
         members = tuple(self.members[q] for q in kept)
         return replace(self, members=members, values=self.values[kept], dropped=(*self.dropped, *dropped))
 
+    def balanced(self) -> "ComponentSet":
+        """Balance every component but W. Sectors share the weight equally, so that they still sum to it."""
+        sectors = sum(member.is_sector for member in self)
+        members = tuple(
+            member if member.is_whole else replace(member, share=1 / sectors if member.is_sector else 0.0)
+            for member in self
+        )
+        return replace(self, members=members).rebalanced().pruned()
+
+    def rebalanced(self) -> "ComponentSet":
+        """Restore the balance of the components that should have it, after links or values have changed."""
+        if self.base is None or not any(member.is_balanced for member in self):
+            return self
+        values = self.values.copy()
+        for row, member in zip(values, self.members, strict=True):
+            if member.share is not None:
+                row[:] = balanced_values(row, self.base, self.links, member.share)
+        return replace(self, values=values)
+
     def selected(self, names: Sequence[str], argument: str) -> np.ndarray:
         """Return the values of the named components. One that was dropped as empty is zero."""
         known = {*self.names, *(component.name for component in self.empty)}
@@ -166,9 +187,14 @@ class ComponentSet:
                     f"Component {new.name!r} of {argument} means {new.meaning!r}, but in the fit it meant "
                     f"{old.meaning!r}. Build {argument} with the same options."
                 )
+            if old.is_balanced != new.is_balanced:
+                raise ValueError(
+                    f"Component {new.name!r} had balanced={old.is_balanced} in the fit. Build {argument} with "
+                    "the same options."
+                )
             if self.base is not None:
                 values[q] = new.values_as_in(old, values[q], self.base, self.links)
-        return replace(self, values=values)
+        return replace(self, values=values).rebalanced()
 
     def collapsed(self) -> "ComponentSet":
         """Return the base weights alone, on the same links."""
@@ -207,7 +233,7 @@ class ComponentSet:
             base=None if self.base is None else self.base[positions],
             places=None if self.places is None else self.places._replace(xy=self.places.xy[order]),
             curve=None if self.curve is None else replace(self.curve, psi=self.curve.psi[:, positions]),
-        )
+        ).rebalanced()
 
     def joined(self, other: "ComponentSet") -> "ComponentSet":
         """Return the components of both. One that they share appears once."""
@@ -237,12 +263,14 @@ class ComponentSet:
         ).pruned()
 
 
-def components_of_network(network: Network, factors: Mapping[Component, np.ndarray | float]) -> ComponentSet:
+def components_of_network(
+    network: Network, factors: Mapping[Component, np.ndarray | float], *, balanced: bool = False
+) -> ComponentSet:
     """Multiply the weights by each component's values per link, and drop what is empty or dependent."""
     values = np.empty((len(factors), network.links.count))
     for row, factor in zip(values, factors.values(), strict=True):
         np.multiply(network.weights, factor, out=row)
-    return ComponentSet(
+    components = ComponentSet(
         rows=network.rows,
         links=network.links,
         members=tuple(factors),
@@ -250,6 +278,7 @@ def components_of_network(network: Network, factors: Mapping[Component, np.ndarr
         base=network.weights,
         places=network.places,
     ).pruned()
+    return components.balanced() if read_flag(balanced, "balanced") else components
 
 
 def positions_in(own: Rows, rows: Rows, argument: str, *, labelled: bool = True) -> tuple[Rows, np.ndarray]:

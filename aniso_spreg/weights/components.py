@@ -103,7 +103,7 @@ class Components(Tabular, Mapping[str, W]):
         rows = []
         for component, values in zip(self._set, self._set.values, strict=True):
             present = values[values != 0]
-            rows.append((component.meaning, len(present), present.min(), present.max()))
+            rows.append((component.description, len(present), present.min(), present.max()))
         return pd.DataFrame(rows, pd.Index(self.names, name="component"), ["meaning", "links", "min", "max"])
 
     def plot(self, ax: Any = None, *, name: str | None = None, coords: Any = None) -> Any:

@@ -30,12 +30,15 @@ class Component:
         What multiplies the weight of a link, in words.
     ordering
         By unit, the variable that decides which way its links point, if one does.
+    share
+        If it is balanced, the share of each unit's total weight that it holds: 0, or 1 / q for a sector.
     """
 
     name: str
     shape: Shape | None = None
     meaning: str = ""
     ordering: np.ndarray | None = None
+    share: float | None = None
 
     @classmethod
     def shaped(cls, name: str, shape: Shape) -> Self:
@@ -56,6 +59,16 @@ class Component:
     def is_directional(self) -> bool:
         """Whether it varies with direction."""
         return self.shape is not None and not self.is_whole
+
+    @property
+    def is_balanced(self) -> bool:
+        """Whether each unit's mean was taken from its links."""
+        return self.share is not None
+
+    @property
+    def description(self) -> str:
+        """Its meaning, and whether it is balanced."""
+        return ", ".join(filter(None, [self.meaning, "balanced" if self.is_balanced else ""]))
 
     def on_units(self, order: np.ndarray) -> Self:
         """Return the description for the units that ``order`` picks."""

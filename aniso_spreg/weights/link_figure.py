@@ -6,6 +6,7 @@ import numpy as np
 
 from ..plotting.links import LinkMap, plot_link_groups, plot_link_values
 from .component_set import ComponentSet
+from .description import Component
 from .network import read_places
 
 
@@ -17,7 +18,7 @@ def draw_links(components: ComponentSet, ax: Any, *, name: str | None, coords: A
     link_map = LinkMap(components.links, places.xy, places.surface)
     if name is None and components.has_sectors:
         sectors = {
-            f"{component.name}: {component.meaning}": values != 0
+            f"{component.name}: {component.meaning}": _is_inside(component, values, components.base)
             for component, values in zip(components, components.values, strict=True)
             if component.is_sector
         }
@@ -29,6 +30,13 @@ def draw_links(components: ComponentSet, ax: Any, *, name: str | None, coords: A
     return plot_link_values(link_map, values, ax, label=label, title=f"Component {name}")
 
 
+def _is_inside(sector: Component, values: np.ndarray, base: np.ndarray | None) -> np.ndarray:
+    """Mark the links of a sector. A balanced one lifts its own links above its share of the weight."""
+    if sector.share is None or base is None:
+        return values != 0
+    return values * base > sector.share * base**2
+
+
 def _factors(components: ComponentSet, index: int) -> tuple[np.ndarray, str]:
     """Return what multiplies each link's weight, or the weight itself if nothing does; and its name."""
     component, values, base = components.members[index], components.values[index], components.base
@@ -37,4 +45,4 @@ def _factors(components: ComponentSet, index: int) -> tuple[np.ndarray, str]:
         return values, "weight"
     return np.divide(
         values, base, out=np.zeros_like(values), where=present
-    ), component.meaning or component.name
+    ), component.description or component.name

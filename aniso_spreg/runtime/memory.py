@@ -1,6 +1,7 @@
 """Refusing a job that would not fit in memory, before it allocates."""
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
@@ -10,7 +11,13 @@ from .errors import TooLargeError
 _GIB = 2**30
 _ALWAYS_FITS = 2**24
 _VARIABLE = "ANISO_SPREG_MEMORY_GIB"
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_CGROUPS = Path("/sys/fs/cgroup")
+# By controller (none in cgroup v2): the files of the limit and the use, and the prefix of the statistics.
+_CGROUP_FILES = {
+    "": ("memory.max", "memory.current", ""),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+}
 
 
 def available_memory() -> float:
@@ -22,13 +29,37 @@ def available_memory() -> float:
             raise ValueError(f"{_VARIABLE} must be a number, not {os.environ[_VARIABLE]!r}.") from None
     process = psutil.Process()
     used = process.memory_info()
-    limits = [psutil.virtual_memory().available]
-    for path in map(Path, _CONTAINER_LIMITS):
-        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
-            limits.append(int(text) - used.rss)
+    limits = [psutil.virtual_memory().available, *_room_in_cgroups(used.rss)]
     if hasattr(psutil, "RLIMIT_AS") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
         limits.append(cap - used.vms)
     return max(min(limits), 0)
+
+
+def _room_in_cgroups(own_use: int) -> Iterator[int]:
+    """Yield the bytes left under the limit of this process's control group, and of each group above it.
+
+    A group's use counts all its processes. Its cache of files does not count, since the kernel gives that up.
+    """
+    groups: dict[str, str] = {}
+    for line in _read(_MEMBERSHIP).splitlines():
+        _, controllers, path = line.split(":", 2)
+        groups |= dict.fromkeys(controllers.split(","), path)
+    for controller, (limit_file, use_file, prefix) in _CGROUP_FILES.items():
+        own = Path(groups.get(controller, "").lstrip("/"))
+        for group in (own, *own.parents):
+            folder = _CGROUPS / controller / group
+            limit, use = _read(folder / limit_file), _read(folder / use_file)
+            if limit.isdigit():
+                statistics = dict(line.split()[:2] for line in _read(folder / "memory.stat").splitlines())
+                cache = sum(int(statistics.get(f"{prefix}{age}_file", 0)) for age in ("active", "inactive"))
+                yield int(limit) - (int(use) - cache if use.isdigit() else own_use)
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text().strip()
+    except OSError:
+        return ""
 
 
 def require_memory(needed: float, job: str, remedy: str) -> None:

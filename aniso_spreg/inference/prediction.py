@@ -11,9 +11,10 @@ from scipy.sparse.linalg import splu
 from ..estimation.filters import Autoregressive, Conditional, Exponential, MovingAverage, Term
 from ..estimation.fit import Fit
 from ..estimation.process import Process, State
+from ..inputs.reference_frames import require_same_frame
 from ..inputs.regressors import CONSTANT, is_constant
 from ..inputs.rows import align
-from ..inputs.tables import Table, read_column, read_table
+from ..inputs.tables import Table, read_column, read_table, source_of
 from ..linalg.column_blocks import column_blocks, identity_columns, sparse_identity_blocks
 from ..linalg.engines import choose_engine
 from ..linalg.gram import Gram, off_diagonal
@@ -22,6 +23,7 @@ from ..runtime.memory import require_memory
 from ..weights.component_set import ComponentSet
 from ..weights.description import BASE
 from ..weights.model_weights import read_components
+from .direction import has_direction
 
 _REMEDY = "Predict fewer units at a time, or use weights with fewer links."
 
@@ -34,7 +36,9 @@ def predict(fit: Fit, given: list[str], x: Any, w: Any, y: Any, w_error: Any) ->
         raise ValueError(f"x must hold the regressors {listing(given, 8)}.")
     tables |= {} if y is None else {"y": read_column(y, "y")}
     aligned = align(components.rows, tables, None, gaps_allowed=("y",))
-    process = _on_new_weights(fit.process, components.among(aligned), w_error)
+    components = components.among(aligned)
+    _require_same_directions(fit.design.components, components)
+    process = _on_new_weights(fit.process, components, w_error)
     state, design, size = process.at(fit.theta), fit.design, components.links.size
     if not state.is_admissible():
         raise ValueError(
@@ -61,11 +65,18 @@ def predict(fit: Fit, given: list[str], x: Any, w: Any, y: Any, w_error: Any) ->
     return pd.DataFrame(result | {"std_err": np.sqrt(fit.variance * variance)}, index=aligned.rows.labels)
 
 
+def _require_same_directions(fitted: ComponentSet, new: ComponentSet) -> None:
+    if has_direction(fitted) and fitted.places is not None and new.places is not None:
+        require_same_frame(fitted.places, new.places, (fitted.rows.labels, new.rows.labels))
+
+
 def _read_columns(x: Any, given: list[str]) -> Table:
     """Pick the regressors from a frame by name. Unnamed columns go by position."""
     if isinstance(x, pd.Series) and x.name is not None:
         x = x.to_frame()
+    source = None
     if isinstance(x, pd.DataFrame):
+        source = source_of(x)
         by_name = {str(name): name for name in x.columns}
         absent = [name for name in given if name not in by_name]
         if not absent:
@@ -79,7 +90,7 @@ def _read_columns(x: Any, given: list[str]) -> Table:
         raise ValueError(
             f"x has {table.values.shape[1]} columns, but the model was fitted with {len(given)}."
         )
-    return table
+    return replace(table, source=source)
 
 
 def _on_new_weights(process: Process, components: ComponentSet, w_error: Any) -> Process:
@@ -92,6 +103,7 @@ def _on_new_weights(process: Process, components: ComponentSet, w_error: Any) ->
     if w_error is not None:
         error = read_components(w_error, "w_error").matched_to(components.rows, "w_error")
         error = error.meaning_as_in(process.terms[1].components, "w_error")
+        _require_same_directions(process.terms[1].components, error)
 
     def moved(term: Term) -> Term:
         new, names = error if two and term is process.error else components, term.components.names

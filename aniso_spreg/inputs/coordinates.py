@@ -12,9 +12,9 @@ import shapely
 
 from ..runtime.errors import DataWarning, warn
 from .surface import Surface, degrees_per_unit, longitude_and_latitude
-from .tables import Table, read_table
+from .tables import Source, Table, read_table
 
-__all__ = ["Surface", "read_coordinates", "read_point"]
+__all__ = ["Surface", "read_coordinates", "read_point", "rough_locations"]
 
 # Each pattern must match one whole word of a column's name.
 _LONGITUDE = r"(intpt|cent|gps|geo|x)?(lon|long|lng)(dd|deg)?|\w*longitud\w*|l(ä|ae)nge\w*"
@@ -58,7 +58,8 @@ def read_coordinates(
             _place_shapes_cut_by_the_map_edge(xy, geometry, crs)
     elif crs is None and like is None:
         _warn_of_degrees(table, geometry is not None, argument)
-    return replace(table, values=xy, names=None), surface
+    source = Source(coords) if geometry is not None and isinstance(coords, pd.DataFrame) else None
+    return replace(table, values=xy, names=None, source=source), surface
 
 
 def read_point(point: Any, surface: Surface, argument: str) -> np.ndarray:
@@ -74,6 +75,26 @@ def read_point(point: Any, surface: Surface, argument: str) -> np.ndarray:
         if values.size == 2 and np.isfinite(values).all():
             return values.ravel()
     raise ValueError(f"{argument} must be one location: (x, y), a geometry, or a GeoSeries of one row.")
+
+
+def rough_locations(source: Source) -> np.ndarray | None:
+    """Return a point for each row of a frame, if it has geometry or columns named like coordinates."""
+    numeric = {}
+    for name, column in source.frame.items():
+        if column.dtype.name == "geometry":
+            corners = shapely.bounds(np.asarray(column.array, dtype=object))
+            return (corners[:, :2] + corners[:, 2:]) / 2
+        if column.dtype.kind in "iuf":
+            numeric[str(name)] = column
+    # In a formula, x and y are variables and not places.
+    unused = [name for name in numeric if name not in source.variables]
+    for patterns, names in (((_EASTING, _NORTHING), list(numeric)), (("x|xcoord", "y|ycoord"), unused)):
+        found = [[name for name in names if _is_named(name, pattern)] for pattern in patterns]
+        if all(len(matches) == 1 and numeric[matches[0]].nunique() > 2 for matches in found):
+            return np.column_stack(
+                [numeric[name].to_numpy(dtype=float, na_value=np.nan) for (name,) in found]
+            )
+    return None
 
 
 def _as_geometry(coords: Any, argument: str) -> gpd.GeoSeries | None:

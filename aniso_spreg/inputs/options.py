@@ -38,8 +38,12 @@ def read_number(value: Any, argument: str, *, above: float = -np.inf, below: flo
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{argument} must be a number, not {value!r}.")
     if not above < float(value) < below:
-        limits = [f"above {above:g}"] * (above > -np.inf) + [f"below {below:g}"] * (below < np.inf)
-        raise ValueError(f"{argument} must be {' and '.join(['finite', *limits])}, not {value}.")
+        demands = ["finite"]
+        if above > -np.inf:
+            demands.append(f"above {above:g}")
+        if below < np.inf:
+            demands.append(f"below {below:g}")
+        raise ValueError(f"{argument} must be {' and '.join(demands)}, not {value}.")
     return float(value)
 
 

@@ -1,5 +1,6 @@
 """The dependent variable and the regressors: names, the constant, and linear dependence."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -29,6 +30,15 @@ def read_regressors(x: Any, name_x: Sequence[str] | None) -> tuple[dict[str, Tab
     if twice:
         raise ValueError(f"x has more than one column named {listing(twice)}. Remove or rename the repeats.")
     return ({} if table is None else {"x": table}), names
+
+
+def columns_named(name: str, columns: list[str]) -> list[str]:
+    """Return the column of this name, or those that a formula made of a factor or a term of this name."""
+    if name in columns:
+        return [name]
+    escaped = re.escape(name)
+    pattern = re.compile(rf"({escaped}|C\(`?{escaped}`?(,.*)?\))\[[^\]]*\]+")
+    return [column for column in columns if pattern.fullmatch(column) and "):" not in column]
 
 
 def is_constant(columns: np.ndarray) -> np.ndarray:

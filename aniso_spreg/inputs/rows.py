@@ -1,13 +1,13 @@
 """Matching the rows of several arguments to one another, and dropping incomplete ones."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from ..runtime.errors import AlignmentError, DataWarning, counted, listing, warn
+from .keys import comparable, rows_by_key
 from .options import read_choice
 from .tables import Table
 
@@ -27,12 +27,18 @@ class Rows:
         Which units are still in the analysis.
     owner
         The argument that the order comes from.
+    sorted_by_libpysal
+        Whether the ids were put in an order other than that of the data that the weights came from.
+    frame_rows
+        The row of each unit in the user's frame, if that is indexed 0..n-1 and has a column of the ids.
     """
 
     all_ids: pd.Index
     all_labels: pd.Index
     kept: np.ndarray
     owner: str = "w"
+    sorted_by_libpysal: bool = False
+    frame_rows: np.ndarray | None = None
 
     @classmethod
     def of(cls, ids: pd.Index, owner: str = "w") -> "Rows":
@@ -49,20 +55,30 @@ class Rows:
         """The labels of the kept units."""
         return self.all_labels if self.kept.all() else self.all_labels[self.kept]
 
+    @property
+    def is_reordered(self) -> bool:
+        """Whether the user's frame is known to be in another order than the units."""
+        return self.frame_rows is not None and bool((np.diff(self.frame_rows) < 0).any())
+
     def table(self, values: np.ndarray, name: str) -> Table:
         """Spread one value per kept unit over all units, so that it can be matched with the user's frame."""
         full = np.full((len(self.kept), 1), np.nan)
         full[self.kept, 0] = values.ravel()
-        return Table(full, [name], self.all_labels, ~self.kept)
+        return Table(full, [name], self.all_labels, left_out=~self.kept, frame_rows=self.frame_rows)
 
 
 @dataclass(frozen=True)
 class Aligned:
-    """Arguments in one row order. ``survivors`` marks which of the incoming units remain."""
+    """Arguments in one row order.
+
+    ``survivors`` marks which of the incoming units remain. ``taken`` gives, for each argument, the row of
+    it that each of those came from.
+    """
 
     rows: Rows
     values: dict[str, np.ndarray]
     survivors: np.ndarray
+    taken: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 def align(
@@ -78,34 +94,81 @@ def align(
     """
     if missing is not None:
         missing = read_choice(missing, "missing", ("raise", "drop"))
+    tables = {name: _with_lost_rows(table, tables) for name, table in tables.items()}
     if rows is None:
-        owner = next((name for name, t in tables.items() if _is_labelled(t.labels)), next(iter(tables)))
+        owner = next((name for name, t in tables.items() if is_labelled(t.labels)), next(iter(tables)))
         first = tables[owner]
         rows = Rows.of(pd.RangeIndex(len(first.values)) if first.labels is None else first.labels, owner)
-    rows = _adopt_labels(rows, tables)
-    values, moved = {}, []
+        rows = replace(rows, frame_rows=first.frame_rows)
+    rows = _adopt_keys(_adopt_labels(rows, tables), tables)
+    values, taken, moved, positional = {}, {}, [], []
     survivors = np.ones(int(rows.kept.sum()), dtype=bool)
     for name, table in tables.items():
-        whole = len(table.values) == len(rows.kept)
-        order = match(rows.all_labels if whole else rows.labels, table, name, rows.owner)
-        if not whole and order is None and table.labels is not None and _is_labelled(table.labels):
-            _require_same(rows.labels, table.labels, name, rows.owner)
-        moved += [name] * (order is not None)
-        if whole and not rows.kept.all():
+        order = _order_of(table, name, rows)
+        if order is not None:
+            moved.append(name)
+        elif not is_labelled(table.labels) and (table.labels is None or rows.frame_rows is None):
+            positional.append(name)
+        if len(table.values) == len(rows.kept) and not rows.kept.all():
             order = np.flatnonzero(rows.kept) if order is None else order[rows.kept]
+        taken[name] = np.arange(len(table.values)) if order is None else order
         values[name] = table.values if order is None else table.values[order]
         if table.left_out is not None:
-            survivors &= ~(table.left_out if order is None else table.left_out[order])
-    _warn_of_mixed_matching(moved, tables, rows.owner)
+            survivors &= ~table.left_out[taken[name]]
+    _warn_of_positions(positional, moved, rows)
     survivors &= ~_incomplete(values, survivors, rows.labels, missing, gaps_allowed)
     if not survivors.any():
         raise ValueError(f"{' and '.join(tables)} have no complete rows.")
     if survivors.all():
-        return Aligned(rows, values, survivors)
+        return Aligned(rows=rows, values=values, survivors=survivors, taken=taken)
     kept = rows.kept.copy()
     kept[rows.kept] = survivors
-    remaining = Rows(rows.all_ids, rows.all_labels, kept, rows.owner)
-    return Aligned(remaining, {name: v[survivors] for name, v in values.items()}, survivors)
+    return Aligned(
+        rows=replace(rows, kept=kept),
+        values={name: array[survivors] for name, array in values.items()},
+        survivors=survivors,
+        taken={name: positions[survivors] for name, positions in taken.items()},
+    )
+
+
+def _order_of(table: Table, name: str, rows: Rows) -> np.ndarray | None:
+    """Return the row of a table for each unit, or for each kept unit if it has only those. None is in order."""
+    if len(table.values) != len(rows.kept):
+        order = match(rows.labels, table, name, rows.owner)
+        if order is None and table.labels is not None and is_labelled(table.labels):
+            _require_same(rows.labels, table.labels, name, rows.owner)
+        return order
+    if rows.frame_rows is not None and table.labels is not None and not is_labelled(table.labels):
+        return rows.frame_rows if rows.is_reordered else None
+    return match(rows.all_labels, table, name, rows.owner)
+
+
+def _with_lost_rows(table: Table, tables: Mapping[str, Table]) -> Table:
+    """Spread the residuals of a fit that dropped rows over all rows, if another table still has them all."""
+    size = len(table.values) + len(table.lost)
+    whole = next((other for other in tables.values() if len(other.values) == size), None)
+    if not table.lost or whole is None:
+        return table
+    if table.labels is not None and whole.labels is not None and table.labels.isin(whole.labels).all():
+        require_unique(table.labels, "y")
+        order = table.labels.get_indexer(whole.labels)
+        return Table(table.values[order], table.names, whole.labels, left_out=order < 0)
+    if table.labels is not None and is_labelled(whole.labels):
+        return table
+    left_out = np.isin(np.arange(size), table.lost)
+    return Table(table.values[np.cumsum(~left_out) - 1], table.names, whole.labels, left_out=left_out)
+
+
+def _adopt_keys(rows: Rows, tables: Mapping[str, Table]) -> Rows:
+    """Learn the order of a frame without labels from its column of ids, if it has one."""
+    if not is_labelled(rows.all_ids):
+        return rows
+    for table in tables.values():
+        if table.source is not None and not is_labelled(table.labels) and len(table.values) == len(rows.kept):
+            order = rows_by_key(table.source, rows.all_ids, rows.owner)
+            if order is not None:
+                return replace(rows, frame_rows=order)
+    return rows
 
 
 def match(target: pd.Index, table: Table, name: str, owner: str) -> np.ndarray | None:
@@ -119,7 +182,7 @@ def match(target: pd.Index, table: Table, name: str, owner: str) -> np.ndarray |
         raise AlignmentError(f"{name} has {counted(size, 'row')}, but {owner} has {len(target):,}.")
     require_unique(labels, name)
     require_unique(target, owner)
-    target, labels = _comparable(target, labels)
+    target, labels = comparable(target, labels)
     if labels.equals(target):
         return None
     order = labels.get_indexer(target)
@@ -127,14 +190,14 @@ def match(target: pd.Index, table: Table, name: str, owner: str) -> np.ndarray |
         if target.dtype.kind in "iu" and target.min() == 0 and target.max() == size - 1:
             raise AlignmentError(_ambiguous(name, owner, size))
         return order
-    if size == len(target) and not (_is_labelled(target) and _is_labelled(labels)):
+    if size == len(target) and not (is_labelled(target) and is_labelled(labels)):
         return None
     raise AlignmentError(_mismatch(target, labels, name, owner))
 
 
 def _require_same(target: pd.Index, labels: pd.Index, name: str, owner: str) -> None:
     """Refuse a match by position. What remains of 0..n-1 after rows are dropped does count as labels."""
-    target, labels = _comparable(target, labels)
+    target, labels = comparable(target, labels)
     if not labels.equals(target):
         raise AlignmentError(_mismatch(target, labels, name, owner))
 
@@ -149,7 +212,8 @@ def require_unique(labels: pd.Index, name: str) -> None:
         )
 
 
-def _is_labelled(labels: pd.Index | None) -> bool:
+def is_labelled(labels: pd.Index | None) -> bool:
+    """Tell whether labels say more than the position of each row."""
     return labels is not None and not (
         labels.dtype.kind in "iu" and labels.equals(pd.RangeIndex(len(labels)))
     )
@@ -157,17 +221,17 @@ def _is_labelled(labels: pd.Index | None) -> bool:
 
 def _adopt_labels(rows: Rows, tables: Mapping[str, Table]) -> Rows:
     """Give weights that are merely numbered the labels of the data, once all data agree on an order."""
-    if _is_labelled(rows.all_ids):
+    if is_labelled(rows.all_ids):
         return rows
     labelled = {
         name: table.labels
         for name, table in tables.items()
-        if table.labels is not None and _is_labelled(table.labels) and len(table.labels) == len(rows.kept)
+        if table.labels is not None and is_labelled(table.labels) and len(table.labels) == len(rows.kept)
     }
     if not labelled:
         return rows
     first, labels = next(iter(labelled.items()))
-    if _is_labelled(rows.all_labels) and rows.all_labels.isin(labels).any():
+    if is_labelled(rows.all_labels) and rows.all_labels.isin(labels).any():
         return rows
     match(rows.all_ids, tables[first], first, rows.owner)
     for name, other in labelled.items():
@@ -176,57 +240,50 @@ def _adopt_labels(rows: Rows, tables: Mapping[str, Table]) -> Rows:
                 f"{first} and {name} hold the same labels in different orders, and {rows.owner} has no ids "
                 f"to say which is its own. Put both in the order of {rows.owner}, or build it with ids."
             )
-    return Rows(rows.all_ids, labels, rows.kept, rows.owner)
-
-
-def _comparable(first: pd.Index, second: pd.Index) -> tuple[pd.Index, pd.Index]:
-    """Let the text ids of a GAL or GWT file meet the numbers in a frame."""
-    if (first.dtype.kind in "iuf") == (second.dtype.kind in "iuf") and "f" not in (
-        first.dtype.kind,
-        second.dtype.kind,
-    ):
-        return first, second
-    return _as_integers(first), _as_integers(second)
-
-
-def _as_integers(labels: pd.Index) -> pd.Index:
-    if labels.dtype.kind in "iu" or labels.inferred_type not in ("string", "floating", "integer"):
-        return labels
-    numbers: Any = pd.to_numeric(labels, errors="coerce")
-    if np.isfinite(np.asarray(numbers, dtype=float)).all() and (numbers % 1 == 0).all() and numbers.is_unique:
-        return numbers.astype(np.int64)
-    return labels
+    return replace(rows, all_labels=labels)
 
 
 def _ambiguous(name: str, owner: str, size: int) -> str:
     return (
         f"{name} and {owner} both hold the numbers 0..{size - 1}, in different orders, so the match is "
-        f"ambiguous. If the frame was sorted or shuffled after {owner} was built, put it back in that order "
-        f"with frame.sort_index() or frame.loc[ids]. If it was sorted before {owner} was built, its rows "
-        f"are already in order: call frame.reset_index(drop=True) and build {owner} again, or pass arrays."
+        f"ambiguous. If the frame's index is the one that {owner} was built from, put the rows in the order "
+        f"of its ids: frame.loc[w.unique_ids] for a Graph, frame.loc[w.id_order] for a W, or "
+        f"frame.sort_index() for a matrix. If not, as after reset_index, or if {owner} was built by position "
+        f"from a sorted frame, index the frame by a key and build {owner} again with those ids."
     )
 
 
 def _mismatch(target: pd.Index, labels: pd.Index, name: str, owner: str) -> str:
     absent, extra = target[~target.isin(labels)], labels[~labels.isin(target)]
-    parts = [f"{name} has {len(labels):,} rows and {owner} has {len(target):,}"] * (
-        len(labels) != len(target)
-    )
-    parts += [f"{name} lacks {counted(len(absent), 'id')} of {owner} ({listing(absent)})"] * (len(absent) > 0)
-    parts += [f"{owner} lacks {counted(len(extra), 'label')} of {name} ({listing(extra)})"] * (len(extra) > 0)
+    faults = []
+    if len(labels) != len(target):
+        faults.append(f"{name} has {len(labels):,} rows and {owner} has {len(target):,}")
+    if len(absent):
+        faults.append(f"{name} lacks {counted(len(absent), 'id')} of {owner} ({listing(absent)})")
+    if len(extra):
+        faults.append(f"{owner} lacks {counted(len(extra), 'label')} of {name} ({listing(extra)})")
     return (
-        f"The rows of {name} do not match those of {owner}: {'; '.join(parts)}. Build both from the same "
-        "frame, set the frame's index to the ids, or pass arrays to match by position."
+        f"The rows of {name} do not match those of {owner}: {'; '.join(faults)}. Build both from the same "
+        "frame, or set the frame's index to the ids."
     )
 
 
-def _warn_of_mixed_matching(moved: list[str], tables: Mapping[str, Table], owner: str) -> None:
-    positional = [name for name, table in tables.items() if not _is_labelled(table.labels)]
-    if moved and positional:
+def _warn_of_positions(positional: list[str], moved: list[str], rows: Rows) -> None:
+    """Warn of a match by position where there is a sign that the order of the weights is not the frame's."""
+    if not positional:
+        return
+    went = f"{' and '.join(positional)} had no labels and went by position"
+    if moved or rows.is_reordered:
         warn(
-            f"The rows of {' and '.join(moved)} were reordered by label to match {owner}, but "
-            f"{' and '.join(positional)} had no labels and went by position. If they come from the same "
-            "frame, pass them with their index too.",
+            f"The rows of {' and '.join(moved) or 'the frame'} were reordered by label to match {rows.owner}, "
+            f"but {went}. If they come from the same frame, pass them with their index too.",
+            DataWarning,
+        )
+    elif rows.sorted_by_libpysal and rows.frame_rows is None:
+        warn(
+            f"libpysal sorted the ids of {rows.owner} ({listing(rows.all_ids, 3)}), so they may not be in the "
+            f"order of the frame, but {went}. Index the frame by the column that holds those ids, with "
+            "set_index, and pass its columns.",
             DataWarning,
         )
 

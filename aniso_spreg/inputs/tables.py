@@ -1,5 +1,6 @@
 """Columns of numbers, from whatever container the user has."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,22 +9,59 @@ import pandas as pd
 from scipy import sparse
 
 from ..runtime.errors import listing
+from .text_columns import spoilt_numbers
 
 _NUMERIC = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The user's frame that an argument was taken from. Its other columns may hold keys or locations.
+
+    ``variables`` names the columns that a formula uses.
+    """
+
+    frame: pd.DataFrame
+    variables: frozenset[str] = frozenset()
+
+
+class DerivedFrame(pd.DataFrame):
+    """Columns computed from a frame, row for row. Any operation on them gives a plain frame."""
+
+    _internal_names_set = pd.DataFrame._internal_names_set | {"source"}  # type: ignore[attr-defined]
+    source: Source
+
+    @classmethod
+    def of(cls, columns: pd.DataFrame, source: Source) -> "DerivedFrame":
+        """Attach the source to columns."""
+        derived = cls(columns)
+        derived.source = source
+        return derived
 
 
 @dataclass(frozen=True)
 class Table:
     """A private float64 copy of an argument, with NaN where a value is missing.
 
-    ``names`` and ``labels`` are None where the argument had none. ``left_out`` marks the rows
-    that a fitted model had already dropped.
+    Attributes
+    ----------
+    names, labels
+        Those of the columns and the rows, or None where the argument had none.
+    source
+        The wider frame that the columns came from, if that is known.
+    left_out, frame_rows
+        For the residuals of a fit of ours: the rows that it dropped, and its ``Rows.frame_rows``.
+    lost
+        For those of another package: the positions of the rows that it dropped, which are not here.
     """
 
     values: np.ndarray
     names: list[str] | None = None
     labels: pd.Index | None = None
     left_out: np.ndarray | None = None
+    source: Source | None = None
+    lost: Sequence[int] = ()
+    frame_rows: np.ndarray | None = None
 
 
 def read_table(data: Any, argument: str) -> Table:
@@ -35,11 +73,17 @@ def read_table(data: Any, argument: str) -> Table:
         values = np.empty(data.shape, order="F")
         for position, (name, column) in enumerate(data.items()):
             values[:, position] = _numbers(column, argument, name)
-        return Table(values, [str(name) for name in data.columns], data.index)
+        source = data.source if isinstance(data, DerivedFrame) else None
+        return Table(values, [str(name) for name in data.columns], data.index, source=source)
     array = _array(data, argument)
     if array.dtype.kind in "biuf":
         return Table(np.array(array, dtype=float, order="F"))
     return Table(read_table(pd.DataFrame(array), argument).values)
+
+
+def source_of(frame: pd.DataFrame) -> Source:
+    """Return the frame that columns were computed from, or else the frame itself."""
+    return frame.source if isinstance(frame, DerivedFrame) else Source(frame)
 
 
 def read_column(data: Any, argument: str) -> Table:
@@ -59,8 +103,13 @@ def read_values_or_residuals(data: Any, argument: str) -> Table:
     for attribute in ("u", "resid", "resid_response"):
         if hasattr(data, attribute):
             table = read_column(getattr(data, attribute), argument)
-            return Table(table.values, ["residual"], table.labels)
+            return Table(table.values, ["residual"], table.labels, lost=_dropped_by_statsmodels(data))
     return read_column(data, argument)
+
+
+def _dropped_by_statsmodels(results: Any) -> list[int]:
+    data = getattr(getattr(results, "model", None), "data", None)
+    return list(getattr(data, "missing_row_idx", ()))
 
 
 def _array(data: Any, argument: str) -> np.ndarray:
@@ -93,8 +142,13 @@ def _numbers(column: pd.Series, argument: str, name: Any) -> np.ndarray:
         raise TypeError(f"{where} holds geometry. Leave it out, and select only numeric columns.")
     if dtype.name == "category":
         raise TypeError(f"{where} is categorical. Use from_formula, which makes dummies, or convert it.")
+    if dtype.kind in "mM":
+        raise TypeError(
+            f"{where} holds dates or times. Convert it to numbers, such as days since a fixed date."
+        )
+    if fault := spoilt_numbers(column):
+        raise TypeError(f"{where} is not numeric: it {fault}.")
     raise TypeError(
         f"{where} is not numeric (dtype {dtype}; values {listing(column.dropna().iloc[:3].tolist())}). "
-        "Convert numbers stored as text with pandas.to_numeric, after replacing any decimal commas; "
-        "use from_formula for categories."
+        "Convert it to numbers, or use from_formula for categories."
     )

@@ -1,5 +1,6 @@
 """Spatial weights, from libpysal, SciPy, NumPy or pandas, as a private CSR matrix with ids."""
 
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -11,8 +12,9 @@ from scipy import sparse
 
 from ..runtime.errors import AlignmentError, counted, listing
 from ..runtime.memory import require_memory
-from .rows import require_unique
+from .rows import Rows, is_labelled, require_unique
 from .tables import read_table
+from .weights_table import read_weights_table
 
 
 def read_weights(w: Any, argument: str = "w") -> tuple[sparse.csr_array, pd.Index]:
@@ -23,7 +25,8 @@ def read_weights(w: Any, argument: str = "w") -> tuple[sparse.csr_array, pd.Inde
         rows = np.unique(np.searchsorted(matrix.indptr, np.flatnonzero(bad), side="right") - 1)
         raise ValueError(
             f"{argument} has missing or infinite weights in {counted(len(rows), 'row')} (ids "
-            f"{listing(ids[rows])}). Inverse distances between coincident points are a common cause."
+            f"{listing(ids[rows])}). Inverse distances between coincident points are a common cause. If "
+            "empty cells of a table stand for no link, use fillna(0)."
         )
     own = matrix.diagonal() != 0
     if own.any():
@@ -66,6 +69,18 @@ def read_matrix(w: Any, argument: str) -> tuple[sparse.csr_array, pd.Index]:
     ids = pd.RangeIndex(matrix.shape[0]) if ids is None else ids
     require_unique(ids, argument)
     return matrix, ids
+
+
+def rows_of(w: Any, matrix: sparse.csr_array, ids: pd.Index, argument: str = "w") -> Rows:
+    """Return the units of weights that have been read, noting whether libpysal reordered them."""
+    reordered = False
+    if isinstance(w, W) and not w.id_order_set and is_labelled(ids):
+        reordered = list(w.neighbors) != w.id_order
+    elif isinstance(w, Graph) and ids.dtype.kind in "iu" and not ids.is_monotonic_increasing:
+        # Block contiguity lists one block after another, so no link crosses a place where the ids fall.
+        run = np.concatenate([[0], np.cumsum(ids[1:] < ids[:-1])])
+        reordered = bool((np.repeat(run, np.diff(matrix.indptr)) == run[matrix.indices]).all())
+    return replace(Rows.of(ids, argument), sorted_by_libpysal=reordered)
 
 
 def has_ids(w: Any) -> bool:
@@ -123,8 +138,7 @@ def _from_dense(w: Any, argument: str) -> tuple[sparse.csr_array, pd.Index | Non
         f"Reading {argument}, a dense matrix of {len(w):,} rows,",
         "Pass sparse weights instead: a libpysal W or Graph, or a SciPy sparse matrix.",
     )
-    table = read_table(w, argument)
-    values = table.values
-    if isinstance(w, pd.DataFrame) and w.columns.is_unique and w.index.isin(w.columns).all():
-        values = values[:, w.columns.get_indexer(w.index)] if w.shape[0] == w.shape[1] else values
-    return sparse.csr_array(values), table.labels
+    if isinstance(w, pd.DataFrame):
+        values, ids = read_weights_table(w, argument)
+        return sparse.csr_array(values), ids
+    return sparse.csr_array(read_table(w, argument).values), None

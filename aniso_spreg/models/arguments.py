@@ -10,6 +10,7 @@ from scipy import stats
 from ..estimation.design_matrix import Design
 from ..estimation.fit import Specification
 from ..estimation.process import Process
+from ..inputs.link_lengths import check_source
 from ..inputs.regressors import read_regressors, require_estimable, with_constant
 from ..inputs.rows import Rows, align
 from ..inputs.tables import Table, read_column
@@ -71,7 +72,10 @@ def read_sample(
     error = None
     if w_error is not None:
         error = read_components(w_error, "w_error").matched_to(aligned.rows, "w_error").pruned()
-    return sample_of(aligned.rows, aligned.values, tables, names), components.among(aligned), error
+    components = components.among(aligned)
+    weights = np.abs(components.values).sum(axis=0) if components.base is None else components.base
+    check_source(tables["y"], aligned, components.links, weights)
+    return sample_of(aligned.rows, aligned.values, tables, names), components, error
 
 
 def specify(

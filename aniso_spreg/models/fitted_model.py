@@ -213,9 +213,7 @@ class Model(Results):
             reduced form or, with ``y``, conditional on the observed values. ``std_err`` is the standard
             deviation of y about it, taking the estimates as true. It is 0 where y is observed.
         """
-        regressors = (
-            x if self._formula is None else self._formula.regressors(x).set_axis(self._sample.name_x, axis=1)
-        )
+        regressors = x if self._formula is None else self._formula.regressors(x, self._sample.name_x)
         return predict(self._fit, self._sample.name_x, regressors, w, y, w_error)
 
     @result

@@ -11,7 +11,7 @@ from ..estimation.information import Accuracy
 from ..estimation.process import FAMILIES, METHODS
 from ..estimation.two_stage import Instruments
 from ..inputs.options import read_choice, read_count, read_flag, read_seed
-from ..inputs.regressors import is_constant
+from ..inputs.regressors import columns_named, is_constant
 from ..runtime.errors import listing
 
 
@@ -85,8 +85,9 @@ def _lagged_names(slx_vars: Any, given: list[str], used: list[str]) -> list[str]
             for name, item in zip(given if len(items) == len(given) else used, items, strict=True)
             if item
         ]
-    if all(isinstance(item, str) and item in given for item in items):
-        return items
+    chosen = [columns_named(item, given) if isinstance(item, str) else [] for item in items]
+    if all(chosen):
+        return [name for names in chosen for name in names]
     raise ValueError(
         f"slx_vars must be 'All', a list of names from {listing(given, 8)}, or one True or False for each "
         f"of those {len(given)} columns; not {slx_vars!r}."

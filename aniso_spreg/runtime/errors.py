@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Collection
 from itertools import islice
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -40,12 +41,17 @@ class EndogeneityWarning(AnisoWarning):
     """Links were ordered by the dependent variable, or by a near copy of it."""
 
 
-def warn(message: str, category: type[AnisoWarning]) -> None:
-    """Warn, pointing at the first line outside this package."""
-    frame, level = inspect.currentframe(), 1
+def users_frame() -> tuple[FrameType | None, int]:
+    """Return the first frame of the call stack outside this package, and its level above the caller."""
+    frame, level = inspect.currentframe(), 0
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    return frame, level
+
+
+def warn(message: str, category: type[AnisoWarning]) -> None:
+    """Warn, pointing at the first line outside this package."""
+    warnings.warn(message, category, stacklevel=users_frame()[1])
 
 
 def listing(items: Collection[Any], most: int = 5) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..inputs.links import Links
 from ..inputs.rows import Rows
-from ..inputs.weights import has_ids, read_weights
+from ..inputs.weights import has_ids, read_weights, rows_of
 from .component_set import ComponentSet, positions_in
 from .description import BASE, WHOLE, Component
 
@@ -15,7 +15,7 @@ from .description import BASE, WHOLE, Component
 def components_of_weights(w: Any, argument: str) -> ComponentSet:
     """Read plain weights as the single component W."""
     matrix, ids = read_weights(w, argument)
-    return ComponentSet.plain(Rows.of(ids, argument), Links(matrix), matrix.data).pruned()
+    return ComponentSet.plain(rows_of(w, matrix, ids, argument), Links(matrix), matrix.data).pruned()
 
 
 def components_of_matrices(matrices: Mapping[str, Any]) -> ComponentSet:
@@ -27,7 +27,9 @@ def components_of_matrices(matrices: Mapping[str, Any]) -> ComponentSet:
     for name, w in matrices.items():
         argument = f"component {name!r}"
         matrix, ids = read_weights(w, argument)
-        rows, order = positions_in(Rows.of(ids), rows or Rows.of(ids), argument, labelled=has_ids(w))
+        rows, order = positions_in(
+            Rows.of(ids), rows or rows_of(w, matrix, ids), argument, labelled=has_ids(w)
+        )
         ordered.append(matrix[order][:, order])
     assert rows is not None
     links, values = Links.shared_by(ordered)

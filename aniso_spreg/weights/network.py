@@ -12,10 +12,11 @@ from libpysal.weights import W
 from scipy import sparse
 
 from ..inputs.coordinates import Surface, read_coordinates
+from ..inputs.link_lengths import check_source, warn_of_long_links
 from ..inputs.links import Links
 from ..inputs.rows import Aligned, Rows, align
 from ..inputs.tables import Table
-from ..inputs.weights import read_weights
+from ..inputs.weights import read_weights, rows_of
 from ..runtime.errors import DataWarning, counted, listing, warn
 
 
@@ -56,13 +57,17 @@ def read_network(
     tables, surface = dict(tables or {}), Surface()
     if coords is not None:
         tables["coords"], surface = read_coordinates(coords)
-    aligned = align(Rows.of(ids), tables, missing)
+    aligned = align(rows_of(w, matrix, ids), tables, missing)
     links, weights = Links(matrix), matrix.data
     if not aligned.survivors.all():
         links, positions = drop_units(links, aligned)
         weights = weights[positions]
     if links.count == 0:
         raise ValueError("w has no links, so there is no spatial dependence to model.")
+    if coords is not None:
+        warn_of_long_links(links, weights, surface.cartesian(aligned.values["coords"]))
+    if "y" in tables and coords is None:
+        check_source(tables["y"], aligned, links, weights)
     return Network(rows=aligned.rows, links=links, weights=weights, data=aligned.values, surface=surface)
 
 

@@ -194,9 +194,8 @@ def test_formulas_do_not_misread_their_variables(houses):
     outside, center = frame["age"] ** 2, (0.5, 0.5)  # noqa: F841
     with pytest.raises(ValueError, match="'outside', which is not a column"):
         fit_formula("price ~ outside", frame, components)
-    for formula in ("price - age ~ wall", "price ~ ."):
-        with pytest.raises(ValueError, match="inside I"):
-            fit_formula(formula, frame, components)
+    with pytest.raises(ValueError, match="inside I"):
+        fit_formula("price - age ~ wall", frame, components)
     coded = frame.assign(**{"a.b": frame["age"], "kind": pd.Categorical(np.arange(120) % 3, [0, 1, 2, 9])})
     m = fit_formula("np.log(price) ~ center(`a.b`) + kind", coded, components, name_x=["age", "one", "two"])
     assert_allclose(m.predict(coded.astype({"kind": int}), components)["mean"], m.predy_e[:, 0])

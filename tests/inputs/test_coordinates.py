@@ -182,3 +182,26 @@ def test_north_first_is_refused_and_east_first_is_not(names):
 def test_coordinates_outside_their_crs_are_planar_with_a_warning():
     with pytest.warns(asp.DataWarning, match="cannot be placed on the Earth"):
         assert link_angle(gpd.GeoSeries.from_xy([1e9, 1e9], [0, 10], crs=32633)) == 90
+
+
+def test_prediction_needs_the_frame_of_reference_of_the_fit():
+    w, xy, x, y, _ = square()
+    places = around(28, -26, xy)
+    lo29, utm = places.to_crs(2053), places.to_crs(32735)
+
+    def predict(fitted, new):
+        model = asp.ML_Lag_Aniso(y, x, asp.fourier_weights(w, fitted, 1))
+        return model.predict(x, asp.fourier_weights(w, new, 1))["mean"], model.predy_e[:, 0]
+
+    for same in [(places, places.to_crs(3857)), (utm, utm.get_coordinates()), (xy, xy / 1000 + 7)]:
+        assert_allclose(*predict(*same), atol=1e-6)
+    for other in [
+        (places, lo29),
+        (places, places.get_coordinates()),
+        (lo29, lo29.get_coordinates()),
+        (xy, xy[:, ::-1]),
+        (xy, turned(xy, 10)),
+        (xy, xy * [1, 2]),
+    ]:
+        with pytest.raises(ValueError, match="not measured as in the fit"):
+            predict(*other)

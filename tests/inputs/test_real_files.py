@@ -84,6 +84,8 @@ def test_both_weights_classes_and_every_format_agree(name, tmp_path):
 )
 def test_weights_files_match_by_position_or_by_key(name, file):
     frame, y, x, key = read(name)
+    if name == "us48":  # Its weights file lists the states by name, and its shapefile does not.
+        frame = frame.sort_values(key, ignore_index=True)
     with ignoring():
         source = libpysal.io.open(str(EXAMPLES / file))
         w = source.read()

@@ -216,7 +216,7 @@ def test_dengs_weights(boston):
     links = pd.read_csv(REFERENCE / "boston_deng_links.csv.gz")
     expected = sparse.csr_array((links["weight"], (links["focal"], links["neighbor"]))).toarray()
     np.testing.assert_allclose(
-        asp.delaunay_knn(frame[["LON", "LAT"]]).full()[0], expected, rtol=0, atol=1e-12
+        asp.delaunay_knn(frame[["LON", "LAT"]].to_numpy()).full()[0], expected, rtol=0, atol=1e-12
     )
     shuffled = frame.sample(frac=1, random_state=0)
     matrix = asp.delaunay_knn(shuffled[["LON", "LAT"]].to_numpy()).full()[0]

@@ -20,7 +20,8 @@ _DENG = "np.log(CMEDV) ~ CRIM + ZN + INDUS + CHAS + I(NOX**2) + I(RM**2) + AGE +
 def boston_model() -> asp.ML_Lag_Aniso:
     """Fit the model of Deng (2006, Table 3), in which a neighbour's pull depends on how it compares."""
     tracts = asp.datasets.boston()
-    w = asp.delaunay_knn(tracts[["LON", "LAT"]])
+    # Deng measured distances in degrees, as a plain array does.
+    w = asp.delaunay_knn(tracts[["LON", "LAT"]].to_numpy())
     parts = asp.attribute_weights(w, tracts[["CRIM", "NOX", "RAD", "LSTAT"]])
     return asp.ML_Lag_Aniso.from_formula(
         _DENG, tracts, parts, name_y="log_value", name_ds="Boston", name_w="delaunay_knn"

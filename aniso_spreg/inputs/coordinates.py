@@ -159,7 +159,7 @@ def _warn_of_degrees(table: Table, is_geometry: bool, argument: str) -> None:
     if not len(xy) or (np.abs(xy).max(axis=0) > [360, 90]).any():
         return
     starts_at_origin = (np.abs(xy.min(axis=0)) <= 0.1 * np.ptp(xy, axis=0)).all()
-    if starts_at_origin and not named:  # A plot or a simulated square.
+    if starts_at_origin:  # A field trial or a simulated square.
         return
     shortening = 1 - np.cos(np.radians(xy[:, 1])).mean()
     if shortening <= (_SHORTENING_IF_NAMED if named else _SHORTENING_IF_GUESSED):

@@ -187,7 +187,7 @@ def test_dependence_toward_a_centre():
 def test_the_summary_says_when_row_sums_change_the_verdict(boston, northern):
     frame, y, x = boston
     components = asp.attribute_weights(
-        asp.delaunay_knn(frame[["LON", "LAT"]]), frame[["CRIM", "NOX", "RAD", "LSTAT"]]
+        asp.delaunay_knn(frame[["LON", "LAT"]].to_numpy()), frame[["CRIM", "NOX", "RAD", "LSTAT"]]
     )
     for row_sums in (False, True):
         summary = asp.ML_Lag_Aniso(y, x, components, row_sums=row_sums).summary

@@ -138,7 +138,7 @@ def test_lucas_meets_spatialreg(lucas, peers, model):
 @pytest.fixture(scope="module")
 def deng(boston):
     frame, y, x = boston
-    w = asp.delaunay_knn(frame[["LON", "LAT"]])
+    w = asp.delaunay_knn(frame[["LON", "LAT"]].to_numpy())
     parts = asp.attribute_weights(w, frame[HIGHER])
     return asp.ML_Lag_Aniso(y, x, w), asp.ML_Lag_Aniso(y, x, parts), parts
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..inputs.regressors import dependent_columns, is_constant
+from ..inputs.rounding import equalising_scale
 from ..runtime.errors import listing
 from ..weights.component_set import ComponentSet
 
@@ -86,7 +87,11 @@ class Design:
         matrix, redundant = x, []
         if len(columns) > len(names):
             matrix = np.column_stack([x, *(_denoised(c, x, components) for c in columns[len(names) :])])
-            spanned = [k for k in dependent_columns(matrix) if k >= len(names)]
+            unrounded = _without_rounding(components)
+            judged = matrix
+            if unrounded is not components:
+                judged = np.column_stack([x, *(_denoised(c, x, unrounded) for c in columns[len(names) :])])
+            spanned = [k for k in dependent_columns(judged) if k >= len(names)]
             redundant = [columns[k].name for k in spanned if columns[k].source is not None]
             columns = [column for k, column in enumerate(columns) if k not in spanned]
             matrix = np.delete(matrix, spanned, 1)
@@ -127,6 +132,17 @@ class Design:
 
 def _power(power: int) -> str:
     return {0: "", 1: "W_"}.get(power, f"W{power}_")
+
+
+def _without_rounding(components: ComponentSet) -> ComponentSet:
+    """Make row sums that differ only by rounding equal, so that the rounding cannot become a regressor."""
+    if components.base is None:
+        return components
+    scale = equalising_scale(components.links, components.base)
+    if scale is None or np.ptp(scale) < 1e-14:
+        return components
+    by_link = scale[components.links.rows]
+    return replace(components, values=components.values * by_link, base=components.base * by_link)
 
 
 def _denoised(column: Column, x: np.ndarray, components: ComponentSet) -> np.ndarray:

@@ -65,7 +65,10 @@ class Likelihood:
     def _point(
         self, theta: np.ndarray, state: State, jacobian: float, slope: Callable[[], np.ndarray]
     ) -> Point | None:
-        total, half_slope, half_curvature = self._squares(theta, state)
+        try:
+            total, half_slope, half_curvature = self._squares(theta, state)
+        except np.linalg.LinAlgError:  # At the edge of the region, the error filter wipes out a regressor.
+            return None
         if not 0 < total < np.inf:
             return None
         n, relative = self.size, half_slope / total

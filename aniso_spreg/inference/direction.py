@@ -143,7 +143,7 @@ class DirectionFunction:
             shape = component.shape
             if isinstance(shape, Wave) and shape.order and shape.origin == angle_origin(self.components):
                 pick = picks.setdefault(shape.order, np.zeros((2, len(self.theta))))
-                pick[int(shape.sine), position] = self.sign
+                pick[:, position] = self.sign * shape.mixture
         if not picks:
             raise ValueError("The model has no harmonics. Build its components with fourier_weights.")
         rows = {}
@@ -152,7 +152,7 @@ class DirectionFunction:
             size = np.hypot(cos, sin)
             along, across = self.errors(np.array([[cos, sin], [-sin, cos]]) @ pick / size)
             phase = np.degrees(np.arctan2(sin, cos)) % 360 / order
-            can_turn = pick.any(axis=1).all()
+            can_turn = np.linalg.matrix_rank(pick) == 2
             rows[order] = (size, along, phase, np.degrees(across / size) / order if can_turn else np.nan)
         columns = ["amplitude", "amplitude_se", "phase", "phase_se"]
         return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("harmonic")

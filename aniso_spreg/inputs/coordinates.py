@@ -161,6 +161,8 @@ def _warn_of_degrees(table: Table, is_geometry: bool, argument: str) -> None:
     starts_at_origin = (np.abs(xy.min(axis=0)) <= 0.1 * np.ptp(xy, axis=0)).all()
     if starts_at_origin:  # A field trial or a simulated square.
         return
+    if not named and _is_coarse_lattice(xy):
+        return
     shortening = 1 - np.cos(np.radians(xy[:, 1])).mean()
     if shortening <= (_SHORTENING_IF_NAMED if named else _SHORTENING_IF_GUESSED):
         return
@@ -175,6 +177,11 @@ def _warn_of_degrees(table: Table, is_geometry: bool, argument: str) -> None:
         f"anisotropic. If these are degrees, pass {remedy}. If not, pass a plain array.",
         DataWarning,
     )
+
+
+def _is_coarse_lattice(xy: np.ndarray) -> bool:
+    """Tell whether points lie in rows and columns a unit or more apart, as the plots of a field trial do."""
+    return all(np.diff(np.unique(values)).min(initial=np.inf) >= 1 for values in xy.T)
 
 
 def _centroids(geometry: gpd.GeoSeries, crs: pyproj.CRS | None) -> np.ndarray:

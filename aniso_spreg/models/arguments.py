@@ -17,6 +17,7 @@ from ..inputs.tables import Table, read_column
 from ..runtime.errors import DataWarning, EndogeneityWarning, listing, warn
 from ..weights.component_set import ComponentSet
 from ..weights.model_weights import read_components
+from .degenerate_weights import require_error_term_identified
 from .options import Options
 
 _NEAR_COPY = 0.95
@@ -113,6 +114,7 @@ def specify_for(
         )
     with specification.process.blas():
         require_estimable(sample.y[:, 0], design.matrix, design.names, len(specification.process.names))
+        require_error_term_identified(specification.process, design, sample.y)
     if not quiet:
         for note in redundancy_notes(design):
             warn(note, DataWarning)

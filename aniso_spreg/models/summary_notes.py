@@ -9,6 +9,7 @@ from ..estimation.information import EXACT_UP_TO
 from ..inference.direction import DirectionFunction, has_direction
 from ..inference.nesting import Comparison, Nesting
 from ..inputs.regressors import require_estimable
+from ..inputs.rounding import is_standardised
 from ..linalg.spectrum import extreme_eigenvalues
 from ..reporting.hypothesis import HypothesisTest
 from ..reporting.summary import paragraphs
@@ -71,7 +72,7 @@ def weights_notes(components: ComponentSet) -> list[str]:
     linked = links.row_sums(np.abs(components.values).sum(axis=0)) > 0
     sums = links.row_sums(whole)[linked]
     scaling = f"not standardised (row sums from {sums.min():.4g} to {sums.max():.4g})"
-    if np.allclose(sums, 1, rtol=0, atol=1e-6):
+    if is_standardised(links, whole):
         scaling = "row-standardised"
     elif np.isin(whole, (0, 1)).all():
         scaling = f"binary, {scaling}"
@@ -87,6 +88,8 @@ def weights_notes(components: ComponentSet) -> list[str]:
         for member in components
         if member.description and not member.is_whole
     ]
+    if components.places is not None and has_direction(components):
+        notes.append(f"Angles are in degrees counter-clockwise from east. {components.places.surface.note}")
     return notes + components.notes()
 
 

@@ -1,6 +1,7 @@
 """Components by the direction of each link: sectors, harmonics, and the angle to a centre."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .component_set import ComponentSet, components_of_network
 from .components import Components
 from .description import WHOLE, Component
 from .direction_shapes import CENTRE, Arc, Wave
+from .identified_harmonics import identified_harmonics
 from .network import Network, read_located_network
 
 _FAINT = 1e-5
@@ -151,11 +153,15 @@ def fourier_components(network: Network, harmonics: int | Sequence[int], *, bala
     orders = read_harmonics(harmonics)
     bearings = _directed_bearings(network, 2 * len(orders) + 1)
     factors: dict[Component, np.ndarray | float] = {WHOLE: 1.0}
+    waves, unidentified = identified_harmonics(bearings, orders)
     for order in orders:
-        for function, values in zip(("cos", "sin"), bearings.harmonic(order), strict=True):
-            component = Component.shaped(f"{function}{order}", Wave(order, sine=function == "sin"))
-            factors[component] = values if max(values.max(), -values.min()) > _FAINT else 0.0
-    return components_of_network(network, factors, balanced=balanced)
+        cosine_and_sine = bearings.harmonic(order)
+        for component in waves:
+            if isinstance(component.shape, Wave) and component.shape.order == order:
+                values = component.shape.mixture @ cosine_and_sine
+                factors[component] = values if max(values.max(), -values.min()) > _FAINT else 0.0
+    components = components_of_network(network, factors, balanced=balanced)
+    return replace(components, dropped=(*components.dropped, *unidentified))
 
 
 def read_harmonics(harmonics: Any) -> list[int]:

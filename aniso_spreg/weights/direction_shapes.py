@@ -32,21 +32,31 @@ CENTRE = Origin("the way to the centre", "angle to the centre", ("to centre", "a
 
 @dataclass(frozen=True)
 class Wave:
-    """``cos(order * angle)`` or its sine. Order 0 is W itself."""
+    """``cos(order * (angle - phase))`` or its sine. Order 0 is W itself."""
 
     order: int
     sine: bool = False
     origin: Origin = EAST
+    phase: int = 0
+
+    @property
+    def mixture(self) -> np.ndarray:
+        """Its weights on ``cos(order * angle)`` and ``sin(order * angle)``."""
+        turn = np.radians(self.order * self.phase)
+        return np.array([-np.sin(turn), np.cos(turn)] if self.sine else [np.cos(turn), np.sin(turn)])
 
     def __call__(self, degrees: np.ndarray) -> np.ndarray:
-        return (np.sin if self.sine else np.cos)(self.order * np.radians(degrees))
+        return (np.sin if self.sine else np.cos)(self.order * np.radians(degrees - self.phase))
 
     def __str__(self) -> str:
         if self.order == 0:
             return "all links"
         function = "sin" if self.sine else "cos"
         multiple = f"{self.order} x " if self.order > 1 else ""
-        return f"{function}({multiple}{self.origin.angle})"
+        angle = self.origin.angle
+        if self.phase:
+            angle = f"({angle} {'-' if self.phase > 0 else '+'} {abs(self.phase)} degrees)"
+        return f"{function}({multiple}{angle})"
 
 
 @dataclass(frozen=True)

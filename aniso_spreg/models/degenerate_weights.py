@@ -1,0 +1,31 @@
+"""Weights that leave an error model nothing to estimate."""
+
+import numpy as np
+
+from ..estimation.design_matrix import Design
+from ..estimation.process import Process
+from ..runtime.errors import listing
+
+
+def require_error_term_identified(process: Process, design: Design, y: np.ndarray) -> None:
+    """Refuse weights whose lag of the residuals is a multiple of them, as for equal blocks with dummies.
+
+    The likelihood then rises without limit toward the edge of the admissible region.
+    """
+    if process.error is None:
+        return
+    components = process.error.components
+    weights = components.values[0] if components.base is None else components.base
+    residuals = y - design.basis @ (design.basis.T @ y)
+    lagged = components.links.matrix(weights) @ residuals
+    beside = lagged - residuals * (np.vdot(residuals, lagged) / np.vdot(residuals, residuals))
+    if np.linalg.norm(beside) < 1e-5 * np.linalg.norm(lagged):
+        links = components.links
+        first = slice(None, None, 1 + links.count // 10_000)
+        same = (design.matrix[links.rows[first]] == design.matrix[links.columns[first]]).all(axis=0)
+        dummies = [name for name, is_level in zip(design.names, same, strict=True) if is_level]
+        raise ValueError(
+            f"w links units in equal blocks, and x has a dummy for each block ({listing(dummies)}). The "
+            "dummies absorb all that neighbours share, so the error term is not identified. Leave out the "
+            "dummies, or use weights that differ within a block, such as inverse distances."
+        )

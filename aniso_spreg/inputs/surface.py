@@ -71,6 +71,19 @@ class Surface:
         """The sentence by which a summary says which north it means."""
         return f"North is {self.north}."
 
+    def warn_of_export(self, library: str) -> None:
+        """Warn if a library that knows only planes would misread a fitted angle on the user's coordinates."""
+        if self.crs is None:
+            return
+        if self.crs.is_geographic:
+            warn(f"The ranges are in metres: give {library} projected coordinates, not degrees.", DataWarning)
+        elif self.geod is not None or not np.array_equal(_axes(self.crs), np.eye(2)):
+            warn(
+                f"The angle and ranges are true ones, and the grid of {self.crs.name} is turned or stretched. "
+                f"Give {library} coordinates in a local projection, such as estimate_utm_crs() finds.",
+                DataWarning,
+            )
+
     def locate(self, xy: np.ndarray) -> np.ndarray:
         """Turn the user's coordinates into locations on this surface."""
         if self.crs is None:

@@ -42,7 +42,9 @@ class DirectionalCorrelogram(Tabular):
         seed: np.random.SeedSequence,
     ) -> None:
         search, classes = layout.lay_out(sample)
-        self._classes, self._unit, self._transformation = classes, sample.surface.unit, transformation
+        self._classes = classes
+        self._surface = sample.surface
+        self._transformation = transformation
         self.n, self.name = len(sample.values), sample.name
         self.expected = -1 / (self.n - 1)
         sums = sum_pairs(search, classes)[0]
@@ -60,7 +62,9 @@ class DirectionalCorrelogram(Tabular):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw I against distance by direction, filled where significant, and return the Axes."""
-        return plot_correlogram(self.table, expected=self.expected, name=self.name, unit=self._unit, ax=ax)
+        return plot_correlogram(
+            self.table, expected=self.expected, name=self.name, unit=self._surface.unit, ax=ax
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return a copy of ``table``."""
@@ -71,7 +75,7 @@ class DirectionalCorrelogram(Tabular):
         return f"Correlogram of {self.name} (Moran's I, {weights} links, {counted(self.n, 'point')})"
 
     def _footnotes(self) -> list[str]:
-        notes = self._classes.describe()
+        notes = [*self._classes.describe(), self._surface.note]
         if "p_sim" in self.table:
             notes.append("p_sim is one-sided, as in esda.")
         return notes

@@ -93,7 +93,7 @@ class VariogramFit(Tabular):
         return f"{self.model.capitalize()} variogram of {self._binned.sample.name}, {ls.WEIGHTS[self._weighting]}"
 
     def _footnotes(self) -> list[str]:
-        return notes_on(self.table)
+        return [*notes_on(self.table), self._binned.sample.surface.note]
 
 
 def without_flagged(table: pd.DataFrame) -> pd.DataFrame:

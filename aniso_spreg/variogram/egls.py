@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import linalg
 
 from ..covariance.gaussian_field import covariance_matrix
-from ..inputs.coordinates import read_coordinates
+from ..inputs.coordinates import Surface, read_coordinates
 from ..inputs.formula import read_formula
 from ..inputs.located_values import Sample
 from ..inputs.options import compass, read_count, read_flag
@@ -21,7 +21,7 @@ from ..pairs.binning import Binning, default_reach
 from ..pairs.lag_classes import FOUR_AXES
 from ..reporting.summary import coefficient_frame, number, paragraphs, regression_summary
 from ..reporting.tabular import Tabular
-from ..runtime.errors import IdentificationWarning, counted, warn
+from ..runtime.errors import DataWarning, IdentificationWarning, counted, warn
 from ..runtime.memory import require_memory
 from .binned_sample import BinnedSample
 from .empirical import DirectionalVariogram
@@ -115,7 +115,7 @@ class EGLS_Aniso(Tabular):
         estimator, weights = read_estimator(estimator), ls.read_weights(weights)
         rounds, constant = read_count(iterations, "iterations", 1), read_flag(constant, "constant")
         response, (regressors, names) = read_column(y, "y"), read_regressors(x, name_x)
-        locations, surface = read_coordinates(coords)
+        locations, surface = _read_on_a_plane(coords)
         aligned = align(None, {"y": response, **regressors, "coords": locations}, missing)
         self._rows, self.y = aligned.rows, aligned.values["y"]
         self.x, self.name_x = with_constant(aligned.values.get("x", self.y[:, :0]), names, constant)
@@ -247,7 +247,24 @@ class EGLS_Aniso(Tabular):
         notes = ["Standard errors take the fitted variogram as known.", *self._notes]
         if dropped:
             notes.append(f"Dropped as incomplete: {counted(dropped, 'row')}.")
-        return notes
+        return [*notes, self.variogram._binned.sample.surface.note]
+
+
+def _read_on_a_plane(coords: Any) -> tuple[Table, Surface]:
+    """Read coordinates. Projected ones that are too wide for a tangent plane stay on their own grid."""
+    locations, surface = read_coordinates(coords)
+    xy = locations.values[np.isfinite(locations.values).all(axis=1)]
+    if surface.crs is None or surface.crs.is_geographic or surface.geod is None:
+        return locations, surface
+    if Sample(xy[:, 0], xy, surface, "y").diagonal * surface.metres <= _WIDEST_GEOGRAPHIC:
+        return locations, surface
+    warn(
+        f"coords span too much of the Earth for EGLS to use true bearings, and the grid of {surface.crs.name} "
+        "turns or stretches them. The angle, ratio and range are those of the grid. A projection centred on "
+        "the data distorts least.",
+        DataWarning,
+    )
+    return read_coordinates(coords, like=replace(surface, geod=None))
 
 
 def _require_feasible(sample: Sample, model: str | GeometricFit) -> None:
@@ -258,7 +275,7 @@ def _require_feasible(sample: Sample, model: str | GeometricFit) -> None:
         f"EGLS on {size:,} rows, with its {size:,} x {size:,} covariance matrix,",
         "Fit each submarket by itself, or use ML_Error_Aniso, whose sparse weights suit large samples.",
     )
-    if sample.surface.geod is not None and sample.diagonal > _WIDEST_GEOGRAPHIC:
+    if sample.surface.geod is not None and sample.diagonal * sample.surface.metres > _WIDEST_GEOGRAPHIC:
         raise ValueError(
             f"coords span {sample.diagonal / 1000:,.0f} km of longitude and latitude, too much to treat as a "
             "plane. Project them with to_crs."

@@ -144,7 +144,7 @@ class DirectionalVariogram(Tabular):
         return f"Variogram of {self.name} ({estimator}, {counted(self.n, 'point')})"
 
     def _footnotes(self) -> list[str]:
-        notes = self._binned.classes.describe()
+        notes = [*self._binned.classes.describe(), self._binned.sample.surface.note]
         if self.coincident_pairs:
             notes.append(
                 f"Left out of the bins: {counted(self.coincident_pairs, 'pair')} of coincident points, "

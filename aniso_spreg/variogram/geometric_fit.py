@@ -15,7 +15,7 @@ from ..pairs.class_sums import Sums
 from ..pairs.pair_search import PairSearch
 from ..plotting.variograms import RangeEllipse, plot_geometric
 from ..reporting.tabular import Tabular
-from ..runtime.errors import DataWarning, IdentificationWarning, warn
+from ..runtime.errors import IdentificationWarning, warn
 from .binned_sample import BinnedSample
 from .least_squares import one_curve as ls
 from .least_squares.class_means import Quadrature, Solution, solve
@@ -122,8 +122,7 @@ class GeometricFit(Tabular):
             raise ValueError("The fit is a pure nugget, so there is no spatial correlation to krige with.")
         if self.flag:
             warn(f"The fit is flagged. {ls.explain([self.flag])[0]}", IdentificationWarning)
-        if self._binned.sample.surface.geod is not None:
-            warn("The ranges are in metres: give GSTools projected coordinates, not degrees.", DataWarning)
+        self._binned.sample.surface.warn_of_export("GSTools")
         return getattr(gstools, self.model.capitalize())(
             dim=2,
             var=self.partial_sill,
@@ -205,4 +204,5 @@ class GeometricFit(Tabular):
         notes = [] if np.isnan(self.angle) else [f"The long axis runs {compass(self.angle, axial=True)}."]
         if self.kind:
             notes.append(_KINDS[self.kind])
-        return notes + ls.explain([self.flag]) + self._binned.classes.describe()
+        notes += ls.explain([self.flag]) + self._binned.classes.describe()
+        return [*notes, self._binned.sample.surface.note]

@@ -89,7 +89,7 @@ class GroupedVariogram(Tabular):
 
     def _footnotes(self) -> list[str]:
         skipped = [f"No variogram for {name!r}. {reason}" for name, reason in self.skipped.items()]
-        return self._first.classes.describe() + skipped
+        return [*self._first.classes.describe(), self._first.sample.surface.note, *skipped]
 
 
 class GroupedFit(Tabular):

@@ -97,6 +97,9 @@ class VariogramMap(Tabular):
     def _caption(self) -> str:
         return f"Variogram map of {self._sample.name} ({counted(len(self._sample.values), 'point')})"
 
+    def _footnotes(self) -> list[str]:
+        return [self._sample.surface.note]
+
 
 def variogram_map(
     y: Any,

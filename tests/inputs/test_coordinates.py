@@ -205,3 +205,26 @@ def test_prediction_needs_the_frame_of_reference_of_the_fit():
     ]:
         with pytest.raises(ValueError, match="not measured as in the fit"):
             predict(*other)
+
+
+def test_summaries_say_which_north_they_mean():
+    a = arguments()
+    places = around(-122, 47, a.coords.get_coordinates())
+    for coords, words in [
+        (places, "North is true north."),
+        (places.to_crs(32610), "North is grid north of WGS 84 / UTM zone 10N."),
+        (places.to_crs(5070), "North is true north, since the grid of NAD83 / Conus Albers is turned"),
+        (a.coords.get_coordinates(), "North is the direction in which the second coordinate grows."),
+    ]:
+        test = asp.Isotropy_Fourier(a.y, a.x, a.w, coords, 1)
+        variogram = asp.directional_variogram(a.y, coords, bins=4)
+        for text in (test.summary, test.unrestricted.summary, repr(variogram)):
+            assert words in " ".join(text.split())
+
+
+def test_egls_across_a_continent_stays_on_the_grid_with_a_warning():
+    a = arguments()
+    grid = around(-96, 38, 3000 * (a.coords.get_coordinates() - 500)).to_crs(5070)
+    egls = next(entry for entry in taking("coords") if entry.name == "EGLS_Aniso")
+    with pytest.warns(asp.DataWarning, match="those of the grid"):
+        assert_allclose(egls(a.but(coords=grid)), egls(a.but(coords=grid.get_coordinates())))

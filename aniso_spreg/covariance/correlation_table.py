@@ -1,0 +1,93 @@
+"""Correlation as a table of cubic pieces in the squared distance, which kernels read at one cost for any family.
+
+The pieces double in width every 128 rows, so the leading bits of a number are its row: no root, logarithm or
+Bessel function is needed. The error is below 1e-10.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import interpolate, special
+
+from ..runtime.jit import kernel
+from .families import FAMILIES
+
+MATERN = "matern"
+
+_ROW_BITS = 7
+_FRACTION_BITS = 52 - _ROW_BITS
+_LEAST, _GREATEST = 2.0**-64, 2.0**14
+_FIRST, _LAST = (int(np.float64(square).view(np.int64)) >> _FRACTION_BITS for square in (_LEAST, _GREATEST))
+_NODES = (np.arange(_FIRST, _LAST + 1, dtype=np.int64) << _FRACTION_BITS).view(np.float64)
+_SMOOTHNESS_STEP = 1e-4
+
+
+@lru_cache(maxsize=8)
+def correlation_table(family: str, smoothness: float) -> np.ndarray:
+    """Return the table of a family's correlation. Only the Matern has a use for ``smoothness``."""
+    if family == MATERN:
+        return _from_spline(matern(np.exp(_knots() / 2), smoothness), at_zero=1.0)
+    lag = np.sqrt(_NODES)
+    return _pieces(1 - FAMILIES[family].rise(lag), -FAMILIES[family].slope(lag) / (2 * lag), at_zero=1.0)
+
+
+@lru_cache(maxsize=2)
+def smoothness_table(smoothness: float) -> np.ndarray:
+    """Return the table of the Matern correlation's derivative in the logarithm of its smoothness."""
+    lag = np.exp(_knots() / 2)
+    above, below = (matern(lag, smoothness * np.exp(side * _SMOOTHNESS_STEP)) for side in (1, -1))
+    return _from_spline((above - below) / (2 * _SMOOTHNESS_STEP), at_zero=0.0)
+
+
+def matern(lag: np.ndarray, smoothness: float) -> np.ndarray:
+    """Return the Matern correlation at positive distances in ranges, in gstat's form."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        value = 2 * (lag / 2) ** smoothness * special.kv(smoothness, lag) / special.gamma(smoothness)
+    return np.where(np.isfinite(value), value, 1.0)
+
+
+@kernel
+def look_up(table: np.ndarray, square: float) -> tuple[float, float]:
+    """Return the tabulated function at one squared distance, and its derivative in that square."""
+    bits = np.float64(min(max(square, _LEAST), _GREATEST)).view(np.int64)
+    row = np.uint64((bits >> _FRACTION_BITS) - _FIRST)
+    t = (bits & (2**_FRACTION_BITS - 1)) * 2.0**-_FRACTION_BITS
+    linear, quadratic, cubic = table[row, 1], table[row, 2], table[row, 3]
+    value = table[row, 0] + t * (linear + t * (quadratic + t * cubic))
+    return value, (linear + t * (2 * quadratic + 3 * t * cubic)) * table[row, 4]
+
+
+def look_up_all(table: np.ndarray, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return :func:`look_up` of a whole array."""
+    values, slopes = np.empty((2, *squares.shape))
+    _look_up_each(table, squares.ravel(), values.reshape(-1), slopes.reshape(-1))
+    return values, slopes
+
+
+@kernel
+def _look_up_each(table: np.ndarray, squares: np.ndarray, values: np.ndarray, slopes: np.ndarray) -> None:
+    for k in range(len(squares)):
+        values[k], slopes[k] = look_up(table, squares[k])
+
+
+def _knots() -> np.ndarray:
+    """Return the logarithms of the few squared distances at which Bessel functions are computed."""
+    return np.linspace(np.log(_LEAST), np.log(_GREATEST), 801)
+
+
+def _from_spline(at_knots: np.ndarray, at_zero: float) -> np.ndarray:
+    spline = interpolate.make_interp_spline(_knots(), at_knots, k=7)
+    logs = np.log(_NODES)
+    return _pieces(spline(logs), spline(logs, 1) / _NODES, at_zero)
+
+
+def _pieces(values: np.ndarray, slopes: np.ndarray, at_zero: float) -> np.ndarray:
+    """Return rows of Hermite coefficients and 1 / width. The first row and the last are level."""
+    width, change = np.diff(_NODES), np.diff(values)
+    left, right = slopes[:-1] * width, slopes[1:] * width
+    table = np.zeros((len(_NODES), 5))
+    table[:-1] = np.column_stack(
+        [values[:-1], left, 3 * change - 2 * left - right, left + right - 2 * change, 1 / width]
+    )
+    table[0] = [at_zero, 0, 0, 0, 0]
+    return table

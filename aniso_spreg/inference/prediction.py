@@ -12,9 +12,9 @@ from ..estimation.filters import Autoregressive, Conditional, Exponential, Movin
 from ..estimation.fit import Fit
 from ..estimation.process import Process, State
 from ..inputs.reference_frames import require_same_frame
-from ..inputs.regressors import CONSTANT, is_constant
+from ..inputs.regressors import CONSTANT, is_constant, read_fitted_columns
 from ..inputs.rows import align
-from ..inputs.tables import Table, read_column, read_table, source_of
+from ..inputs.tables import read_column
 from ..linalg.column_blocks import column_blocks, identity_columns, sparse_identity_blocks
 from ..linalg.engines import choose_engine
 from ..linalg.gram import Gram, off_diagonal
@@ -31,7 +31,7 @@ _REMEDY = "Predict fewer units at a time, or use weights with fewer links."
 def predict(fit: Fit, given: list[str], x: Any, w: Any, y: Any, w_error: Any) -> pd.DataFrame:
     """Predict from a fit whose x had the columns ``given``."""
     components = read_components(w).meaning_as_in(fit.design.components, "w")
-    tables = {} if x is None else {"x": _read_columns(x, given)}
+    tables = {} if x is None else {"x": read_fitted_columns(x, given)}
     if given and x is None and fit.design.varying:
         raise ValueError(f"x must hold the regressors {listing(given, 8)}.")
     tables |= {} if y is None else {"y": read_column(y, "y")}
@@ -68,29 +68,6 @@ def predict(fit: Fit, given: list[str], x: Any, w: Any, y: Any, w_error: Any) ->
 def _require_same_directions(fitted: ComponentSet, new: ComponentSet) -> None:
     if has_direction(fitted) and fitted.places is not None and new.places is not None:
         require_same_frame(fitted.places, new.places, (fitted.rows.labels, new.rows.labels))
-
-
-def _read_columns(x: Any, given: list[str]) -> Table:
-    """Pick the regressors from a frame by name. Unnamed columns go by position."""
-    if isinstance(x, pd.Series) and x.name is not None:
-        x = x.to_frame()
-    source = None
-    if isinstance(x, pd.DataFrame):
-        source = source_of(x)
-        by_name = {str(name): name for name in x.columns}
-        absent = [name for name in given if name not in by_name]
-        if not absent:
-            x = x[[by_name[name] for name in given]]
-        elif given != [f"var_{k + 1}" for k in range(len(given))]:
-            raise ValueError(
-                f"x lacks the regressors {listing(absent, 8)}. Add them, or pass an array in their order."
-            )
-    table = read_table(x, "x")
-    if table.values.shape[1] != len(given):
-        raise ValueError(
-            f"x has {table.values.shape[1]} columns, but the model was fitted with {len(given)}."
-        )
-    return replace(table, source=source)
 
 
 def _on_new_weights(process: Process, components: ComponentSet, w_error: Any) -> Process:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .coordinates import Surface, read_coordinates
+from .local_frame import LocalFrame
 from .regressors import is_constant
 from .rows import Aligned, align
 from .tables import Table, read_values_or_residuals
@@ -43,10 +44,7 @@ class Sample:
         """
         if self.surface.geod is None:
             return self.xy
-        points = self.surface.cartesian(self.xy)
-        x, y, z = centre = points.mean(axis=0)
-        place = np.degrees([[np.arctan2(y, x), np.arctan2(z, np.hypot(x, y) * (1 - self.surface.geod.es))]])
-        return (points - centre) @ local_axes(place)[0, :2].T
+        return LocalFrame.around(self.xy, self.surface).place(self.xy)[:, :2]
 
     @cached_property
     def diagonal(self) -> float:
@@ -70,15 +68,6 @@ class Sample:
             raise NoVariogramError(f"y is constant (every value is {self.values[0]:g}), so nothing varies.")
         if self.diagonal <= self.noise:
             raise NoVariogramError("All rows of coords are at one location, so there are no distances.")
-
-
-def local_axes(xy: np.ndarray) -> np.ndarray:
-    """Return the earth-centred unit vectors that point east, north and up at each place."""
-    (cos_lon, cos_lat), (sin_lon, sin_lat) = np.cos(np.radians(xy.T)), np.sin(np.radians(xy.T))
-    east = [-sin_lon, cos_lon, np.zeros(len(xy))]
-    north = [-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat]
-    up = [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]
-    return np.array([east, north, up]).transpose(2, 0, 1)
 
 
 def read_sample(y: Any, coords: Any, missing: str, **others: Table) -> tuple[Sample, Aligned]:

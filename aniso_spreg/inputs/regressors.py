@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
 from ..runtime.errors import counted, listing
@@ -39,6 +40,29 @@ def columns_named(name: str, columns: list[str]) -> list[str]:
     escaped = re.escape(name)
     pattern = re.compile(rf"({escaped}|C\(`?{escaped}`?(,.*)?\))\[[^\]]*\]+")
     return [column for column in columns if pattern.fullmatch(column) and "):" not in column]
+
+
+def read_fitted_columns(x: Any, given: list[str]) -> Table:
+    """Pick the regressors from a frame by name. Unnamed columns go by position."""
+    if isinstance(x, pd.Series) and x.name is not None:
+        x = x.to_frame()
+    source = None
+    if isinstance(x, pd.DataFrame):
+        source = source_of(x)
+        by_name = {str(name): name for name in x.columns}
+        absent = [name for name in given if name not in by_name]
+        if not absent:
+            x = x[[by_name[name] for name in given]]
+        elif given != [f"var_{k + 1}" for k in range(len(given))]:
+            raise ValueError(
+                f"x lacks the regressors {listing(absent, 8)}. Add them, or pass an array in their order."
+            )
+    table = read_table(x, "x")
+    if table.values.shape[1] != len(given):
+        raise ValueError(
+            f"x has {table.values.shape[1]} columns, but the model was fitted with {len(given)}."
+        )
+    return replace(table, source=source)
 
 
 def is_constant(columns: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..inputs.coordinates import Surface
-from ..inputs.located_values import local_axes
+from ..inputs.local_frame import local_axes
 from ..runtime.jit import kernel
 
 # Within these limits the series below agree with pyproj to about a micrometre.

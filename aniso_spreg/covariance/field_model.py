@@ -67,6 +67,10 @@ class FieldModel:
             return (1 - self.nugget_share) * look_up_all(self.table, squares)[0]
         return (1 - self.nugget_share) * (1 - FAMILIES[self.family].rise(np.sqrt(squares)))
 
+    def correlation_of_lags(self, lags: np.ndarray) -> np.ndarray:
+        """Return the same for vectors, in ranges, whose coordinates are on the first axis."""
+        return self.correlation(np.einsum("i...,i...->...", lags, lags))
+
     def to_gstools(self) -> Any:
         """Return the same model as a ``gstools.CovModel``."""
         try:

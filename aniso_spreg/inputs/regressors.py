@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from scipy import linalg
 
 from ..runtime.errors import counted, listing
-from .tables import Table, read_table
+from .tables import Table, read_table, source_of
 
 CONSTANT = "CONSTANT"
 PERFECT_WITH_LAGS = "y is a perfect fit of x and its own spatial lags, so the error variance is zero."

@@ -17,11 +17,7 @@ MATRICES = 14
 
 def cholesky_factor(model: FieldModel, points: np.ndarray) -> np.ndarray | None:
     """Return the lower factor of the correlation matrix, made in place, or None if that is singular."""
-    matrix = covariance_matrix(
-        model.in_ranges(points),
-        lambda lags: model.correlation(np.einsum("i...,i...->...", lags, lags)),
-        model.nugget_share,
-    )
+    matrix = covariance_matrix(model.in_ranges(points), model.correlation_of_lags, model.nugget_share)
     factor, failed = linalg.lapack.dpotrf(matrix, lower=True, overwrite_a=True, clean=True)
     return None if failed or factor.diagonal().min() ** 2 < 100 * SINGULAR else factor
 
@@ -81,7 +77,7 @@ class Exact:
     def _information(self, products: list[np.ndarray], solved: np.ndarray, reml: bool) -> np.ndarray:
         """Return half the traces of the products in pairs. REML first projects the regressors out."""
         count = len(solved)
-        if reml and solved.size:
+        if reml:
             x = self.data[:, :-1]
             count -= x.shape[1]
             for product in products:

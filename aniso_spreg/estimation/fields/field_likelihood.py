@@ -109,5 +109,5 @@ class Likelihood:
         curvature = jacobian.T @ (information + stiffness) @ jacobian
         curvature += self.parameters.bending(vector, found.gradient)
         # Damping that fades with the gradient keeps steps short along directions without information.
-        curvature += np.eye(len(vector)) * (1e-6 + min(np.linalg.norm(gradient), 1.0) / 2)
+        curvature += np.eye(len(vector)) * (1e-6 + min(float(np.linalg.norm(gradient)), 1.0) / 2)
         return Point(vector, found.value - penalty, gradient, curvature, lambda: np.zeros(len(vector)))

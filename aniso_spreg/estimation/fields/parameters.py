@@ -12,11 +12,10 @@ import numpy as np
 
 from ...covariance.correlation_table import MATERN
 from ...covariance.field_model import FieldModel
+from ...inputs.field_options import FIELD_PARAMETERS, SMOOTHNESS_LIMITS
 from .terms import LOG_RANGE, LOG_SILL, LOG_SMOOTHNESS, NUGGET_SHARE, SHEAR, STRETCH
 
-NAMES = ("nugget", "partial_sill", "range", "angle", "ratio", "smoothness")
 MOST_RATIO = 100.0
-SMOOTHNESS_LIMITS = (0.1, 10.0)
 # A free nugget keeps this share of the sill, without which smooth fields have a singular covariance.
 LEAST_SHARE = 1e-10
 
@@ -26,7 +25,7 @@ _STIFFNESS = 100.0
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Parameters:
-    """A family with some of ``NAMES`` fixed. An isotropic model has its ratio fixed at 1.
+    """A family with some parameters fixed. An isotropic model has its ratio fixed at 1.
 
     ``range_limits`` are those of the mean range.
     """
@@ -43,7 +42,7 @@ class Parameters:
             absent.add("smoothness")
         if self.fixed.get("ratio") == 1:
             absent.add("angle")
-        return [name for name in NAMES if name not in absent]
+        return [name for name in FIELD_PARAMETERS if name not in absent]
 
     @property
     def derivatives(self) -> int:
@@ -84,7 +83,9 @@ class Parameters:
         if "cos" in at:
             at["ratio"] = np.hypot(at["cos"], at["sin"])
             at["angle"] = np.arctan2(at["sin"], at["cos"])
-        values = {name: float(np.exp(at[name])) for name in ("range", "ratio", "smoothness") if name in at}
+        values: dict[str, float] = {
+            name: float(np.exp(at[name])) for name in ("range", "ratio", "smoothness") if name in at
+        }
         if "angle" in at:
             values["angle"] = float(np.degrees(at["angle"]) / 2 % 180 % 180)
         values |= self.fixed
@@ -150,7 +151,7 @@ class Parameters:
         excess = np.zeros(1 + self.derivatives)
         for name, amount in self.excess(model).items():
             excess[{"range": LOG_RANGE, "ratio": STRETCH, "smoothness": LOG_SMOOTHNESS}[name]] = amount
-        return _STIFFNESS * (excess @ excess) / 2, _STIFFNESS * excess, _STIFFNESS * np.diag(excess != 0)
+        return _STIFFNESS * float(excess @ excess) / 2, _STIFFNESS * excess, _STIFFNESS * np.diag(excess != 0)
 
     def named_jacobian(self, model: FieldModel) -> np.ndarray:
         """Return how the engines' directions move with each of the ``free`` parameters, in its own unit."""

@@ -51,8 +51,7 @@ class Regression:
     @classmethod
     def of(cls, terms: Terms) -> "Regression":
         """Solve the normal equations. A column that a thinned sample does not reach gets no weight."""
-        gram = terms.gram[:-1, :-1]
-        inverse = np.linalg.pinv(gram, 1e-14, hermitian=True) if gram.size else gram
+        inverse = np.linalg.pinv(terms.gram[:-1, :-1], 1e-14, hermitian=True)
         return cls(terms, inverse, inverse @ terms.gram[:-1, -1])
 
     @property

@@ -1,6 +1,7 @@
 """Vecchia's approximate likelihood: each observation given its nearest earlier ones, at linear cost."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -68,7 +69,7 @@ class Vecchia:
         """
         scaled = model.in_ranges(self.points)
 
-        def chunk(start: int) -> tuple[np.ndarray, ...]:
+        def chunk(start: int) -> tuple[Any, ...]:
             found, white = self._whiten(model, scaled, start, derivatives)
             precision = found.weights[:, 0, -1] ** 2
             log_determinant = -np.log(precision).sum() if 100 * SINGULAR * precision.max() < 1 else np.nan

@@ -25,6 +25,7 @@ from .models import (
     ML_MESS_Aniso,
     ML_SMA_Aniso,
     ThresholdProfile,
+    likelihood_ratio,
     simulate,
     threshold_profile,
 )
@@ -39,6 +40,7 @@ from .runtime.errors import (
     IdentificationWarning,
     TooLargeError,
 )
+from .runtime.public_names import hide_private_bases as _hide_private_bases
 from .variogram import (
     DirectionalCorrelogram,
     DirectionalVariogram,
@@ -111,6 +113,7 @@ __all__ = [
     "directional_correlogram",
     "directional_variogram",
     "fourier_weights",
+    "likelihood_ratio",
     "link_weights",
     "power",
     "radial_weights",
@@ -121,3 +124,5 @@ __all__ = [
     "threshold_weights",
     "variogram_map",
 ]
+
+_hide_private_bases([globals()[name] for name in __all__])

@@ -47,12 +47,16 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Recipe:
-    """What to add to x: ``lags`` spatial lags of the columns ``lagged``, and perhaps row sums."""
+    """What to add to x: ``lags`` spatial lags of the columns ``lagged``, and perhaps row sums.
+
+    The ``endogenous`` columns of x come last among the regressors.
+    """
 
     lags: int = 0
     lagged: tuple[int, ...] = ()
     directional: bool = False
     row_sums: bool = False
+    endogenous: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +99,10 @@ class Design:
             redundant = [columns[k].name for k in spanned if columns[k].source is not None]
             columns = [column for k, column in enumerate(columns) if k not in spanned]
             matrix = np.delete(matrix, spanned, 1)
+        if recipe.endogenous:
+            order = np.argsort([column.source in recipe.endogenous for column in columns], kind="stable")
+            columns = [columns[k] for k in order]
+            matrix = matrix[:, order]
         basis, triangle = linalg.qr(matrix, mode="economic") if columns else (matrix, np.empty((0, 0)))
         return cls(
             x=x,
@@ -117,6 +125,11 @@ class Design:
     def names(self) -> list[str]:
         """The names of all regressors."""
         return [column.name for column in self.columns]
+
+    @property
+    def exogenous(self) -> int:
+        """The number of regressors before the endogenous ones."""
+        return len(self.columns) - len(self.recipe.endogenous)
 
     @property
     def varying(self) -> list[int]:

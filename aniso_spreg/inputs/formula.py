@@ -36,7 +36,7 @@ class Formula:
     modules: dict[str, str]
 
     def regressors(self, frame: Any, names: list[str] | None = None) -> pd.DataFrame:
-        """Evaluate on new rows, and give the columns these names if the fit had its own."""
+        """Evaluate on new rows, under the fit's ``names``. Any further names are columns of the frame."""
         columns = _columns_by_name(frame)
         for name in self.side.aliases:
             if name not in columns:
@@ -50,7 +50,10 @@ class Formula:
             matrix = self.spec.get_model_matrix(data, context=self.objects | modules)
         x = _on_all_rows(matrix, self.side, frame)
         source = Source(frame, variables=frozenset(self.side.aliases))
-        return DerivedFrame.of(x if names is None else x.set_axis(names, axis=1), source)
+        if names is not None:
+            further = {name: columns[name].array for name in names[x.shape[1] :] if name in columns}
+            x = x.set_axis(names[: x.shape[1]], axis=1).assign(**further)
+        return DerivedFrame.of(x, source)
 
 
 def read_formula(

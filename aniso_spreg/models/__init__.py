@@ -1,5 +1,6 @@
 """Private. The public model classes: arguments in, labelled results out."""
 
+from .likelihood_ratio import likelihood_ratio
 from .maximum_likelihood import (
     ML_CAR_Aniso,
     ML_Combo_Aniso,
@@ -21,6 +22,7 @@ __all__ = [
     "ML_MESS_Aniso",
     "ML_SMA_Aniso",
     "ThresholdProfile",
+    "likelihood_ratio",
     "simulate",
     "threshold_profile",
 ]

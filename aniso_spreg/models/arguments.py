@@ -1,7 +1,7 @@
 """From the arguments of a model to a checked y and a specification."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,10 @@ _NEAR_COPY = 0.95
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """y and the user's x in the order of the weights, with the names and any remark for the output."""
+    """y and the user's x in the order of the weights, with the names and any remark for the output.
+
+    ``others`` holds further arguments in the same order, such as instruments.
+    """
 
     rows: Rows
     y: np.ndarray
@@ -35,6 +38,7 @@ class Sample:
     name_w: str = "unknown"
     name_ds: str = "unknown"
     remark: str | None = None
+    others: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 def read_variables(y: Any, x: Any, name_x: Sequence[str] | None = None) -> tuple[dict[str, Table], list[str]]:
@@ -60,16 +64,24 @@ def sample_of(
         name_y=(tables["y"].names or ["dep_var"])[0],
         name_x=names,
         remark=remark,
+        others={name: array for name, array in values.items() if name not in ("y", "x", "coords")},
     )
 
 
 def read_sample(
-    y: Any, x: Any, w: Any, *, w_error: Any, missing: str, name_x: Sequence[str] | None
+    y: Any,
+    x: Any,
+    w: Any,
+    *,
+    w_error: Any,
+    missing: str,
+    name_x: Sequence[str] | None,
+    others: Mapping[str, Table] | None = None,
 ) -> tuple[Sample, ComponentSet, ComponentSet | None]:
     """Align y, x and the error weights with the weights."""
     components = read_components(w)
     tables, names = read_variables(y, x, name_x)
-    aligned = align(components.rows, tables, missing)
+    aligned = align(components.rows, {**tables, **(others or {})}, missing)
     error = None
     if w_error is not None:
         error = read_components(w_error, "w_error").matched_to(aligned.rows, "w_error").pruned()

@@ -22,12 +22,15 @@ from ..inputs.options import read_angle, read_angles, read_choice, read_count, r
 from ..reporting.hypothesis import HypothesisTest
 from ..reporting.summary import number, paragraphs, regression_summary
 from ..runtime.errors import ConvergenceWarning, warn
+from ..weights.component_set import ComponentSet
 from ..weights.direction_shapes import Arc
 from ..weights.network import read_places
 from .arguments import Sample, read_sample, specify_for
 from .attributes import LagResults, Results, result
 from .figures import draw_fit
 from .options import Options
+from .spreg_keywords import Extras
+from .spreg_sections import extra_sections
 from .summary_notes import (
     SINGULAR,
     cautions,
@@ -44,6 +47,7 @@ class Model(Results):
 
     _default_test = "lr"
     _formula: Formula | None = None
+    _extras = Extras()
 
     def _estimate(
         self,
@@ -58,6 +62,17 @@ class Model(Results):
         **names: Any,
     ) -> None:
         sample, components, error = read_sample(y, x, w, w_error=w_error, missing=missing, name_x=name_x)
+        self._fit_sample(sample, components, options, error=error, **names)
+
+    def _fit_sample(
+        self,
+        sample: Sample,
+        components: ComponentSet,
+        options: Options,
+        *,
+        error: ComponentSet | None,
+        **names: Any,
+    ) -> None:
         given: dict[str, Any] = {key: str(name) for key, name in names.items() if name is not None}
         self._sample = replace(sample, **given)
         self._options = options
@@ -257,6 +272,7 @@ class Model(Results):
                 (paragraphs(weights_notes(components)) for components in sets),
                 strict=False,
             ),
+            *extra_sections(self, fit, self._extras),
             ("NOTES", paragraphs(cautions(fit, self._sample) + remarks)),
         ]
         return regression_summary(self.title, left + more_left, right, output, sections)

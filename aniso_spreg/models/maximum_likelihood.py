@@ -11,11 +11,13 @@ from ..reporting.summary import number
 from .attributes import ErrorResults, LagResults, result
 from .fitted_model import Model
 from .options import Options
+from .spreg_keywords import takes_spreg_keywords
 
 
 class _MaximumLikelihood(Model):
     _family: str
 
+    @takes_spreg_keywords
     def __init__(
         self,
         y: Any,
@@ -123,6 +125,11 @@ class ML_Lag_Aniso(_MaximumLikelihood, LagResults):
     name_y, name_x, name_w, name_ds
         Names for the output. By default they are taken from the data.
 
+    Notes
+    -----
+    spreg's ``vm``, ``spat_diag``, ``spat_impacts`` and ``latex`` add their sections to the summary. Its
+    ``epsilon`` is accepted, and has nothing to do.
+
     Examples
     --------
     >>> import numpy as np
@@ -200,6 +207,7 @@ class ML_Combo_Aniso(_MaximumLikelihood, LagResults, ErrorResults):
         Likewise.
     """
 
+    @takes_spreg_keywords
     def __init__(
         self,
         y: Any,

@@ -17,7 +17,10 @@ from ..runtime.errors import listing
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """Checked options. ``instruments`` is None unless the model is fitted by two-stage least squares."""
+    """Checked options. ``instruments`` is None unless the model is fitted by two-stage least squares.
+
+    ``endogenous`` names the columns of x that it must find instruments for.
+    """
 
     model: str
     slx_lags: int
@@ -28,6 +31,7 @@ class Options:
     method: str
     accuracy: Accuracy
     instruments: Instruments | None
+    endogenous: tuple[str, ...] = ()
 
     @classmethod
     def read(
@@ -62,6 +66,7 @@ class Options:
 
     def recipe(self, x: np.ndarray, names: list[str], given: list[str]) -> Recipe:
         """Say which regressors to add. ``names`` names the columns of ``x``, and ``given`` the user's own."""
+        given = [name for name in given if name not in self.endogenous]
         wanted = _lagged_names(self.slx_vars, given, [name for name in given if name in names])
         lagged = tuple(k for k in np.flatnonzero(~is_constant(x)).tolist() if names[k] in wanted)
         if self.slx_lags == 0 and (self.slx_directional or not isinstance(self.slx_vars, str)):
@@ -71,7 +76,11 @@ class Options:
         if self.slx_lags and not lagged:
             raise ValueError("Durbin terms need at least one column of x to lag, but none is selected.")
         return Recipe(
-            lags=self.slx_lags, lagged=lagged, directional=self.slx_directional, row_sums=self.row_sums
+            lags=self.slx_lags,
+            lagged=lagged,
+            directional=self.slx_directional,
+            row_sums=self.row_sums,
+            endogenous=tuple(names.index(name) for name in self.endogenous),
         )
 
 

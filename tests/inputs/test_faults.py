@@ -46,7 +46,9 @@ WEIGHTS_AND_DATA = [entry for entry in WITH_DATA if entry in taking("w")]
 
 
 def test_the_suite_covers_every_public_function_that_takes_data():
-    results = {"datasets", "compare"} | {name for name in asp.__all__ if name.endswith(("Error", "Warning"))}
+    results = {"datasets", "compare", "likelihood_ratio"} | {
+        name for name in asp.__all__ if name.endswith(("Error", "Warning"))
+    }
     results |= {n for n in asp.__all__ if hasattr(getattr(asp, n), "to_frame") and "_" not in n} - {
         "Components"
     }

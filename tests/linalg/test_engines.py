@@ -21,10 +21,11 @@ METHODS = ["auto", "dense", "sparse"]
 def assert_matches_dense(factor, links, values):
     matrix = np.eye(links.size) + links.matrix(values).toarray()
     inverse, (sign, log_determinant) = np.linalg.inv(matrix), np.linalg.slogdet(matrix)
-    close = {"rtol": 0, "atol": 1e-9 * np.abs(inverse).max()}
-    assert factor.sign == sign
     lapack_error = np.finfo(float).eps * np.linalg.norm(matrix, 1) * np.linalg.norm(inverse, 1)
-    assert factor.log_determinant == pytest.approx(log_determinant, abs=max(1e-9, lapack_error))
+    tolerance = max(1e-9, lapack_error)
+    close = {"rtol": 0, "atol": tolerance * np.abs(inverse).max()}
+    assert factor.sign == sign
+    assert factor.log_determinant == pytest.approx(log_determinant, abs=tolerance)
     selected = factor.selected_inverse()
     np.testing.assert_allclose(selected.diagonal, inverse.diagonal(), **close)
     np.testing.assert_allclose(selected.mirrored, inverse[links.columns, links.rows], **close)

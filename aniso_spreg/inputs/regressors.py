@@ -12,6 +12,7 @@ from scipy import linalg
 from ..runtime.errors import counted, listing
 from .tables import Table, read_table, source_of
 
+_BLOCK = 64
 CONSTANT = "CONSTANT"
 PERFECT_WITH_LAGS = "y is a perfect fit of x and its own spatial lags, so the error variance is zero."
 
@@ -95,15 +96,43 @@ def dependent_columns(columns: np.ndarray) -> dict[int, list[int]]:
     limits = 1e-7 * spread + 1e-13 * np.linalg.norm(triangle, axis=0)
     if len(triangle) == len(limits) and (np.abs(triangle.diagonal()) > limits).all():
         return {}
+    kept, coordinates = _independent(triangle, limits)
+    spanned = np.setdiff1d(np.arange(len(limits)), kept)
+    if not len(kept) or not len(spanned):
+        return {int(index): [] for index in spanned}
+    weights = linalg.solve_triangular(coordinates[:, kept], coordinates[:, spanned], check_finite=False)
+    return {int(index): kept[np.abs(w) > 1e-6].tolist() for index, w in zip(spanned, weights.T, strict=True)}
+
+
+def _independent(columns: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Keep each column that lies further than its limit from those kept before, by Gram-Schmidt in blocks.
+
+    Also return every column's coordinates in the orthonormal basis of those kept up to it.
+    """
+    height, count = columns.shape
+    basis, coordinates = np.empty((height, height)), np.zeros((height, count))
     kept: list[int] = []
-    found = {}
-    for index, column in enumerate(triangle.T):
-        weights = np.linalg.lstsq(triangle[:, kept], column, rcond=None)[0]
-        if np.linalg.norm(column - triangle[:, kept] @ weights) > limits[index]:
-            kept.append(index)
-        else:
-            found[index] = [kept[i] for i in np.flatnonzero(np.abs(weights) > 1e-6)]
-    return found
+
+    def remove_projection(vectors: np.ndarray, rows: slice, place: Any) -> None:
+        for _ in range(2):  # the second pass removes the rounding of the first
+            along = basis[rows] @ vectors
+            vectors -= basis[rows].T @ along
+            coordinates[rows, place] += along
+
+    for start in range(0, count, _BLOCK):
+        block, earlier = columns[:, start : start + _BLOCK].copy(order="F"), len(kept)
+        remove_projection(block, slice(0, earlier), slice(start, start + _BLOCK))
+        for index, column in enumerate(block.T, start):
+            before = np.linalg.norm(column)
+            remove_projection(column, slice(earlier, len(kept)), index)
+            if limits[index] < np.linalg.norm(column) < 1e-3 * before:
+                remove_projection(column, slice(0, len(kept)), index)
+            length = np.linalg.norm(column)
+            if length > limits[index] and len(kept) < height:
+                basis[len(kept)] = column / length
+                coordinates[len(kept), index] = length
+                kept.append(index)
+    return np.array(kept, dtype=int), coordinates[: len(kept)]
 
 
 def require_estimable(y: np.ndarray | None, x: np.ndarray, names: list[str], other_parameters: int) -> None:

@@ -86,13 +86,27 @@ def inverse_information(
     loadings = np.vstack([explained, np.eye(len(gradient)), 2 * variance * gradient / size])
     own = np.zeros((len(loadings), len(loadings)))
     own[:count, :count], own[-1, -1] = variance * inverse, 2 * variance**2 / size
+    traces, probed = spread_traces(state, known, accuracy, loadings)
+    spread = loadings @ _inverse_root(known + traces)
+    return Covariance(own + spread @ spread.T, probed)
+
+
+def spread_traces(
+    state: State, known: np.ndarray, accuracy: Accuracy, loadings: np.ndarray | None = None
+) -> tuple[np.ndarray, bool]:
+    """Return ``tr(G_p G_q) + tr(G_p' G_q)``, and whether it was probed.
+
+    Probes stop once the inverse of ``known`` plus the traces is accurate, in theta and along ``loadings``.
+    """
+    size = state.filters[0].links.size
+    watched = np.eye(len(known)) if loadings is None else loadings
 
     def relative(estimate: np.ndarray, deviations: np.ndarray) -> np.ndarray:
         """Bound the relative change in the standard error of each theta, and so of each beta."""
         root = _inverse_root(known + (estimate + estimate.T) / 2)
         if np.isnan(root).any():
             return np.full((1, 1), np.inf)
-        directions = np.vstack([loadings @ root, np.eye(len(root))])
+        directions = np.vstack([watched @ root, np.eye(len(root))])
         lengths = np.linalg.norm(directions, axis=1, keepdims=True)
         directions = directions / np.where(lengths > 0, lengths, 1) @ root.T
         return np.einsum("jp,cpq,jq->cj", directions, deviations, directions) / 2
@@ -101,8 +115,7 @@ def inverse_information(
     estimate = accuracy.probed(pair, state.filters[0].links, relative)
     traces = _from_selected_inverses(state) if estimate is None else estimate
     traces = exact_traces(pair, size, accuracy.progress) if traces is None else traces
-    spread = loadings @ _inverse_root(known + (traces + traces.T) / 2)
-    return Covariance(own + spread @ spread.T, estimate is not None)
+    return (traces + traces.T) / 2, estimate is not None
 
 
 def _inverse_root(information: np.ndarray) -> np.ndarray:

@@ -84,6 +84,12 @@ def _sample(pair: Pair, colour: np.ndarray, colours: int, random: np.random.Gene
     return np.reshape(sums, (2, colours, *sums[0].shape[1:]))
 
 
+def graph_colours(links: Links, colours: int) -> np.ndarray:
+    """Give each unit one of so many colours, such that near units differ."""
+    graph = links.graph()
+    return _colouring(graph, reverse_cuthill_mckee(graph, symmetric_mode=True), colours)
+
+
 def _colouring(graph: sparse.csr_array, order: np.ndarray, colours: int) -> np.ndarray:
     near = graph[order][:, order]
     colour, seen = np.full((2, len(order)), -1, dtype=np.int32)

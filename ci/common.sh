@@ -1,14 +1,18 @@
 # Shared by the steps of .ci/run, which sets WORK and CHECKOUT.
 set -euo pipefail
 
-# environment NAME PYTHON ARGUMENTS...: make a fresh environment and install into it.
-environment() {
-  local name=$1 python=$2
-  shift 2
+with_uv() {
   if [ ! -x "$WORK/uv/bin/uv" ]; then
     python3 -m venv "$WORK/uv"
     "$WORK/uv/bin/pip" install --quiet uv
   fi
+}
+
+# environment NAME PYTHON ARGUMENTS...: make a fresh environment and install into it.
+environment() {
+  local name=$1 python=$2
+  shift 2
+  with_uv
   "$python" -m venv --without-pip "$WORK/$name"
   install_into "$name" "$@"
 }

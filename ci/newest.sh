@@ -6,4 +6,6 @@ if [ "$minor" -lt 12 ]; then
   exit 0
 fi
 environment newest "$python" ".[test]"
+# The sparse engine has its own ordering, and its tests must pass where METIS is not installed.
+"$WORK/newest/bin/python" -c 'import importlib.util, sys; sys.exit(importlib.util.find_spec("pymetis") is not None)'
 "$WORK/newest/bin/pytest" -n auto

@@ -116,7 +116,9 @@ def align(
         if table.left_out is not None:
             survivors &= ~table.left_out[taken[name]]
     _warn_of_positions(positional, moved, rows)
-    survivors &= ~_incomplete(values, survivors, rows.labels, missing, gaps_allowed)
+    survivors &= ~_incomplete(
+        Aligned(rows=rows, values=values, survivors=survivors, taken=taken), tables, missing, gaps_allowed
+    )
     if not survivors.any():
         raise ValueError(f"{' and '.join(tables)} have no complete rows.")
     if survivors.all():
@@ -192,6 +194,11 @@ def match(target: pd.Index, table: Table, name: str, owner: str) -> np.ndarray |
         return order
     if size == len(target) and not (is_labelled(target) and is_labelled(labels)):
         return None
+    if size > len(target) and not is_labelled(labels):
+        raise AlignmentError(
+            f"{name} has {size:,} rows, but {owner} has {len(target):,}. Remove any empty rows and totals, "
+            "and build both from the same frame."
+        )
     raise AlignmentError(_mismatch(target, labels, name, owner))
 
 
@@ -289,20 +296,30 @@ def _warn_of_positions(positional: list[str], moved: list[str], rows: Rows) -> N
 
 
 def _incomplete(
-    values: Mapping[str, np.ndarray],
-    among: np.ndarray,
-    labels: pd.Index,
-    missing: str | None,
-    gaps_allowed: tuple[str, ...],
+    aligned: Aligned, tables: Mapping[str, Table], missing: str | None, gaps_allowed: tuple[str, ...]
 ) -> np.ndarray:
-    incomplete = np.zeros(len(among), dtype=bool)
-    for name, array in values.items():
-        bad = (np.isinf(array) if name in gaps_allowed else ~np.isfinite(array)).any(axis=1) & among
+    """Mark the survivors that have a gap, or refuse them unless they are to be dropped."""
+    incomplete = np.zeros(len(aligned.survivors), dtype=bool)
+    for name, array in aligned.values.items():
+        gaps = np.isinf(array) if name in gaps_allowed else ~np.isfinite(array)
+        bad = gaps.any(axis=1) & aligned.survivors
         if bad.any() and missing != "drop":
             what = "missing or empty" if name == "coords" else "missing or infinite"
+            columns = [] if name == "coords" else _columns_with_gaps(tables[name], aligned.taken[name][bad])
+            where = f" The gaps are in {listing(columns)}." if columns else ""
             remedy = "Fill or remove them." if missing is None else "Fill them, or pass missing='drop'."
             raise ValueError(
-                f"{name} is {what} in {counted(int(bad.sum()), 'row')} (ids {listing(labels[bad])}). {remedy}"
+                f"{name} is {what} in {counted(int(bad.sum()), 'row')} (ids "
+                f"{listing(aligned.rows.labels[bad])}).{where} {remedy}"
             )
         incomplete |= bad
     return incomplete
+
+
+def _columns_with_gaps(table: Table, positions: np.ndarray) -> list[str]:
+    """Name the columns that have gaps in these rows. A formula's are those of its frame."""
+    if table.source is not None and table.source.variables:
+        gaps = table.source.frame.iloc[positions].isna().any()
+        return [str(name) for name in gaps.index[gaps] if str(name) in table.source.variables]
+    has_gap = ~np.isfinite(table.values[positions]).all(axis=0)
+    return [name for name, flag in zip(table.names or [], has_gap, strict=False) if flag]

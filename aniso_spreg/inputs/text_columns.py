@@ -14,6 +14,7 @@ _NUMBER = re.compile(rf"[\s'=\"(<>~+\-\u2212]*({_CURRENCY})?[\s(]*{_DIGITS}\s*(%
 _QUANTITY = re.compile(rf"\s*([A-Z]{{3}} |kr\.? ?|Rs\.? ?)?{_DIGITS}\s*(?P<unit>\D{{0,12}}[23]?)")
 _DATE = re.compile(r"\s*\d{1,4}[-/. ](\d{1,2}|[A-Za-z]{3,9})[-/. ]\d{1,4}([ T].*)?|\s*\d+:\d\d(:\d\d)?\s*")
 _NO_VALUE = re.compile(r"[\s.?\-\u2013\u2014]*|#[A-Z/0]+[!?]?")
+_MARKUP = re.compile(r"[\x00-\x1f]|</?[a-z]+>|&[a-z]+;|\*\*")
 _FEW_LEVELS = 10
 
 
@@ -47,7 +48,7 @@ def _odd_cells(column: pd.Series) -> str:
 
 
 def warn_of_doubtful_levels(column: pd.Series, name: str) -> None:
-    """Warn of categories that differ only in their typing, and of those that stand for no value."""
+    """Warn of categories that differ only in their typing, that stand for no value, or that hold markup."""
     levels = [level for level in column.dropna().unique() if isinstance(level, str)]
     spellings = defaultdict(list)
     for level in levels:
@@ -58,6 +59,12 @@ def warn_of_doubtful_levels(column: pd.Series, name: str) -> None:
             f"Column {name!r} has categories that differ only in case, spaces, full stops or Unicode form: "
             f"{'; '.join(groups[:5])}. Each counts as its own category. If they are the same, give them one "
             "spelling, for example with .str.strip().str.lower().",
+            DataWarning,
+        )
+    elif marked := [level for level in levels if _MARKUP.search(level.strip())]:
+        warn(
+            f"In column {name!r}, {listing(marked, 3)} holds markup or a control character, and counts as its "
+            "own category. Correct it if it was meant as another.",
             DataWarning,
         )
     if empty := [level for level in levels if _NO_VALUE.fullmatch(level)]:
@@ -76,7 +83,7 @@ def _plain_spelling(level: str) -> str:
 
 def misread_file_hint(frame: pd.DataFrame) -> str:
     """Return a sentence on how a CSV file seems to have been misread, or nothing."""
-    names = [str(name) for name in frame.columns]
+    names = [str(name) for name in frame.columns] or [str(frame.index.name)]
     if names and names[0].lower().startswith("sep="):
         return f" The header is the line {names[0]!r}: pass skiprows=1 and that sep= to pandas.read_csv."
     for separator in ";\t|,":

@@ -12,6 +12,13 @@ from .text_columns import misread_file_hint
 
 def read_weights_table(frame: pd.DataFrame, argument: str) -> tuple[np.ndarray, pd.Index]:
     """Return the matrix, with its columns in the order of its rows, and the ids."""
+    # Spreadsheets save empty columns after the last one.
+    while (
+        frame.shape[1] > len(frame)
+        and str(frame.columns[-1]).startswith("Unnamed: ")
+        and frame.iloc[:, -1].isna().all()
+    ):
+        frame = frame.iloc[:, :-1]
     if frame.shape[1] == len(frame) + 1 and len(frame) and not is_labelled(frame.index):
         with_ids = frame.set_index(frame.columns[0]).rename_axis(None)
         if with_ids.index.is_unique and _positions(with_ids.index, with_ids.columns).max() >= 0:
@@ -22,7 +29,18 @@ def read_weights_table(frame: pd.DataFrame, argument: str) -> tuple[np.ndarray, 
             "first line does not. Remove any empty rows, titles and totals."
         )
         raise ValueError(f"{argument} must be square and not empty, but its shape is {frame.shape}.{hint}")
-    values, ids = read_table(frame, argument).values, _trimmed(frame.index)
+    if (
+        len(frame) > 1
+        and not is_labelled(frame.index)
+        and pd.api.types.infer_dtype(frame.iloc[:, 0]) == "string"
+        and frame.iloc[:, 0].is_unique
+    ):
+        raise ValueError(
+            f"The first column of {argument} holds ids, which leaves {len(frame)} rows for {len(frame) - 1} "
+            "columns. Remove any titles and totals (see skiprows= in pandas.read_csv)."
+        )
+    values = read_table(frame, argument).values
+    ids = _trimmed(frame.index)
     header = _trimmed(frame.columns)
     require_unique(ids, argument)
     if not is_labelled(as_integers(header)) and is_labelled(ids) and not ids.isin(range(len(ids))).all():

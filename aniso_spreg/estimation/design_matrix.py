@@ -12,6 +12,8 @@ from ..inputs.rounding import equalising_scale
 from ..runtime.errors import listing
 from ..weights.component_set import ComponentSet
 
+_SPANNED = 1e-5  # also covers the row sums of weights that a file has rounded
+
 
 class Lag(NamedTuple):
     """``W ** power``, with the last W replaced by a component if one is named. Power 0 is the identity."""
@@ -120,6 +122,16 @@ class Design:
         """Return the design for a changed recipe."""
         recipe = replace(self.recipe, **changes)
         return self if recipe == self.recipe else self.build(self.x, self.x_names, self.components, recipe)
+
+    def extended(self, extra: np.ndarray) -> "Design":
+        """Return a design whose basis also spans these columns. It serves to fit, but has no named coefficients."""
+        basis = self.basis
+        for column in extra.T:
+            left = column - basis @ (basis.T @ column)
+            if np.linalg.norm(left) > _SPANNED * np.linalg.norm(column):
+                left -= basis @ (basis.T @ left)
+                basis = np.column_stack([basis, left / np.linalg.norm(left)])
+        return self if basis is self.basis else replace(self, basis=basis)
 
     @property
     def names(self) -> list[str]:

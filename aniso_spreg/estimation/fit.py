@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..inputs.regressors import PERFECT_WITH_LAGS
+from .blocks import blocks_of
 from .design_matrix import Design
 from .information import Accuracy, Covariance, inverse_information
 from .likelihood import Likelihood
@@ -13,6 +14,7 @@ from .optimiser import TOLERANCE
 from .process import Process, State
 from .starts import Subspace, search
 from .two_stage import Instruments
+from .unit_scores import likelihood_gradients
 
 _WORTH_COMPILING = 200
 _SPARSE_PAYS_FROM = 150
@@ -20,19 +22,24 @@ _SPARSE_PAYS_FROM = 150
 
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """A process, its regressors and the way to estimate them: by maximum likelihood unless ``instruments``."""
+    """A process, its regressors and the way to estimate them: by maximum likelihood unless ``instruments``.
+
+    With ``block_errors`` the covariance is a sandwich over blocks of units.
+    """
 
     process: Process
     design: Design
     accuracy: Accuracy
     instruments: Instruments | None = None
     tolerance: float = TOLERANCE
+    block_errors: bool = False
 
     def fit(self, y: np.ndarray, start: np.ndarray | None = None, within: Subspace | None = None) -> "Fit":
         """Fit to an (n, 1) response, from a start or within a subspace if given."""
         with self.process.blas():
             if self.instruments is not None:
-                theta, gamma, matrix = self.instruments.fit(y, self.process, self.design)
+                blocks = blocks_of(self.process.components, y) if self.block_errors else None
+                theta, gamma, matrix = self.instruments.fit(y, self.process, self.design, blocks)
                 return Fit(self, y, theta, given_gamma=gamma, given_covariance=Covariance(matrix))
             likelihood = Likelihood(self.process, y, self.design.basis)
             outcome = search(
@@ -143,11 +150,15 @@ class Fit:
         if self.given_covariance is not None:
             return self.given_covariance
         assert self.jacobian_gradient is not None
-        accuracy = self.specification.accuracy
+        accuracy, state, basis = self.specification.accuracy, self.state(), self.design.basis
         with self.process.blas():
-            return inverse_information(
-                self.state(), self.design.basis, self.trend, self.variance, self.jacobian_gradient, accuracy
+            classical = inverse_information(
+                state, basis, self.trend, self.variance, self.jacobian_gradient, accuracy
             )
+            if not self.specification.block_errors:
+                return classical
+            influence = likelihood_gradients(state, basis, self.y, self.errors) @ classical.matrix
+            return replace(classical, matrix=blocks_of(self.process.components, self.y).covariance(influence))
 
     @cached_property
     def coefficient_covariance(self) -> np.ndarray:

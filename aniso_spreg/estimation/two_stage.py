@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..inputs.regressors import PERFECT_WITH_LAGS, dependent_columns
+from .blocks import Blocks
 from .design_matrix import Design
 from .process import Process
 
@@ -35,7 +36,7 @@ class Instruments:
     small_sample: bool = False
 
     def fit(
-        self, y: np.ndarray, process: Process, design: Design
+        self, y: np.ndarray, process: Process, design: Design, blocks: Blocks | None = None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return theta, the coefficients of the basis, and their covariance (with NaN for the variance).
 
@@ -75,15 +76,17 @@ class Instruments:
             [[np.eye(count), -inside[:, :-1] / scale], [np.zeros((term.size, count)), np.diag(1 / scale)]]
         )
         estimates = back @ result.betas[:, 0]
-        covariance = np.pad(back @ self._covariance(result) @ back.T, (0, 1), constant_values=np.nan)
+        covariance = np.pad(back @ self._covariance(result, blocks) @ back.T, (0, 1), constant_values=np.nan)
         return estimates[count:], estimates[:count] + inside[:, -1], covariance
 
-    def _covariance(self, result: Any) -> np.ndarray:
+    def _covariance(self, result: Any, blocks: Blocks | None) -> np.ndarray:
         """Return the covariance of spreg's estimates."""
         correction = result.n / (result.n - result.k) if self.small_sample else 1.0
-        if not self.robust:
+        if not self.robust and blocks is None:
             return correction * result.sig2n * result.varb
         influence = (result.h * result.u) @ (result.varb @ result.zthhthi).T
+        if blocks is not None:
+            return blocks.covariance(influence)
         if self.kernel is None:
             return correction * influence.T @ influence
         covariance = influence.T @ (self.kernel @ influence)

@@ -11,20 +11,24 @@ from ..estimation.process import State
 from ..inputs.options import read_choice
 from ..linalg.column_blocks import column_blocks, identity_columns
 from ..linalg.probes import exact_traces
+from .sign_flips import NAME
 
 FORMS = {
     "lr": "Likelihood ratio",
     "wald": "Wald",
     "lm": "Score (LM)",
     "robust": "Heteroskedasticity-robust score",
+    "block": NAME,
 }
 
 
 def read_form(specification: Specification, test: str) -> str:
-    """Check the name of a test. Two-stage least squares has only the Wald form."""
+    """Check the name of a test. Two-stage least squares has only the Wald and block forms."""
     form = read_choice(test, "test", FORMS)
-    if specification.instruments is not None and form != "wald":
-        raise ValueError("Two-stage least squares has no likelihood, so its only test is 'wald'.")
+    if specification.instruments is not None and form not in ("wald", "block"):
+        raise ValueError(
+            "Two-stage least squares has no likelihood, so its only test is 'wald', or else 'block'."
+        )
     return form
 
 

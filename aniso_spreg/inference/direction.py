@@ -14,6 +14,7 @@ from ..reporting.tabular import Tabular
 from ..weights.component_set import ComponentSet
 from ..weights.description import Component
 from ..weights.direction_shapes import EAST, Arc, Origin, Wave
+from .classical_tests import quadratic_form
 
 _STEP = 0.25
 _GRID = np.arange(0, 360, _STEP)
@@ -62,8 +63,8 @@ class StrongestDirection(Tabular):
         Degrees counter-clockwise from east, in [0, 360); in [0, 180) if ``axial``.
     lower, upper : float
         The confidence interval, as an arc through ``angle``, so it may pass below 0 or above 360. It
-        spans the whole circle if the data single out no direction. It is NaN if the components fix the
-        angle, as ``cos2`` does without ``sin2``.
+        spans the whole circle unless a Wald test at the same level finds that f varies. It is NaN if the
+        components fix the angle, as ``cos2`` does without ``sin2``.
     f : float
         The value of f at the peak.
     axial : bool
@@ -78,13 +79,30 @@ class StrongestDirection(Tabular):
     f: float
     axial: bool
     description: str
+    _origin: str = EAST.words
 
     def to_frame(self) -> pd.DataFrame:
         """Return the angle, its interval and f as one row."""
         return pd.DataFrame([{"angle": self.angle, "lower": self.lower, "upper": self.upper, "f": self.f}])
 
+    @property
+    def _is_bounded(self) -> bool:
+        return not self.upper - self.lower >= (180 if self.axial else 360)
+
+    def _shown(self) -> pd.DataFrame:
+        period, frame = 180 if self.axial else 360, self.to_frame()
+        ends = (self.lower % period, self.upper % period) if self._is_bounded else (0.0, float(period))
+        return frame.assign(lower=ends[0], upper=ends[1])
+
     def _caption(self) -> str:
+        if not self._is_bounded:
+            return "The data single out no direction, so the peak of the estimate may be noise"
         return f"Dependence is {self.description}"
+
+    def _footnotes(self) -> list[str]:
+        return [
+            f"Degrees counter-clockwise from {self._origin}. The interval runs that way from lower to upper."
+        ]
 
 
 class DirectionFunction:
@@ -170,7 +188,9 @@ class DirectionFunction:
         reach = [self._reach(angle, way * period / 2, is_flat, critical) for way in (-1, 1)]
         (peak, *_), (_, before, after) = self.values(angle + np.array([0, -10, 10]))
         cannot_turn = not is_flat and np.allclose(before, after, atol=1e-6) and max(reach) <= _STEP
-        if cannot_turn:
+        if not self.variation_p_value() <= 1 - level:
+            reach = [period / 2, period / 2]
+        elif cannot_turn:
             reach = [np.nan, np.nan]
         return StrongestDirection(
             angle=angle,
@@ -179,7 +199,50 @@ class DirectionFunction:
             f=float(peak),
             axial=axial,
             description=self._words(angle, axial),
+            _origin=angle_origin(self.components).words,
         )
+
+    def variation_p_value(self, part: str = "all") -> float:
+        """Return the p value of a Wald test that f is constant, or that its "odd" or "even" part is.
+
+        The odd part tells a direction from its opposite. A part that the components cannot have gets 1.
+        """
+        angles = _GRID[1::4] + _STEP / 3
+        here, opposite = (np.column_stack(self.values(angles + turn)) for turn in (0, 180))
+        rows = {"all": here, "odd": here - opposite, "even": here + opposite}[part]
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        if not len(rows) or not np.isfinite(self.covariance).all():
+            return 1.0
+        rows = rows - rows.mean(axis=0)
+        scale = np.sqrt(self.covariance.diagonal())
+        patterns, sizes, _ = np.linalg.svd(rows[:, 1:] * scale, full_matrices=False)
+        rows = patterns[:, sizes > 1e-8 * np.nanmax(np.abs(here[:, 1:] * scale)) * len(rows)].T @ rows
+        if not len(rows):
+            return 1.0
+        statistic = quadratic_form(rows[:, 0], rows[:, 1:] @ self.covariance @ rows[:, 1:].T)
+        return float(special.chdtrc(len(rows), statistic))
+
+    def finding(self, level: float) -> str | None:
+        """Say which way dependence is strongest, claiming no more than the data support; or None."""
+        peak, origin = self.strongest(level), angle_origin(self.components)
+        if not peak._is_bounded:
+            return None
+        convention = f"degrees counter-clockwise from {origin.words}"
+        odd = self.variation_p_value("odd")
+        if not peak.axial and odd > max(1 - level, self.variation_p_value("even")):
+            ends = (
+                f" from {compass_word(peak.angle)} to {compass_word(peak.angle + 180)}"
+                if origin == EAST
+                else ""
+            )
+            return (
+                f"strongest along the axis{ends} ({round(peak.angle) % 180} {convention}); the data cannot tell "
+                "its two ends apart"
+            )
+        if np.isnan(peak.lower):
+            return f"{peak.description}; these components cannot turn it"
+        lower, upper = (round(end) % (180 if peak.axial else 360) for end in (peak.lower, peak.upper))
+        return f"{peak.description}; {level:.0%} interval: {lower} to {upper} {convention}"
 
     def _peak(self, period: int) -> tuple[float, bool]:
         """Return the angle of the largest f, and whether f is flat there, as it is within a sector."""

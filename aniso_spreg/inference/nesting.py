@@ -9,7 +9,9 @@ from scipy import linalg
 
 from ..estimation.filters import Term
 from ..estimation.fit import Fit, Specification
+from ..estimation.starts import Subspace
 from ..reporting.hypothesis import HypothesisTest, chi_squared_test
+from .block_test import BlockOutcome, BlockTest
 from .classical_tests import FORMS, Restriction, robust_score, score, wald
 
 
@@ -60,6 +62,12 @@ class Nesting:
         matrix = linalg.block_diag(on_gamma, np.delete(on_theta, pivots, axis=0))
         return Restriction(matrix, np.zeros(len(matrix)), linalg.block_diag(overlap, self.embedding))
 
+    @cached_property
+    def block_test(self) -> BlockTest:
+        """The block test, ready for any y. It balances the components itself, so it needs no row sums."""
+        within = Subspace(np.zeros(len(self.embedding)), self.embedding)
+        return BlockTest(self.wide, within, self.narrow.design.varied(row_sums=False), self.null)
+
     @property
     def null(self) -> str:
         """The null hypothesis, in the names of the components."""
@@ -87,6 +95,7 @@ class Comparison:
     y: np.ndarray
     known_wide: Fit | None = None
     known_narrow: Fit | None = None
+    known_block: BlockOutcome | None = None
 
     @property
     def narrow(self) -> Fit:
@@ -101,6 +110,12 @@ class Comparison:
         return self.known_wide
 
     @property
+    def block(self) -> BlockOutcome:
+        """The block test, which fits a null model of its own."""
+        self.known_block = self.known_block or self.nesting.block_test.run(self.y)
+        return self.known_block
+
+    @property
     def _null_theta(self) -> np.ndarray:
         return self.nesting.embedding @ self.narrow.theta
 
@@ -111,9 +126,15 @@ class Comparison:
         fell = len(fits) == 2 and fits[1].log_likelihood < fits[0].log_likelihood - 1e-4
         return all(fit.converged for fit in fits) and not fell
 
+    def is_reliable(self, form: str) -> bool:
+        """Tell whether the fits behind a test of this form converged."""
+        return self.block.converged if form == "block" else self.converged
+
     def statistic(self, form: str) -> float:
         """Return the statistic of one form."""
         nesting = self.nesting
+        if form == "block":
+            return self.block.required().statistic
         if form == "lr":
             return 2 * (self.wide.log_likelihood - self.narrow.log_likelihood)
         if form == "wald":
@@ -124,7 +145,9 @@ class Comparison:
             return robust_score(nesting.wide, self.narrow, self._null_theta, nesting.restriction)
 
     def test(self, form: str) -> HypothesisTest:
-        """Return the chi-squared test of one form."""
+        """Return the test of one form."""
+        if form == "block":
+            return self.block.required()
         return chi_squared_test(FORMS[form], self.nesting.null, self.statistic(form), self.nesting.df)
 
 

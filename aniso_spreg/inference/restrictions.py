@@ -11,14 +11,16 @@ from ..estimation.process import Process
 from ..estimation.starts import Subspace
 from ..reporting.hypothesis import HypothesisTest, chi_squared_test
 from ..runtime.errors import ConvergenceWarning, listing, warn
+from .block_test import BlockTest
 from .classical_tests import FORMS, Restriction, read_form, robust_score, score, wald
 from .direction import direction_basis
 
+_NOT_CONVERGED = "The restricted fit did not converge, so the test is not reliable."
 _OUTSIDE_BACKTICKS = r"(?=(?:[^`]*`[^`]*`)*[^`]*$)"
 
 
 def restriction_test(fit: Fit, restrictions: str, test: str) -> HypothesisTest:
-    """Test restrictions in one of the four forms."""
+    """Test restrictions in any of the forms."""
     form = read_form(fit.specification, test)
     null, matrix, values = _read(restrictions, fit.process)
     scale = np.sqrt(fit.process.gram.diagonal())
@@ -36,9 +38,14 @@ def restriction_test(fit: Fit, restrictions: str, test: str) -> HypothesisTest:
     start = within.origin + within.free @ (within.free.T @ (scale**2 * fit.theta))
     if not all(term.is_linear for term in fit.process.terms):
         within = Subspace(start, within.free)
+    if form == "block":
+        outcome = BlockTest(fit.specification, within, fit.design, null).run(fit.y)
+        if not outcome.converged:
+            warn(_NOT_CONVERGED, ConvergenceWarning)
+        return outcome.required()
     narrow = fit.specification.fit(fit.y, start, within)
     if not narrow.converged:
-        warn("The restricted fit did not converge, so the test is not reliable.", ConvergenceWarning)
+        warn(_NOT_CONVERGED, ConvergenceWarning)
     with fit.process.blas():
         if form == "lr":
             statistic = 2 * (fit.log_likelihood - narrow.log_likelihood)

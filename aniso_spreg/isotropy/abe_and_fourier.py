@@ -1,6 +1,7 @@
 """The ABE and Fourier tests of isotropy (Arbia, Bee, Espa and Santi 2015)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,22 +10,26 @@ import pandas as pd
 from ..estimation.fit import Fit
 from ..inference import classical_tests
 from ..inference.nesting import Comparison, Nesting
+from ..inputs.options import read_choice
 from ..models.arguments import Sample, read_variables, sample_of, specify_for
 from ..models.attributes import result
 from ..models.fitted_model import Model
 from ..models.options import Options
 from ..models.registry import model_of
 from ..models.summary_notes import (
+    block_notes,
     cautions,
     dependence_notes,
+    error_notes,
     isotropy_lines,
-    probe_notes,
+    supports_direction,
     warn_about,
     weights_notes,
 )
 from ..plotting.curves import plot_bootstrap
 from ..reporting.summary import RULE, paragraphs
 from ..reporting.tabular import Tabular
+from ..runtime.errors import ConvergenceWarning, warn
 from ..weights.by_direction import fourier_components, sector_components
 from ..weights.component_set import ComponentSet
 from ..weights.network import Network, read_located_network
@@ -45,26 +50,47 @@ def read_form(nesting: Nesting, test: str) -> str:
     )
 
 
+def for_test(options: Options, test: str, seed: np.random.SeedSequence | None = None) -> Options:
+    """Give a block test its seed, and its models the standard errors that agree with it."""
+    if read_choice(test, "test", classical_tests.FORMS) != "block":
+        return options
+    accuracy = options.accuracy if seed is None else replace(options.accuracy, seed=seed)
+    return replace(options, block_errors=True, accuracy=accuracy)
+
+
 class _IsotropyTest(Tabular):
     _title: str
 
     def _run(
         self, sample: Sample, components: ComponentSet, options: Options, *, test: str, bootstrap: Bootstrap
     ) -> None:
+        options = for_test(options, test, bootstrap.given_seed)
+        if options.block_errors:
+            components = components.balanced()
         self._sample, self._options, self._bootstrap = sample, options, bootstrap
         nesting = Nesting(specify_for(sample, components, options))
         self._form = read_form(nesting, test)
         self._comparison = Comparison(nesting, sample.y)
         self._test = self._comparison.test(self._form)
-        for fit in self._fits:
-            warn_about(fit)
+        if self._form != "block":
+            for fit in self._fits:
+                warn_about(fit)
+        elif not self._comparison.block.converged:
+            warn("The isotropic fit did not converge, so the test is not reliable.", ConvergenceWarning)
         self._replicates = (
             bootstrap.run(self._comparison.narrow, [nesting], self._form) if bootstrap.count else None
         )
 
     @property
     def _fits(self) -> list[Fit]:
-        return [self._comparison.narrow] + ([self._comparison.wide] if self._form in ("lr", "wald") else [])
+        """The fits that the summary shows."""
+        comparison = self._comparison
+        return [comparison.narrow] if self._form in ("lm", "robust") else [comparison.narrow, comparison.wide]
+
+    @property
+    def _supports_direction(self) -> bool:
+        p_value = self.p_value if self.p_sim is None else self.p_sim
+        return supports_direction(self._comparison, self._form, p_value)
 
     @property
     def statistic(self) -> float:
@@ -78,7 +104,7 @@ class _IsotropyTest(Tabular):
 
     @property
     def p_value(self) -> float:
-        """The chi-squared p value."""
+        """The p value: from sign flips for the block test, and chi-squared for the others."""
         return self._test.p_value
 
     @property
@@ -109,7 +135,7 @@ class _IsotropyTest(Tabular):
     @result
     def unrestricted(self) -> Model:
         """The anisotropic model. A score test does not need it, and fits it only when it is asked for."""
-        if len(self._fits) == 1:
+        if self._form not in ("lr", "wald"):
             warn_about(self._comparison.wide)
         return model_of(self._comparison.wide, self._sample, self._options)
 
@@ -138,8 +164,9 @@ class _IsotropyTest(Tabular):
             f"{n:>20}{t:16.5f}{e:16.5f}"
             for n, t, e in zip(fits[-1].process.names, fits[-1].theta, errors, strict=True)
         ]
-        remarks = [note for fit in fits for note in cautions(fit, sample)] + probe_notes(fits[-1])
-        notes = dependence_notes(fits[-1]) + weights_notes(self._comparison.nesting.wide.process.components)
+        remarks = [note for fit in fits for note in cautions(fit, sample)] + error_notes(fits[-1])
+        notes = dependence_notes(fits[-1], self._supports_direction)
+        notes += weights_notes(self._comparison.nesting.wide.process.components)
         return "\n".join([*lines, "", *paragraphs(notes + list(dict.fromkeys(remarks))), RULE])
 
     def to_frame(self) -> pd.DataFrame:
@@ -168,6 +195,7 @@ class _IsotropyTest(Tabular):
         return [
             f"Null hypothesis: {self.null}.",
             self._description(),
+            *block_notes(self._comparison, self._form, self._test),
             *cautions(self._fits[-1], self._sample),
         ]
 
@@ -245,14 +273,16 @@ class Isotropy_Fourier(_IsotropyTest):
         As for :func:`fourier_weights`.
     model
         "lag", "error", "durbin", "durbin_error", "sac", "sarma", "sma", "car", "mess", or "gm" for
-        two-stage least squares, whose test is always a robust Wald test.
+        two-stage least squares, whose classical test is a robust Wald test.
     test
-        "lr" (likelihood ratio), "wald", "lm" (score), or "robust" (a score test that allows for
-        heteroskedasticity). The last two need only the isotropic fit.
+        "block" is the one to publish: it keeps its size when the model is not exactly right, and its models are
+        balanced and have block standard errors. The classical forms are "lr" (the papers' likelihood ratio), "wald",
+        "lm" (score), and "robust" (a score test that allows for heteroskedasticity).
     bootstrap
         The number of replicates under the isotropic fit, for ``sim`` and ``p_sim``. Use it on small samples.
     seed
-        A whole number, a NumPy ``Generator`` or ``SeedSequence``, or None.
+        A whole number, a NumPy ``Generator`` or ``SeedSequence``, or None. With None the bootstrap differs
+        from run to run, and the block test does not.
     n_jobs
         The number of joblib workers. It does not change the result.
     resample

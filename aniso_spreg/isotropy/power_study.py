@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ..inference.nesting import Nesting
 from ..inputs.options import read_count, read_flag, read_jobs, read_number, read_seed
@@ -24,7 +23,7 @@ from ..weights.components import Components
 from ..weights.curve import Curve
 from ..weights.network import read_located_network
 from .abe_and_fourier import read_form
-from .resampling import Generator, Replicate
+from .resampling import Generator, PValueReplicate
 
 
 class PowerStudy(Tabular):
@@ -132,13 +131,13 @@ def power(
     mean = np.average(values, weights=np.abs(network.weights))
     trend = read_trend(regressors, names, beta, fitted, options.model)
     spread = np.full_like(trend, np.sqrt(read_number(sigma2, "sigma2", above=0)))
-    critical, rows = special.chdtri(nesting.df, level), []
+    rows = []
     for strength in grid:
         b = network.weights * (mean + strength * (values - mean))
         truth = ComponentSet.plain(network.rows, network.links, b)
         process = nesting.wide.process.mapped(lambda term, truth=truth: term.with_components(truth))  # type: ignore[misc]
         theta = np.full(len(process.terms), -1.0 if options.model == "mess" else 1.0)
-        replicate = Replicate(
+        replicate = PValueReplicate(
             Generator(process, theta, trend, innovations=spread, scheme="parametric"), [nesting], form, count
         )
         draws = run_replicates(
@@ -150,7 +149,7 @@ def power(
             label="replications",
         )
         done = len(draws.values)
-        rate = np.mean(draws.values > critical) if done else np.nan
+        rate = np.mean(draws.values <= level) if done else np.nan
         rows.append((rate, np.sqrt(rate * (1 - rate) / max(done, 1)), done, draws.failed))
     index = pd.Index(grid, name="strength")
     return PowerStudy(pd.DataFrame(rows, index, ["power", "std_err", "replications", "failed"]), level)

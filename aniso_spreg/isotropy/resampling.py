@@ -63,16 +63,30 @@ class Replicate:
         y = self._generator.draw(random)
         try:
             comparisons = compared(self._nestings, y)
-            statistics = [comparison.statistic(self._form) for comparison in comparisons]
+            statistics = [self._measure(comparison) for comparison in comparisons]
         except ValueError:
             return np.nan
-        return max(float(np.max(statistics)), 0.0) if all(c.converged for c in comparisons) else np.nan
+        return (
+            max(float(np.max(statistics)), 0.0)
+            if all(c.is_reliable(self._form) for c in comparisons)
+            else np.nan
+        )
+
+    def _measure(self, comparison: Comparison) -> float:
+        return comparison.statistic(self._form)
+
+
+class PValueReplicate(Replicate):
+    """The p value of one nesting's test, on one draw."""
+
+    def _measure(self, comparison: Comparison) -> float:
+        return comparison.test(self._form).p_value
 
 
 def compared(nestings: Sequence[Nesting], y: np.ndarray) -> list[Comparison]:
     """Set up the comparisons on one y. They share the isotropic fit unless row sums make theirs differ."""
     first = Comparison(nestings[0], y)
-    shared = None if nestings[0].wide.design.recipe.row_sums else first.narrow
+    shared = None if nestings[0].wide.design.recipe.row_sums or len(nestings) == 1 else first.narrow
     return [first, *(Comparison(nesting, y, known_narrow=shared) for nesting in nestings[1:])]
 
 
@@ -82,7 +96,7 @@ class Bootstrap:
 
     count: int
     scheme: str
-    seed: np.random.SeedSequence
+    given_seed: np.random.SeedSequence | None
     n_jobs: int
     progress: bool
 
@@ -93,7 +107,7 @@ class Bootstrap:
         return cls(
             count=read_count(bootstrap, "bootstrap"),
             scheme=scheme,
-            seed=read_seed(seed),
+            given_seed=None if seed is None else read_seed(seed),
             n_jobs=read_jobs(n_jobs),
             progress=read_flag(progress, "progress"),
         )
@@ -104,7 +118,7 @@ class Bootstrap:
         return run_replicates(
             replicate,
             self.count,
-            self.seed,
+            read_seed(self.given_seed),
             n_jobs=self.n_jobs,
             progress=self.progress,
             label="bootstrap replicates",

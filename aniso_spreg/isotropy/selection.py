@@ -18,7 +18,7 @@ from ..reporting.tabular import Tabular
 from ..weights.by_direction import fourier_components, sector_components
 from ..weights.component_set import components_of_network
 from ..weights.description import WHOLE
-from .abe_and_fourier import read_form, read_problem
+from .abe_and_fourier import for_test, read_form, read_problem
 from .resampling import Bootstrap, compared
 
 _SCAN_STEPS = 12
@@ -99,10 +99,8 @@ def select_harmonics(
         raise ValueError("Two-stage least squares has no likelihood, and so no information criterion.")
     fits, stride = {0: plain.fit(sample.y)}, 2 if options.model == "car" else 1
     for count in range(stride, most + 1, stride):
-        components, last = (
-            fourier_components(network, range(stride, count + 1, stride), balanced=balanced),
-            fits[count - stride],
-        )
+        components = fourier_components(network, range(stride, count + 1, stride), balanced=balanced)
+        last = fits[count - stride]
         specification = specify_for(sample, components, options, quiet=True, like=plain)
         start = pd.Series(last.theta, last.process.names).reindex(specification.process.names, fill_value=0.0)
         fits[count] = last if len(start) == len(last.theta) else specification.fit(sample.y, start.to_numpy())
@@ -152,11 +150,18 @@ class ABEScan(Tabular):
         return plot_scan(self.table, ax, start=self.start, sim=self.sim, p_sim=self.p_sim)
 
     def _caption(self) -> str:
-        where = f"{self.start:g} degrees ({compass(self.start)})"
+        if not self.p_sim <= 0.05:
+            return (
+                f"ABE scan: no start angle shows anisotropy (the largest statistic is {self.statistic:.3f})"
+            )
+        where = f"{self.start % 360:g} degrees ({compass(self.start)})"
         return f"ABE scan: the statistic peaks at {self.statistic:.3f}, starting from {where}"
 
     def _footnotes(self) -> list[str]:
-        return [self._note, "The p values in the table do not allow for the search."]
+        return [
+            self._note,
+            "The p values in the table do not allow for the search. Angles are degrees counter-clockwise from east.",
+        ]
 
 
 def abe_scan(
@@ -204,6 +209,7 @@ def abe_scan(
     angles = np.arange(_SCAN_STEPS) * width / _SCAN_STEPS if starts is None else read_angles(starts, "starts")
     sample, network = read_problem(y, x, w, coords, missing)
     options = Options.read(model, constant=constant, row_sums=row_sums, method=method)
+    options = for_test(options, test, plan.given_seed)
     plain = specify_for(sample, components_of_network(network, {WHOLE: 1.0}), options)
     splits = {
         a: specify_for(

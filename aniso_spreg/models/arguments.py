@@ -103,7 +103,9 @@ def specify(
     x, names = with_constant(x, given, options.constant)
     with process.blas():
         design = Design.build(x, names, components, options.recipe(x, names, given))
-    return Specification(process, design, options.accuracy, instruments=options.instruments)
+    return Specification(
+        process, design, options.accuracy, instruments=options.instruments, block_errors=options.block_errors
+    )
 
 
 def specify_for(

@@ -33,10 +33,12 @@ from .spreg_keywords import Extras
 from .spreg_sections import extra_sections
 from .summary_notes import (
     SINGULAR,
+    block_test_if_possible,
     cautions,
     dependence_notes,
+    error_notes,
     isotropy_lines,
-    probe_notes,
+    supports_direction,
     warn_about,
     weights_notes,
 )
@@ -107,18 +109,41 @@ class Model(Results):
     def _comparison(self) -> Comparison:
         return Comparison(Nesting(self._fit.specification), self._fit.y, known_wide=self._fit)
 
+    @property
+    def _own_form(self) -> str:
+        return "block" if self._fit.specification.block_errors else self._default_test
+
+    @cached_property
+    def _own_test(self) -> HypothesisTest | None:
+        """The test of isotropy that goes with the standard errors, if there can be one."""
+        if obstacle(self._fit.specification) is not None:
+            return None
+        return (
+            block_test_if_possible(self._comparison)
+            if self._own_form == "block"
+            else self._comparison.test(self._own_form)
+        )
+
+    @property
+    def _supports_direction(self) -> bool:
+        """Whether a summary or a figure may name a direction. Without a test, f's own interval decides."""
+        test = self._own_test
+        return test is None or supports_direction(self._comparison, self._own_form, test.p_value)
+
     def isotropy_test(self, test: str = "lr") -> HypothesisTest:
         """Test the model against its isotropic special case.
 
         Parameters
         ----------
         test
-            "lr" (likelihood ratio), "wald", "lm" (score), or "robust" (a score test that allows for
+            "block" is the one to publish: it keeps its size when the model is not exactly right. The classical
+            forms are "lr" (likelihood ratio), "wald", "lm" (score), and "robust" (a score test that allows for
             heteroskedasticity).
         """
         comparison = self._comparison
-        outcome = comparison.test(read_form(self._fit.specification, test))
-        if not comparison.converged:
+        form = read_form(self._fit.specification, test)
+        outcome = comparison.test(form)
+        if not comparison.is_reliable(form):
             warn("A fit did not reach its maximum, so the test is not reliable.", ConvergenceWarning)
         return outcome
 
@@ -260,13 +285,12 @@ class Model(Results):
         more_left, more_right, remarks = self._fit_statistics()
         right += [("", "")] * (len(left) - len(right)) + more_right
         sets = {id(term.components): term.components for term in fit.process.terms}.values()
-        testable = obstacle(fit.specification) is None
-        remarks += probe_notes(fit)
+        remarks += error_notes(fit)
         if output["std_err"].isna().any():
             remarks.append(SINGULAR)
         sections = [
-            ("TEST OF ISOTROPY", isotropy_lines(self._comparison, self._default_test) if testable else []),
-            ("SPATIAL DEPENDENCE", paragraphs(dependence_notes(fit))),
+            ("TEST OF ISOTROPY", isotropy_lines(self._comparison, self._own_form) if self._own_test else []),
+            ("SPATIAL DEPENDENCE", paragraphs(dependence_notes(fit, self._supports_direction))),
             *zip(
                 ("WEIGHTS", "ERROR WEIGHTS"),
                 (paragraphs(weights_notes(components)) for components in sets),

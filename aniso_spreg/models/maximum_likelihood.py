@@ -29,6 +29,7 @@ class _MaximumLikelihood(Model):
         slx_directional: bool = False,
         constant: bool = True,
         row_sums: bool = False,
+        robust: str | None = None,
         method: str = "auto",
         missing: str = "raise",
         information: str = "auto",
@@ -46,6 +47,7 @@ class _MaximumLikelihood(Model):
             slx_directional=slx_directional,
             constant=constant,
             row_sums=row_sums,
+            robust=robust,
             method=method,
             information=information,
             seed=seed,
@@ -111,6 +113,10 @@ class ML_Lag_Aniso(_MaximumLikelihood, LagResults):
     row_sums
         Add each component's row sums to the regressors. The model then no longer depends on the origin
         of y, such as the unit of a logged price. The default follows the papers.
+    robust
+        "block" for standard errors that allow for unequal variances and for dependence that the model misses.
+        They come from the spread between compact blocks of units. Impacts and bands follow them, and the
+        summary then gives the block test. None gives the classical ones.
     method
         "auto", "dense" or "sparse"; all are exact. spreg's "full" and "ord" mean dense, and "lu" sparse.
     missing
@@ -119,7 +125,7 @@ class ML_Lag_Aniso(_MaximumLikelihood, LagResults):
         How to find the traces behind the standard errors: "exact"; "probes", which keeps standard errors
         within 0.1%; or "auto", which is exact up to 20,000 rows.
     seed
-        The seed of the probes.
+        The seed of the probes, and of the block test.
     progress
         Show progress bars.
     name_y, name_x, name_w, name_ds
@@ -201,7 +207,7 @@ class ML_Combo_Aniso(_MaximumLikelihood, LagResults, ErrorResults):
         The weights of the error term; by default ``w``. Their parameters are named ``error_<component>``.
     error
         "sar" for ``u = B u + e``, or "sma" for ``u = (I + B) e``.
-    y, x, w, slx_lags, slx_vars, slx_directional, constant, row_sums, method, missing
+    y, x, w, slx_lags, slx_vars, slx_directional, constant, row_sums, robust, method, missing
         As for :class:`ML_Lag_Aniso`.
     information, seed, progress, name_y, name_x, name_w, name_ds
         Likewise.
@@ -221,6 +227,7 @@ class ML_Combo_Aniso(_MaximumLikelihood, LagResults, ErrorResults):
         slx_directional: bool = False,
         constant: bool = True,
         row_sums: bool = False,
+        robust: str | None = None,
         method: str = "auto",
         missing: str = "raise",
         information: str = "auto",
@@ -239,6 +246,7 @@ class ML_Combo_Aniso(_MaximumLikelihood, LagResults, ErrorResults):
             slx_directional=slx_directional,
             constant=constant,
             row_sums=row_sums,
+            robust=robust,
             method=method,
             information=information,
             seed=seed,

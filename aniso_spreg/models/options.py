@@ -10,6 +10,7 @@ from ..estimation.design_matrix import Recipe
 from ..estimation.information import Accuracy
 from ..estimation.process import FAMILIES, METHODS
 from ..estimation.two_stage import Instruments
+from ..estimation.unit_scores import require_unit_scores
 from ..inputs.options import read_choice, read_count, read_flag, read_seed
 from ..inputs.regressors import columns_named, is_constant
 from ..runtime.errors import listing
@@ -29,6 +30,7 @@ class Options:
     constant: bool
     row_sums: bool
     method: str
+    block_errors: bool
     accuracy: Accuracy
     instruments: Instruments | None
     endogenous: tuple[str, ...] = ()
@@ -43,6 +45,7 @@ class Options:
         slx_directional: bool = False,
         constant: bool = True,
         row_sums: bool = False,
+        robust: str | None = None,
         method: str = "auto",
         information: str = "auto",
         seed: Any = 0,
@@ -52,6 +55,9 @@ class Options:
         """Check the options as the user gave them."""
         model = read_choice(model, "model", FAMILIES)
         mode = read_choice(information, "information", ("auto", "exact", "probes"))
+        if robust is not None:
+            read_choice(robust, "robust", ("block",))
+            require_unit_scores([FAMILIES[model].error])
         return cls(
             model=model,
             slx_lags=read_count(slx_lags or FAMILIES[model].slx_lags, "slx_lags"),
@@ -60,6 +66,7 @@ class Options:
             constant=read_flag(constant, "constant"),
             row_sums=read_flag(row_sums, "row_sums"),
             method=read_choice(method, "method", METHODS),
+            block_errors=robust is not None,
             accuracy=Accuracy(mode, read_seed(seed), read_flag(progress, "progress")),
             instruments=(instruments or Instruments()) if model == "gm" else None,
         )

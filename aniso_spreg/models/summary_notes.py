@@ -17,6 +17,7 @@ from ..runtime.errors import ConvergenceWarning, IdentificationWarning, counted,
 from ..weights.component_set import ComponentSet
 from .arguments import Sample, ordering_notes, redundancy_notes
 
+_SIZE = 0.05
 _NOT_CONVERGED = (
     "The optimiser did not converge: the likelihood may rise up to the edge of the admissible region, or be "
     "flat. The estimates and tests are not reliable. Try fewer components, or another model."
@@ -24,6 +25,18 @@ _NOT_CONVERGED = (
 _PROBED = (
     "The estimates and the likelihood are exact. The traces in the information matrix come from seeded "
     "probes, which keep standard errors within 0.1%; information='exact' computes them exactly."
+)
+_BLOCK_ERRORS = (
+    "Block standard errors: they come from the spread between compact blocks of units, and so allow for unequal "
+    "variances and for dependence nearby that the model misses."
+)
+_CONFOUNDED = (
+    "On this map the direction of a link says much about its length. The test allows for that, but the "
+    "coefficients do not, so read the direction from Diagnosis."
+)
+_UNCHECKED = (
+    "The block test cannot check this finding here. A classical test also rejects an isotropic model that is wrong "
+    "in other ways."
 )
 SINGULAR = "The information matrix is singular: some parameters are not identified, and there are no standard errors."
 
@@ -45,9 +58,10 @@ def cautions(fit: Fit, sample: Sample) -> list[str]:
     return notes + ordering_notes(fit.process, fit.y) + redundancy_notes(fit.design)
 
 
-def probe_notes(fit: Fit) -> list[str]:
-    """Say so if the standard errors come from probes."""
-    return [_PROBED] if fit.covariance.probed else []
+def error_notes(fit: Fit) -> list[str]:
+    """Say so if the standard errors come from blocks, or from probes."""
+    notes = [_BLOCK_ERRORS] if fit.specification.block_errors else []
+    return [*notes, _PROBED] if fit.covariance.probed else notes
 
 
 def _sign_notes(fit: Fit) -> list[str]:
@@ -93,22 +107,24 @@ def weights_notes(components: ComponentSet) -> list[str]:
     return notes + components.notes()
 
 
-def dependence_notes(fit: Fit) -> list[str]:
-    """Give each term's strongest direction, unless its sign is open; and, up to 20,000 rows, its spectral radius."""
+def supports_direction(comparison: Comparison, form: str, p_value: float) -> bool:
+    """Tell whether a test lets the direction be read from the coefficients of the anisotropic fit."""
+    return p_value <= _SIZE and not (form == "block" and comparison.block.is_confounded)
+
+
+def dependence_notes(fit: Fit, is_supported: bool) -> list[str]:
+    """Give each term's strongest direction, if a test supports one; and, up to 20,000 rows, its spectral radius."""
     notes, process = [], fit.process
     for name, term in process.named_terms.items():
         where = f" in the {name} term" if len(process.terms) > 1 else ""
-        if has_direction(term.components) and not set(fit.ambiguous_signs) & set(
-            process.names[process.span(term)]
-        ):
-            peak = DirectionFunction(fit, name).strongest(0.95)
-            interval = f"{peak.lower:.0f} to {peak.upper:.0f} degrees"
-            if peak.upper - peak.lower >= (180 if peak.axial else 360):
-                interval = "any direction"
-            ending = (
-                "these components cannot turn it" if np.isnan(peak.lower) else f"95% interval: {interval}"
+        is_ambiguous = set(fit.ambiguous_signs) & set(process.names[process.span(term)])
+        if has_direction(term.components) and not is_ambiguous:
+            finding = DirectionFunction(fit, name).finding(1 - _SIZE) if is_supported else None
+            notes.append(
+                f"Dependence{where} is {finding}."
+                if finding
+                else f"This fit singles out no direction{where}."
             )
-            notes.append(f"Dependence{where} is {peak.description}; {ending}.")
         if len(fit.y) <= EXACT_UP_TO:
             (radius,) = extreme_eigenvalues(
                 term.components.links, term.components.at(fit.theta[process.span(term)]), ("LM",)
@@ -118,20 +134,53 @@ def dependence_notes(fit: Fit) -> list[str]:
 
 
 def isotropy_lines(comparison: Comparison, form: str) -> list[str]:
-    """Tabulate a test of isotropy and, where the origin of y matters, the same test with the other ``row_sums``."""
+    """Tabulate a test of isotropy and say what disagrees with it: the other ``row_sums``, or the block test."""
     wide = comparison.nesting.wide
     chosen, test = wide.design.recipe.row_sums, comparison.test(form)
     tests, notes = {test.name: test}, [f"Null hypothesis: {test.null}."]
-    if wide.process.lag is not None and (other := _with_other_row_sums(comparison, form)) is not None:
+    has_origin = wide.process.lag is not None and form != "block"
+    if has_origin and (other := _with_other_row_sums(comparison, form)) is not None:
         tests = {f"{test.name}, row_sums={chosen}": test, f"{test.name}, row_sums={not chosen}": other}
-        if (test.p_value < 0.05) != (other.p_value < 0.05):
+        if (test.p_value <= _SIZE) != (other.p_value <= _SIZE):
             notes.append(
                 "The two tests disagree at the 5% level. Without row sums the result depends on the origin "
-                "of y, such as the unit of a logged price; row_sums=True removes that dependence."
+                "of y, such as the unit of a logged price; balanced=True or row_sums=True removes that dependence."
             )
     lines = [f"{'TEST':<50}{'DF':>6}{'VALUE':>16}{'PROB':>12}"]
     lines += [f"{name:<50}{t.df:>6}{t.statistic:16.4f}{t.p_value:12.4f}" for name, t in tests.items()]
-    return lines + paragraphs(notes)
+    return lines + paragraphs(notes + block_notes(comparison, form, test))
+
+
+def block_test_if_possible(comparison: Comparison) -> HypothesisTest | None:
+    """Return the block test, or None for a model or a map that has none."""
+    try:
+        return comparison.test("block")
+    except ValueError:
+        return None
+
+
+def block_notes(comparison: Comparison, form: str, test: HypothesisTest) -> list[str]:
+    """Say so if the block test disagrees with a classical test at the 5% level, or cannot check its finding."""
+    if form == "block":
+        notes = [_CONFOUNDED] if comparison.block.is_confounded else []
+        if not comparison.block.converged:
+            notes.append("The block test's own fit did not converge, so it is not reliable.")
+        return notes
+    block, rejects = block_test_if_possible(comparison), test.p_value <= _SIZE
+    if block is None or not comparison.block.converged:
+        return [_UNCHECKED] if rejects else []
+    if rejects == (block.p_value <= _SIZE):
+        return []
+    opening = f"The block test disagrees at the 5% level (p = {block.p_value:.4f})."
+    if not rejects:
+        return [f"{opening} It finds direction where this test does not. Diagnosis looks further."]
+    untested = comparison.nesting.block_test.null.untested
+    caveat = f" These links cannot tell {listing(untested)} from their length." if untested else ""
+    return [
+        f"{opening} This test rejects whenever the isotropic model is wrong, as with unequal variances or "
+        f"outliers, and not only when direction matters.{caveat} Report test='block', and see Diagnosis "
+        "for the cause."
+    ]
 
 
 def _with_other_row_sums(comparison: Comparison, form: str) -> HypothesisTest | None:

@@ -35,7 +35,7 @@ class GM_Lag_Aniso(Model, LagResults):
         The highest order of spatial lag among the instruments.
     robust
         "white" for heteroskedasticity-robust standard errors; "hac" for ones that also allow for spatial
-        correlation; or None.
+        correlation; "block" for ones that do so without a kernel, and agree with the block test; or None.
     gwk
         For "hac": kernel weights between the units, with ones on the diagonal.
     yend, q
@@ -91,7 +91,7 @@ class GM_Lag_Aniso(Model, LagResults):
         name_gwk: str | None = None,
     ) -> None:
         if robust is not None:
-            robust = read_choice(robust, "robust", ("white", "hac"))
+            robust = read_choice(robust, "robust", ("white", "hac", "block"))
         if robust == "hac" and gwk is None:
             raise ValueError("robust='hac' needs gwk: kernel weights, such as libpysal.weights.Kernel gives.")
         if robust != "hac" and gwk is not None:
@@ -119,6 +119,7 @@ class GM_Lag_Aniso(Model, LagResults):
             slx_directional=slx_directional,
             constant=constant,
             row_sums=row_sums,
+            robust="block" if robust == "block" else None,
             method=method,
             instruments=instruments,
         )
@@ -164,7 +165,7 @@ class GM_Lag_Aniso(Model, LagResults):
     def varb(self) -> np.ndarray:
         """``inv(Z' H inv(H' H) H' Z)``, which ``spreg.AKtest`` needs."""
         classical = replace(self._instruments, robust=False, small_sample=False)
-        fit = replace(self._fit.specification, instruments=classical).fit(self._fit.y)
+        fit = replace(self._fit.specification, instruments=classical, block_errors=False).fit(self._fit.y)
         return fit.coefficient_covariance[:-1, :-1] / self.sig2n
 
     @property
@@ -183,14 +184,14 @@ class GM_Lag_Aniso(Model, LagResults):
         return self.name_x[self._fit.design.exogenous :]
 
     def isotropy_test(self, test: str = "wald") -> HypothesisTest:
-        """Test the model against its isotropic special case. Only the Wald form exists."""
+        """Test the model against its isotropic special case, by "wald" or "block"."""
         return super().isotropy_test(test)
 
     def _fit_statistics(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]], list[str]]:
         remarks = []
         if self._instruments.kernel is not None:
             remarks.append(f"HAC standard errors, with the kernel weights {self._name_gwk}.")
-        elif self._instruments.robust:
+        elif self._instruments.robust and not self._options.block_errors:
             remarks.append("White standard errors.")
         if self._instruments.external is not None:
             remarks.append(

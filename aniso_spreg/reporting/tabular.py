@@ -33,6 +33,10 @@ class Tabular(ABC):
     def _caption(self) -> str:
         """Return the title above the table."""
 
+    def _shown(self) -> pd.DataFrame:
+        """Return the table as it is printed."""
+        return self.to_frame()
+
     def _footnotes(self) -> list[str]:
         """Return the remarks under the table."""
         return []
@@ -45,7 +49,7 @@ class Tabular(ABC):
         digits
             Significant digits of each number.
         """
-        frame = _as_text(self.to_frame(), digits)
+        frame = _as_text(self._shown(), digits)
         head, *body = (
             " & ".join(str(cell).translate(_LATEX) for cell in row) + r" \\"
             for row in [frame.columns, *frame.to_numpy()]
@@ -56,12 +60,12 @@ class Tabular(ABC):
         )
 
     def _repr_html_(self) -> str:
-        table = _as_text(self.to_frame(), 4).to_html(index=False, border=0, max_rows=60)
+        table = _as_text(self._shown(), 4).to_html(index=False, border=0, max_rows=60)
         notes = "".join(f"<p><small>{html.escape(note)}</small></p>" for note in self._footnotes())
         return f"<p><b>{html.escape(self._caption())}</b></p>{table}{notes}"
 
     def __repr__(self) -> str:
-        table = _as_text(self.to_frame(), 4).to_string(index=False, max_rows=60)
+        table = _as_text(self._shown(), 4).to_string(index=False, max_rows=60)
         return "\n".join([self._caption(), table, *self._footnotes()])
 
 

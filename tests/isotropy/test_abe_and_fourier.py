@@ -63,12 +63,13 @@ def test_every_model_is_reachable_from_both_tests(model):
 
 @pytest.mark.parametrize("form", ["lm", "robust"])
 def test_score_forms_need_only_the_isotropic_fit(example_one, monkeypatch, form):
-    sizes, original = [], Specification.fit
+    fitted, original = [], Specification.fit
     monkeypatch.setattr(
-        Specification, "fit", lambda s, *a: sizes.append(len(s.process.names)) or original(s, *a)
+        Specification, "fit", lambda s, *a, **k: fitted.extend(s.process.names) or original(s, *a, **k)
     )
     test = asp.Isotropy_Fourier(*example_one, test=form)
-    assert test.summary and set(sizes) == {1}
+    assert set(fitted) == {"W"}
+    assert test.summary and "cos1" not in fitted
     assert test.statistic == pytest.approx(test.unrestricted.isotropy_test(form).statistic)
 
 

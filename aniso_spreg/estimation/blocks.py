@@ -1,0 +1,113 @@
+"""Compact blocks of units, whose sums stand in for independent observations.
+
+Any one way to cut a map is arbitrary, so it is cut several times, each at another angle to its own long axis.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, spatial, special
+from scipy.sparse import csgraph
+
+from ..weights.component_set import ComponentSet
+
+_FEWEST, _MOST = 16, 256
+_PER_RESTRICTION = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """``labels`` is a (layouts, units) array of numbers below ``count``."""
+
+    labels: np.ndarray
+    count: int
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """Sum a (units, columns) array by block, into (layouts, count, columns)."""
+        layouts, size = self.labels.shape
+        rows = (self.labels + self.count * np.arange(layouts)[:, None]).T.ravel()
+        starts = np.arange(0, len(rows) + 1, layouts)
+        members = sparse.csc_array((np.ones(len(rows)), rows, starts), shape=(layouts * self.count, size))
+        return (members @ values).reshape(layouts, self.count, -1)
+
+    def covariance(self, influence: np.ndarray) -> np.ndarray:
+        """Return the sandwich covariance of estimates, from each unit's (units, parameters) influence on them.
+
+        It is scaled up for the parameters that were fitted, and so that normal 95% intervals are as wide as
+        Student's on ``count - 1`` degrees of freedom.
+        """
+        size, parameters = influence.shape
+        if self.count < _FEWEST // 2 or size <= parameters:
+            raise ValueError(
+                f"There are too few distinct locations for robust='block': they make {self.count} blocks."
+            )
+        sums = self.sums(influence).reshape(-1, parameters)
+        widening = (special.stdtrit(self.count - 1, 0.975) / special.ndtri(0.975)) ** 2
+        factor = widening * self.count / (self.count - 1) * (size - 1) / (size - parameters)
+        return factor * sums.T @ sums / len(self.labels)
+
+
+def blocks_of(components: ComponentSet, y: np.ndarray, restrictions: int = 1) -> Blocks:
+    """Lay blocks over the units' locations or, without any, over their graph. ``y`` only breaks ties."""
+    if components.places is None:
+        return lay_blocks(_graph_coordinates(components, y), restrictions)
+    return lay_blocks(components.places.surface.cartesian(components.places.xy), restrictions)
+
+
+def lay_blocks(points: np.ndarray, restrictions: int = 1) -> Blocks:
+    """Halve the map again and again, into blocks with equally many locations.
+
+    ``points`` has two columns, or three for places on the globe. There are about ``3.6 * sqrt(n)`` blocks,
+    from 16 to 256, and more if many ``restrictions`` are to be tested at once.
+    """
+    sites, site = np.unique(_in_own_axes(points), return_inverse=True)
+    wanted = max(np.clip(3.6 * np.sqrt(len(points)), _FEWEST, _MOST), _PER_RESTRICTION * restrictions)
+    halvings = min(round(np.log2(wanted)), int(np.log2(len(sites))))
+    sizes = np.array([len(sites)])
+    for _ in range(halvings):
+        sizes = np.column_stack([sizes // 2, sizes - sizes // 2]).ravel()
+    layouts = 8 if len(sites) <= 20_000 else 2
+    labels = np.empty((layouts, len(sites)), dtype=np.int32)
+    for layout, row in enumerate(labels):
+        turned = sites * np.exp(1j * np.pi / 2 * (layout + 0.5) / layouts)
+        tree = spatial.KDTree(np.column_stack([turned.real, turned.imag]), leafsize=sizes.min())
+        row[tree.indices] = np.repeat(np.arange(len(sizes)), sizes)
+    return Blocks(labels[:, site], len(sizes))
+
+
+def _in_own_axes(points: np.ndarray) -> np.ndarray:
+    """Return points as complex numbers on their two principal axes, each pointing to its longer tail."""
+    centred = points - points.mean(axis=0)
+    spreads, axes = np.linalg.eigh(centred.T @ centred)
+    if spreads[-1] - spreads[-2] <= 1e-9 * spreads[-1] and points.shape[1] == 2:
+        axes = np.eye(2)  # a square lattice has no long axis
+    plane = np.einsum("ij,jk->ik", centred, axes[:, [-1, -2]])
+    skew = np.sum(plane * plane * plane, axis=0)
+    plane *= np.where(skew < -1e-9 * np.abs(plane).max() ** 3 * len(plane), -1, 1)
+    return plane[:, 0] + 1j * plane[:, 1]
+
+
+def _graph_coordinates(components: ComponentSet, y: np.ndarray) -> np.ndarray:
+    """Place units by their distances along links to four far corners. Separate parts lie side by side."""
+    links = components.links
+    weights = np.abs(components.values).sum(axis=0) if components.base is None else np.abs(components.base)
+    graph = sparse.csr_array(links.matrix(weights) + links.matrix(weights).T)
+    graph.eliminate_zeros()
+    oddness = np.abs(y - y.mean()).ravel()
+    oddness = oddness + graph @ oddness
+    graph.data = np.median(graph.data) / graph.data
+    count, part = csgraph.connected_components(graph, directed=False)
+    ends = np.cumsum(np.bincount(part)) - 1
+
+    def from_furthest(distances: np.ndarray) -> np.ndarray:
+        corners = np.lexsort((oddness, distances.round(6), part))[ends]
+        return csgraph.dijkstra(graph, indices=corners, min_only=True)
+
+    first = from_furthest(from_furthest(np.zeros(links.size)))
+    second = from_furthest(first)
+    third = from_furthest(np.minimum(first, second))
+    along, across = first - second, third - from_furthest(third)
+    widths = 1 + 2 * np.maximum.reduceat(np.abs(along)[np.argsort(part)], np.append(0, ends[:-1] + 1))
+    order, offsets = np.argsort(np.bincount(part, oddness)), np.empty(count)
+    offsets[order] = np.cumsum(widths[order]) - widths[order] / 2
+    return np.column_stack([along + offsets[part], across]).round(6)

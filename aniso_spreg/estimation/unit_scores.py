@@ -1,0 +1,96 @@
+"""Each unit's part in the estimating equations of a model: the stuff of block tests and block standard errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .filters import Autoregressive, Conditional, Exponential, Filter, MovingAverage
+from .process import State
+
+
+class Scores(NamedTuple):
+    """A (units, parameters) array, and minus the derivative of its column sums in each parameter."""
+
+    by_unit: np.ndarray
+    jacobian: np.ndarray
+
+    def along(self, directions: np.ndarray) -> "Scores":
+        """Return the scores for parameters that move along the columns of ``directions``."""
+        return Scores(self.by_unit @ directions, directions.T @ self.jacobian @ directions)
+
+    def projection(self, nuisance: int) -> np.ndarray:
+        """Return the matrix that frees the other scores of the first ``nuisance``: Neyman's C(alpha)."""
+        scale = np.sqrt(np.abs(self.jacobian.diagonal()[:nuisance]))
+        own = self.jacobian[:nuisance, :nuisance] / np.outer(scale, scale)
+        slopes = np.linalg.solve(own.T, (self.jacobian[nuisance:, :nuisance] / scale).T) / scale[:, None]
+        return np.vstack([-slopes, np.eye(len(self.jacobian) - nuisance)])
+
+
+def require_unit_scores(kinds: list[type[Filter] | None]) -> None:
+    """Refuse a conditional model, which has no independent innovations to sum."""
+    if Conditional in kinds:
+        raise ValueError(
+            "Blocks are not defined for a CAR model, which fixes each unit's variance. Use ML_Error_Aniso."
+        )
+
+
+def likelihood_scores(state: State, basis: np.ndarray, y: np.ndarray, errors: np.ndarray) -> Scores:
+    """Return the scores of the basis coefficients and theta, times the variance, given ``F y - X beta``.
+
+    With innovations e and ``G_q = K_q inv(K)``, the score of unit i is ``-e_i (de/dtheta_q)_i + G_q[i, i] e_i^2``,
+    which has a mean of zero whatever the variance of e_i. The innovations themselves serve as the probe for
+    ``tr(G_p G_q)`` in the derivative, so the whole takes one selected inverse and a few solves.
+    """
+    innovations, count = state.whitened(errors), basis.shape[1]
+    pulls, diagonals, handed = _pieces(state, basis, y, errors)
+    own = diagonals * innovations
+    by_unit = pulls * innovations
+    by_unit[:, count:] += own * innovations + handed
+    jacobian = pulls.T @ pulls
+    jacobian[count:] += 2 * own.T @ pulls
+    traces = np.hstack(state.spread_transposed(innovations)).T @ np.hstack(state.spread(innovations))
+    jacobian[count:, count:] += (traces + traces.T) / 2
+    return Scores(by_unit, jacobian)
+
+
+def likelihood_gradients(state: State, basis: np.ndarray, y: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Return each unit's part in the gradient of the log-likelihood: in the basis, theta and the variance."""
+    innovations, count = state.whitened(errors), basis.shape[1]
+    variance = np.mean(innovations**2)
+    pulls, diagonals, handed = _pieces(state, basis, y, errors)
+    gradients = pulls * innovations / variance
+    gradients[:, count:] += diagonals + handed / variance
+    return np.hstack([gradients, (innovations**2 - variance) / (2 * variance**2)])
+
+
+def _pieces(state: State, basis: np.ndarray, y: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return minus the derivatives of the innovations, the diagonal of each G_q, and the terms handed over."""
+    innovations = state.whitened(errors)
+    pulls = np.hstack([state.whitened(basis), *(-slope for slope in state.innovation_slopes(y, errors))])
+    diagonals = np.vstack([_diagonals(f) for f in state.filters]).T
+    return pulls, diagonals, np.hstack([_handed_over(f, innovations) for f in state.filters])
+
+
+def _diagonals(spatial: Filter) -> np.ndarray:
+    """Return the diagonal of ``F_q inv(F)`` for each parameter. For an exponential it sums to 0, and is left out."""
+    links = spatial.links
+    if not isinstance(spatial, Autoregressive):
+        return np.zeros((len(spatial.theta), links.size))
+    mirrored = spatial.factor.selected_inverse().mirrored
+    units = links.columns if isinstance(spatial, MovingAverage) else links.rows
+    return -np.array([np.bincount(units, values * mirrored, links.size) for values in spatial.slope_values])
+
+
+def _handed_over(spatial: Filter, innovations: np.ndarray) -> np.ndarray:
+    """Move the term ``W_q[i, j] e_i e_j`` to whichever of its two units has the larger innovation.
+
+    The totals do not change. But neighbours then share no term, so neighbouring blocks are uncorrelated, and
+    all that an outlier causes falls in its own block.
+    """
+    links, values = spatial.links, innovations[:, 0]
+    own, other = values[links.rows], values[links.columns]
+    products = np.where(np.abs(other) > np.abs(own) * (1 + 1e-9), own * other, 0.0)
+    if isinstance(spatial, Exponential):
+        products = -products
+    moved = [weights * products for weights in spatial.slope_values]
+    return np.array([np.bincount(links.columns, m, links.size) - links.row_sums(m) for m in moved]).T

@@ -1,0 +1,46 @@
+"""Testing that scores have a mean of zero, by the spread of their sums over blocks."""
+
+import numpy as np
+
+from ..estimation.blocks import Blocks
+from ..reporting.hypothesis import HypothesisTest
+
+NAME = "Block score"
+_FLIPS = 9_999
+
+
+def sign_flip_test(
+    scores: np.ndarray,
+    blocks: Blocks,
+    *,
+    null: str,
+    seed: np.random.SeedSequence,
+    allowance: np.ndarray | None = None,
+) -> HypothesisTest:
+    """Test a (units, restrictions) array of scores, from which the nuisance parameters were partialled out.
+
+    With the sums ``s_b`` of the blocks and their total ``S``, the statistic is ``S' inv(sum s_b s_b') S``,
+    averaged over the layouts. The p value comes from giving each block a random sign. ``allowance`` is a
+    bias that ``S`` may have under the null, and is added to the spread.
+    """
+    df = scores.shape[1]
+    if blocks.count < 2 * df:
+        raise ValueError(
+            f"There are too few distinct locations for a block test of {df} restrictions: they make "
+            f"{blocks.count} blocks. Use fewer components."
+        )
+    scale = np.linalg.norm(scores, axis=0)
+    scale[scale == 0] = 1.0
+    sums = blocks.sums(scores / scale)
+    if allowance is not None:
+        sums = np.concatenate([sums, np.broadcast_to(allowance / scale, (len(sums), 1, df))], axis=1)
+    whitened, sizes, _ = np.linalg.svd(sums, full_matrices=False)
+    whitened = whitened * (sizes > 1e-8)[:, None, :]
+    statistic = float(np.mean(np.sum(whitened[:, : blocks.count].sum(axis=1) ** 2, axis=1)))
+
+    layouts, rows, _ = whitened.shape
+    shape = layouts, -(-_FLIPS // layouts), rows
+    signs = 2 * np.random.default_rng(seed).integers(2, size=shape, dtype=bool).astype(np.float32) - 1
+    sim = np.sum((signs @ whitened.astype(np.float32)) ** 2, axis=2, dtype=float).ravel()[:_FLIPS]
+    p_value = (1 + np.sum(sim >= statistic * (1 - 1e-5))) / (1 + _FLIPS)
+    return HypothesisTest(name=NAME, null=null, statistic=statistic, df=df, p_value=float(p_value), sim=sim)

@@ -118,6 +118,9 @@ def test_a_polygon_cut_by_the_seam_has_its_centroid_there(edges, crs):
     assert link_angle(gpd.GeoSeries([cut, shapely.Point(west + 2, 40.5)], crs=4326).to_crs(crs)) == 0
 
 
+@pytest.mark.filterwarnings(
+    "ignore::DeprecationWarning"
+)  # From old pyproj, when GeoPandas converts one point.
 @pytest.mark.parametrize(("place", "code"), [((2.3, 48.8), 4807), ((28, -26), 2053), ((-122, 47), 5070)])
 def test_a_centre_is_in_the_crs_of_the_coordinates(place, code):
     w, xy = square()[:2]

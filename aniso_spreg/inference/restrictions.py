@@ -15,17 +15,17 @@ from .block_test import BlockTest
 from .classical_tests import FORMS, Restriction, read_form, robust_score, score, wald
 from .direction import direction_basis
 
-_NOT_CONVERGED = "The restricted fit did not converge, so the test is not reliable."
+RESTRICTED_FIT_FAILED = "The restricted fit did not converge, so the test is not reliable."
 _OUTSIDE_BACKTICKS = r"(?=(?:[^`]*`[^`]*`)*[^`]*$)"
 
 
 def restriction_test(fit: Fit, restrictions: str, test: str) -> HypothesisTest:
     """Test restrictions in any of the forms."""
     form = read_form(fit.specification, test)
-    null, matrix, values = _read(restrictions, fit.process)
+    null, matrix, values = read_restrictions(restrictions, fit.process)
     scale = np.sqrt(fit.process.gram.diagonal())
     scale[scale == 0] = 1
-    matrix, values = _independent(matrix / scale, values, restrictions)
+    matrix, values = independent_restrictions(matrix / scale, values, restrictions)
     within = Subspace(matrix.T @ values / scale, linalg.null_space(matrix) / scale[:, None])
     count = len(fit.gamma)
     restriction = Restriction(
@@ -41,11 +41,11 @@ def restriction_test(fit: Fit, restrictions: str, test: str) -> HypothesisTest:
     if form == "block":
         outcome = BlockTest(fit.specification, within, fit.design, null).run(fit.y)
         if not outcome.converged:
-            warn(_NOT_CONVERGED, ConvergenceWarning)
+            warn(RESTRICTED_FIT_FAILED, ConvergenceWarning)
         return outcome.required()
     narrow = fit.specification.fit(fit.y, start, within)
     if not narrow.converged:
-        warn(_NOT_CONVERGED, ConvergenceWarning)
+        warn(RESTRICTED_FIT_FAILED, ConvergenceWarning)
     with fit.process.blas():
         if form == "lr":
             statistic = 2 * (fit.log_likelihood - narrow.log_likelihood)
@@ -56,11 +56,14 @@ def restriction_test(fit: Fit, restrictions: str, test: str) -> HypothesisTest:
     return chi_squared_test(FORMS[form], null, statistic, len(matrix))
 
 
-def _read(text: str, process: Process) -> tuple[str, np.ndarray, np.ndarray]:
+def read_restrictions(
+    text: str, process: Process, names: list[str] | None = None
+) -> tuple[str, np.ndarray, np.ndarray]:
+    """Return the hypothesis in words, as a matrix and as values. Equations use ``names``, by default those of theta."""
     if not isinstance(text, str):
         raise TypeError(f"restrictions must be text such as 'cos1 = 0, sin1 = 0', not {type(text).__name__}.")
     if text not in ("symmetry", "no_dependence"):
-        return text, *_parsed(text, process.names)
+        return text, *_parsed(text, names or process.names)
     if not all(term.is_linear for term in process.terms):
         raise ValueError(
             f"{text!r} is not a linear restriction on a nonlinear f. Write it with the parameter names."
@@ -111,7 +114,9 @@ def _parsed(text: str, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
-def _independent(matrix: np.ndarray, values: np.ndarray, text: str) -> tuple[np.ndarray, np.ndarray]:
+def independent_restrictions(
+    matrix: np.ndarray, values: np.ndarray, text: str
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the same restrictions with orthonormal rows, so that a repeated one is not counted twice."""
     lengths = np.linalg.norm(matrix, axis=1)
     lengths[lengths == 0] = 1

@@ -12,17 +12,17 @@ from ..inputs.regressors import require_estimable
 from ..inputs.rounding import is_standardised
 from ..linalg.spectrum import extreme_eigenvalues
 from ..reporting.hypothesis import HypothesisTest
-from ..reporting.summary import paragraphs
+from ..reporting.summary import paragraphs, table_of_tests
 from ..runtime.errors import ConvergenceWarning, IdentificationWarning, counted, listing, warn
 from ..weights.component_set import ComponentSet
 from .arguments import Sample, ordering_notes, redundancy_notes
 
 _SIZE = 0.05
-_NOT_CONVERGED = (
+NOT_CONVERGED = (
     "The optimiser did not converge: the likelihood may rise up to the edge of the admissible region, or be "
     "flat. The estimates and tests are not reliable. Try fewer components, or another model."
 )
-_PROBED = (
+PROBED = (
     "The estimates and the likelihood are exact. The traces in the information matrix come from seeded "
     "probes, which keep standard errors within 0.1%; information='exact' computes them exactly."
 )
@@ -44,15 +44,15 @@ SINGULAR = "The information matrix is singular: some parameters are not identifi
 def warn_about(fit: Fit) -> None:
     """Warn of a fit that did not converge, or that leaves a sign open."""
     if not fit.converged:
-        warn(_NOT_CONVERGED, ConvergenceWarning)
-    for note in _sign_notes(fit):
+        warn(NOT_CONVERGED, ConvergenceWarning)
+    for note in sign_notes(fit.ambiguous_signs):
         warn(note, IdentificationWarning)
 
 
 def cautions(fit: Fit, sample: Sample) -> list[str]:
     """Return everything that was warned of, and any remark on how the model was chosen."""
-    notes = [] if fit.converged else [_NOT_CONVERGED]
-    notes += _sign_notes(fit)
+    notes = [] if fit.converged else [NOT_CONVERGED]
+    notes += sign_notes(fit.ambiguous_signs)
     if sample.remark:
         notes.append(sample.remark)
     return notes + ordering_notes(fit.process, fit.y) + redundancy_notes(fit.design)
@@ -61,14 +61,15 @@ def cautions(fit: Fit, sample: Sample) -> list[str]:
 def error_notes(fit: Fit) -> list[str]:
     """Say so if the standard errors come from blocks, or from probes."""
     notes = [_BLOCK_ERRORS] if fit.specification.block_errors else []
-    return [*notes, _PROBED] if fit.covariance.probed else notes
+    return [*notes, PROBED] if fit.covariance.probed else notes
 
 
-def _sign_notes(fit: Fit) -> list[str]:
-    if not fit.ambiguous_signs:
+def sign_notes(ambiguous: list[str]) -> list[str]:
+    """Say which parameters have a sign that the data leave open."""
+    if not ambiguous:
         return []
     return [
-        f"{listing(fit.ambiguous_signs, 8)}: weakly identified. Here only the covariance of y shows a difference "
+        f"{listing(ambiguous, 8)}: weakly identified. Here only the covariance of y shows a difference "
         "between a link and its reverse, and the opposite sign fits about as well. The fit was restarted "
         "from both signs. Do not interpret the sign. Symmetric components avoid this: even harmonics "
         "(harmonics=[2]), axial sectors, or kind='similarity'."
@@ -146,9 +147,7 @@ def isotropy_lines(comparison: Comparison, form: str) -> list[str]:
                 "The two tests disagree at the 5% level. Without row sums the result depends on the origin "
                 "of y, such as the unit of a logged price; balanced=True or row_sums=True removes that dependence."
             )
-    lines = [f"{'TEST':<50}{'DF':>6}{'VALUE':>16}{'PROB':>12}"]
-    lines += [f"{name:<50}{t.df:>6}{t.statistic:16.4f}{t.p_value:12.4f}" for name, t in tests.items()]
-    return lines + paragraphs(notes + block_notes(comparison, form, test))
+    return table_of_tests(tests) + paragraphs(notes + block_notes(comparison, form, test))
 
 
 def block_test_if_possible(comparison: Comparison) -> HypothesisTest | None:

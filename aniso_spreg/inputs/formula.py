@@ -130,13 +130,17 @@ def _context(side: Side, frame: pd.DataFrame, scope: Mapping[str, Any]) -> dict[
                     "matched. Add it to the frame."
                 )
             if factor.label == name or not (name in scope or hasattr(builtins, name)):
-                raise ValueError(_unknown_name(name, frame))
+                raise ValueError(_unknown_name(name, frame, is_called=f"{name}(" in factor.label))
             if name in scope:
                 context[name] = item
     return context
 
 
-def _unknown_name(name: str, frame: pd.DataFrame) -> str:
+def _unknown_name(name: str, frame: pd.DataFrame, is_called: bool = False) -> str:
+    if is_called:
+        known = "C" if name == "factor" else f"np.{name}" if hasattr(np, name) else None
+        remedy = f"Write {known}(...)." if known else "Define or import it first."
+        return f"The formula calls {name!r}, which is not a function that it knows. {remedy}"
     spellings = {str(column).strip().lower(): str(column) for column in frame.columns}
     close = difflib.get_close_matches(name.lower(), spellings, n=1)
     found = (
@@ -169,7 +173,7 @@ def _check_columns(side: Side, frame: pd.DataFrame, is_response: bool) -> None:
             )
         if column.dtype.name == "geometry":
             raise TypeError(f"Column {name!r} holds geometry, which a formula cannot use.")
-        if bare and any(factor.label == name for factor in uses) and _holds_times(column):
+        if any(factor.label == name for factor in uses) and _holds_times(column):
             raise TypeError(
                 f"Column {name!r} holds dates or times. Add a column of numbers, such as the days since a "
                 f"fixed date, or write C({name}) or C({name}.dt.year) for categories."
@@ -183,7 +187,12 @@ def _check_columns(side: Side, frame: pd.DataFrame, is_response: bool) -> None:
 
 
 def _holds_times(column: pd.Series) -> bool:
-    return column.dtype.kind in "mM" or pd.api.types.infer_dtype(column) in ("date", "datetime", "time")
+    return column.dtype.kind in "mM" or pd.api.types.infer_dtype(column) in (
+        "date",
+        "datetime",
+        "time",
+        "period",
+    )
 
 
 def _refuse_text(column: pd.Series, name: str, is_response: bool) -> None:
@@ -231,7 +240,8 @@ def _in_numpy_type(column: pd.Series) -> pd.Series:
     if kind == "f" or (kind in "iub" and column.hasnans) or pd.api.types.infer_dtype(column) == "decimal":
         return pd.Series(column.to_numpy(dtype=float, na_value=np.nan), column.index)
     if kind in "iub":
-        return column.astype(bool if kind == "b" else np.int64)
+        too_large = kind == "u" and column.max() > np.iinfo(np.int64).max
+        return column.astype(bool if kind == "b" else np.uint64 if too_large else np.int64)
     return column if kind in "mM" else column.astype(object)
 
 

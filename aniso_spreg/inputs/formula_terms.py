@@ -257,6 +257,8 @@ class _Rewriter:
                 changes[attribute] = self._rewrite(child, path) if isinstance(child, ast.AST) else child
         if isinstance(node, ast.BinOp) and isinstance(node.op, _ARITHMETIC) and _is_quantity(above):
             changes |= {operand: _floated(changes[operand]) for operand in ("left", "right")}
+        if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub) and _is_quantity(above):
+            changes["operand"] = _floated(changes["operand"])
         return ast.copy_location(type(node)(**changes), node)
 
     def _is_logical(self, node: ast.AST) -> bool:

@@ -18,6 +18,7 @@ from ..inference.prediction import predict
 from ..inference.restrictions import restriction_test
 from ..inference.stability import Stability, stability_of
 from ..inputs.formula import Formula, read_formula
+from ..inputs.formula_rows import dropped_by_weights
 from ..inputs.options import read_angle, read_angles, read_choice, read_count, read_flag, read_number
 from ..reporting.hypothesis import HypothesisTest
 from ..reporting.summary import number, paragraphs, regression_summary
@@ -100,7 +101,8 @@ class Model(Results):
         w, **options
             As for the class.
         """
-        y, x, constant, learnt = read_formula(formula, frame)
+        rows = w._set.rows if hasattr(w, "_set") else None
+        y, x, constant, learnt = read_formula(formula, frame, dropped_by_weights(frame, rows))
         model = cls(y, x, w, **{"constant": constant, **options})  # type: ignore[call-arg]
         model._formula = learnt
         return model

@@ -11,6 +11,7 @@ from scipy import linalg
 from ..covariance.gaussian_field import covariance_matrix
 from ..inputs.coordinates import Surface, read_coordinates
 from ..inputs.formula import read_formula
+from ..inputs.formula_rows import dropped_by_coords
 from ..inputs.located_values import Sample
 from ..inputs.options import compass, read_count, read_flag
 from ..inputs.regressors import is_constant, read_regressors, require_estimable, with_constant
@@ -159,8 +160,11 @@ class EGLS_Aniso(Tabular):
     @classmethod
     def from_formula(cls, formula: str, frame: pd.DataFrame, coords: Any = None, **options: Any) -> Self:
         """Fit a model given by a formula. ``coords`` is by default the geometry of ``frame``."""
-        y, x, constant, _ = read_formula(formula, frame)
-        return cls(y, x, frame if coords is None else coords, **{"constant": constant, **options})
+        coords = frame if coords is None else coords
+        y, x, constant, _ = read_formula(
+            formula, frame, dropped_by_coords(frame, coords, options.get("missing"))
+        )
+        return cls(y, x, coords, **{"constant": constant, **options})
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the variogram of the errors with its fit, and return the Axes."""

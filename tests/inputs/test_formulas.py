@@ -48,6 +48,7 @@ def fit(formula, frame, **options):
         ("I(age**-1)", lambda f: 1 / f.age),
         ("I(sold.dt.month**12)", lambda f: f.sold.dt.month.astype(float) ** 12),
         ("I(flag + other)", lambda f: 1.0 * f.flag + f.other),
+        ("I(-flag)", lambda f: -1.0 * f.flag),
         ("I(~flag)", lambda f: ~f.flag),
         ("I(flag ^ other)", lambda f: f.flag != f.other),
         ("I(age & 1)", lambda f: f.age % 2),
@@ -188,6 +189,7 @@ def test_faults_name_their_column(frame):
         ("y ~ np.log(size)", "'size', which is not a column"),
         ("y ~ I(sold - sold.min())", r"I\(sold - sold.min\(\)\) gives dates"),
         ("y ~ np.log(zone)", r"np.log\(zone\)"),
+        ("y ~ sqrt(age)", r"Write np.sqrt\("),
         ("y ~ a age", "`a` and `age`"),
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
@@ -205,3 +207,14 @@ def test_durbin_terms_of_a_factor_are_chosen_by_its_name(frame):
     for term in ("zone", "C(zone)", "C(zone, Treatment('urban'))"):
         model = fit(f"y ~ a + {term}", frame, slx_lags=1, slx_vars=["zone"])
         assert_allclose(model.x[:, 4:], W @ model.x[:, 2:4])
+
+
+def test_a_level_goes_with_rows_that_have_no_location(frame):
+    frame.loc[7, "zone"] = "lone"
+    coords = np.where(np.arange(SIZE)[:, None] == 7, np.nan, XY)
+    with ignoring(asp.AnisoWarning):
+        parts = asp.fourier_weights(W, coords, 1, missing="drop")
+        lag = asp.ML_Lag_Aniso.from_formula("y ~ zone", frame, parts)
+        egls = asp.EGLS_Aniso.from_formula("y ~ zone", frame, coords, missing="drop")
+    for model in (lag, egls):
+        assert model.name_x[1:3] == ["zone[T.rural]", "zone[T.urban]"] and model.n == SIZE - 1

@@ -38,9 +38,17 @@ def sign_flip_test(
     whitened = whitened * (sizes > 1e-8)[:, None, :]
     statistic = float(np.mean(np.sum(whitened[:, : blocks.count].sum(axis=1) ** 2, axis=1)))
 
-    layouts, rows, _ = whitened.shape
-    shape = layouts, -(-_FLIPS // layouts), rows
-    signs = 2 * np.random.default_rng(seed).integers(2, size=shape, dtype=bool).astype(np.float32) - 1
-    sim = np.sum((signs @ whitened.astype(np.float32)) ** 2, axis=2, dtype=float).ravel()[:_FLIPS]
+    sim = _flipped(whitened, seed)
     p_value = (1 + np.sum(sim >= statistic * (1 - 1e-5))) / (1 + _FLIPS)
     return HypothesisTest(name=NAME, null=null, statistic=statistic, df=df, p_value=float(p_value), sim=sim)
+
+
+def _flipped(whitened: np.ndarray, seed: np.random.SeedSequence) -> np.ndarray:
+    """Return the statistic under random signs of the blocks, taking each layout equally often."""
+    layouts, rows, _ = whitened.shape
+    draws = -(-_FLIPS // layouts)
+    random_bytes = np.frombuffer(np.random.default_rng(seed).bytes(layouts * draws * rows // 8 + 1), np.uint8)
+    kept = np.unpackbits(random_bytes, count=layouts * draws * rows).reshape(layouts, draws, rows)
+    single = whitened.astype(np.float32)
+    totals = 2 * (kept.astype(np.float32) @ single) - single.sum(axis=1, keepdims=True)
+    return np.einsum("ijk,ijk->ij", totals, totals).ravel()[:_FLIPS].astype(float)

@@ -30,13 +30,13 @@ class Blocks:
         members = sparse.csc_array((np.ones(len(rows)), rows, starts), shape=(layouts * self.count, size))
         return (members @ values).reshape(layouts, self.count, -1)
 
-    def covariance(self, influence: np.ndarray) -> np.ndarray:
+    def covariance(self, influence: np.ndarray, observations: int | None = None) -> np.ndarray:
         """Return the sandwich covariance of estimates, from each unit's (units, parameters) influence on them.
 
         It is scaled up for the parameters that were fitted, and so that normal 95% intervals are as wide as
-        Student's on ``count - 1`` degrees of freedom.
+        Student's on ``count - 1`` degrees of freedom. ``observations`` is their number, if a unit sums several.
         """
-        size, parameters = influence.shape
+        size, parameters = observations or len(influence), influence.shape[1]
         if self.count < _FEWEST // 2 or size <= parameters:
             raise ValueError(
                 f"There are too few distinct locations for robust='block': they make {self.count} blocks."

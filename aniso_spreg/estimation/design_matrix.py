@@ -79,11 +79,7 @@ class Design:
     def build(cls, x: np.ndarray, names: list[str], components: ComponentSet, recipe: Recipe) -> "Design":
         """Add lags and row sums to x, less those that earlier columns span."""
         columns = [Column(name, k) for k, name in enumerate(names)]
-        through: Sequence[str | None] = components.names if recipe.directional else [None]
-        for power in range(1, recipe.lags + 1):
-            for component in through:
-                prefix = _power(power) if component is None else f"{component}_{_power(power - 1)}"
-                columns += [Column(prefix + names[k], k, Lag(power, component)) for k in recipe.lagged]
+        columns += lag_columns(names, components, recipe)
         if recipe.row_sums:
             columns += [Column(f"row_sum_{name}", None, Lag(1, name)) for name in components.names]
         if taken := [column.name for column in columns[len(names) :] if column.name in names]:
@@ -153,6 +149,17 @@ class Design:
         return (
             linalg.solve_triangular(self.triangle, in_basis, check_finite=False) if self.columns else in_basis
         )
+
+
+def lag_columns(names: list[str], components: ComponentSet, recipe: Recipe) -> list[Column]:
+    """Return the Durbin terms of the regressors with these names."""
+    through: Sequence[str | None] = components.names if recipe.directional else [None]
+    columns = []
+    for power in range(1, recipe.lags + 1):
+        for component in through:
+            prefix = _power(power) if component is None else f"{component}_{_power(power - 1)}"
+            columns += [Column(prefix + names[k], k, Lag(power, component)) for k in recipe.lagged]
+    return columns
 
 
 def _power(power: int) -> str:

@@ -75,6 +75,8 @@ def _sector_edges(components: ComponentSet) -> np.ndarray | None:
 
 def _isotropic_coefficient(fit: Fit, term: Term) -> float | None:
     """Return the term's coefficient in the isotropic fit, if the model has such a special case."""
+    if not fit.has_data:
+        return None
     if term.components.curve is not None:
         process = fit.process.mapped(
             lambda t: t.with_components(t.components.collapsed()) if t is term else t

@@ -14,9 +14,18 @@ import numpy as np
 import pandas as pd
 
 from ..runtime.errors import listing, users_frame
-from .formula_terms import AS_FLOAT, Side, as_float, parse_formula
+from .formula_code import AS_FLOAT, as_float
+from .formula_columns import (
+    check_columns,
+    columns_by_name,
+    holds_categories,
+    holds_times,
+    refuse_spoilt_numbers,
+    usable_rows,
+)
+from .formula_terms import Side, parse_formula
 from .tables import DerivedFrame, Source
-from .text_columns import misread_file_hint, spoilt_numbers, warn_of_doubtful_levels
+from .text_columns import misread_file_hint
 
 _INTERCEPT = "Intercept"
 
@@ -37,13 +46,13 @@ class Formula:
 
     def regressors(self, frame: Any, names: list[str] | None = None) -> pd.DataFrame:
         """Evaluate on new rows, under the fit's ``names``. Any further names are columns of the frame."""
-        columns = _columns_by_name(frame)
+        columns = columns_by_name(frame)
         for name in self.side.aliases:
             if name not in columns:
                 raise ValueError(_unknown_name(name, frame))
             if name not in self.categorical and columns[name].dtype.kind == "O":
-                _refuse_spoilt_numbers(columns[name].infer_objects(), name, remedy="")
-        data = _usable_rows(self.side, frame)
+                refuse_spoilt_numbers(columns[name].infer_objects(), name, remedy="")
+        data = usable_rows(self.side, frame)
         data = data.astype({self.side.aliases[name]: object for name in self.categorical})
         modules = {name: importlib.import_module(module) for name, module in self.modules.items()}
         with _formula_errors(self.side):
@@ -64,7 +73,7 @@ def read_formula(
     Names that are not columns are looked up where the user called the package. ``left_out`` marks rows
     that will be dropped for another reason, so that categories are learnt without them.
     """
-    dtypes = {name: column.dtype for name, column in _columns_by_name(frame).items()}
+    dtypes = {name: column.dtype for name, column in columns_by_name(frame).items()}
     if not isinstance(text, str):
         raise ValueError(f"formula must be text of the form 'y ~ x1 + x2', not {text!r}.")
     with _formula_errors(None):
@@ -72,8 +81,8 @@ def read_formula(
     caller = users_frame()[0]
     scope = {} if caller is None else {**caller.f_globals, **caller.f_locals}
     contexts = [_context(side, frame, scope) for side in (left, right)]
-    _check_columns(left, frame, is_response=True)
-    _check_columns(right, frame, is_response=False)
+    check_columns(left, frame, is_response=True)
+    check_columns(right, frame, is_response=False)
 
     response = _evaluate(left, frame, contexts[0], np.zeros(len(frame), dtype=bool))
     y = _on_all_rows(response, left, frame)
@@ -98,19 +107,13 @@ def read_formula(
     formula = Formula(
         side=right,
         spec=matrix.model_spec,
-        categorical={name for name in right.aliases if _holds_categories(_columns_by_name(frame)[name])},
+        categorical={name for name in right.aliases if holds_categories(columns_by_name(frame)[name])},
         objects={name: item for name, item in contexts[1].items() if name not in modules},
         modules=modules,
     )
     x = _on_all_rows(matrix, right, frame)
     source = Source(frame, variables=frozenset(left.aliases | right.aliases))
     return DerivedFrame.of(y, source), DerivedFrame.of(x, source), _INTERCEPT in matrix.columns, formula
-
-
-def _columns_by_name(frame: Any) -> dict[str, pd.Series]:
-    if not isinstance(frame, pd.DataFrame):
-        raise TypeError(f"A formula needs a DataFrame or a GeoDataFrame, not {type(frame).__name__}.")
-    return {str(name): column for name, column in frame.items()}
 
 
 def _context(side: Side, frame: pd.DataFrame, scope: Mapping[str, Any]) -> dict[str, Any]:
@@ -149,105 +152,9 @@ def _unknown_name(name: str, frame: pd.DataFrame, is_called: bool = False) -> st
     return f"The formula uses {name!r}, which is not a column of the frame. {found}{misread_file_hint(frame)}"
 
 
-def _holds_categories(column: pd.Series) -> bool:
-    if column.dtype == object:
-        return pd.api.types.infer_dtype(column) not in (
-            "floating",
-            "integer",
-            "mixed-integer-float",
-            "boolean",
-        )
-    return column.dtype.kind in "OU"
-
-
-def _check_columns(side: Side, frame: pd.DataFrame, is_response: bool) -> None:
-    """Refuse columns that would silently become something that the user did not mean."""
-    columns, names = _columns_by_name(frame), [str(name) for name in frame.columns]
-    for name in side.aliases:
-        column = columns[name]
-        uses = [factor for factor in side.factors if name in factor.columns]
-        bare = any(name in factor.bare for factor in uses)
-        if names.count(name) > 1:
-            raise ValueError(
-                f"The frame has more than one column named {name!r}. Remove or rename the repeats."
-            )
-        if column.dtype.name == "geometry":
-            raise TypeError(f"Column {name!r} holds geometry, which a formula cannot use.")
-        if any(factor.label == name for factor in uses) and _holds_times(column):
-            raise TypeError(
-                f"Column {name!r} holds dates or times. Add a column of numbers, such as the days since a "
-                f"fixed date, or write C({name}) or C({name}.dt.year) for categories."
-            )
-        if not _holds_categories(column):
-            continue
-        if bare and (is_response or column.dtype.name != "category"):
-            _refuse_text(column, name, is_response)
-        if not all(name in factor.cleaned for factor in uses):
-            warn_of_doubtful_levels(column, name)
-
-
-def _holds_times(column: pd.Series) -> bool:
-    return column.dtype.kind in "mM" or pd.api.types.infer_dtype(column) in (
-        "date",
-        "datetime",
-        "time",
-        "period",
-    )
-
-
-def _refuse_text(column: pd.Series, name: str, is_response: bool) -> None:
-    """Refuse text as y, and as a regressor unless it looks like categories."""
-    if pd.api.types.infer_dtype(column) == "decimal":
-        return
-    _refuse_spoilt_numbers(column, name, remedy="" if is_response else f", or write C({name}) for categories")
-    present = column.dropna()
-    examples = listing(present.unique(), 3)
-    if is_response:
-        raise TypeError(f"Column {name!r} is the formula's y, so it must hold numbers, not {examples}.")
-    if len(present) > 2 and present.is_unique:
-        raise TypeError(
-            f"Column {name!r} has a different text in every row ({examples}), so it cannot be a category. "
-            "Leave it out of the formula, or convert it to numbers."
-        )
-
-
-def _refuse_spoilt_numbers(column: pd.Series, name: str, remedy: str) -> None:
-    if _holds_categories(column) and (fault := spoilt_numbers(column)):
-        raise TypeError(f"Column {name!r} {fault}{remedy}.")
-
-
-def _usable_rows(side: Side, frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the columns in use under their aliases, numbered by position, without gaps that spoil a term."""
-    columns = {
-        name: column.reset_index(drop=True)
-        for name, column in _columns_by_name(frame).items()
-        if name in side.aliases
-    }
-    usable = np.ones(len(frame), dtype=bool)
-    for name in side.required:
-        usable &= columns[name].notna().to_numpy()
-        if columns[name].dtype.kind == "f":
-            usable &= ~np.isinf(columns[name].to_numpy(dtype=float, na_value=np.nan))
-    data = {alias: _in_numpy_type(columns[name][usable]) for name, alias in side.aliases.items()}
-    return pd.DataFrame(data, index=np.flatnonzero(usable))
-
-
-def _in_numpy_type(column: pd.Series) -> pd.Series:
-    if column.dtype.name == "category":
-        return column.cat.remove_unused_categories()
-    column = column.infer_objects()
-    kind = column.dtype.kind
-    if kind == "f" or (kind in "iub" and column.hasnans) or pd.api.types.infer_dtype(column) == "decimal":
-        return pd.Series(column.to_numpy(dtype=float, na_value=np.nan), column.index)
-    if kind in "iub":
-        too_large = kind == "u" and column.max() > np.iinfo(np.int64).max
-        return column.astype(bool if kind == "b" else np.uint64 if too_large else np.int64)
-    return column if kind in "mM" else column.astype(object)
-
-
 def _evaluate(side: Side, frame: pd.DataFrame, context: Mapping[str, Any], unused: np.ndarray) -> Any:
     """Return formulaic's matrix for one side. Transforms see the ``unused`` rows, but categories do not."""
-    data = _usable_rows(side, frame)
+    data = usable_rows(side, frame)
     dropped = unused[data.index]
     for alias in data.select_dtypes("category"):
         data[alias] = data[alias].cat.set_categories(
@@ -260,9 +167,9 @@ def _evaluate(side: Side, frame: pd.DataFrame, context: Mapping[str, Any], unuse
             )
     except ValueError:
         # The likeliest cause is arithmetic on a column that was read as text.
-        for name, column in _columns_by_name(frame).items():
+        for name, column in columns_by_name(frame).items():
             if any(name in f.columns and not f.label.startswith("C(") for f in side.factors):
-                _refuse_spoilt_numbers(column, name, remedy="")
+                refuse_spoilt_numbers(column, name, remedy="")
         raise
 
 
@@ -270,7 +177,7 @@ def _on_all_rows(matrix: Any, side: Side, frame: pd.DataFrame) -> pd.DataFrame:
     """Return the columns other than the intercept, under the user's names and with the frame's index."""
     columns = {}
     for name, column in matrix.items():
-        if _holds_times(column) or pd.api.types.infer_dtype(column) == "timedelta":
+        if holds_times(column) or pd.api.types.infer_dtype(column) == "timedelta":
             raise TypeError(
                 f"{side.in_users_words(name)} gives dates or times, not numbers. Use .dt.days or .dt.year."
             )

@@ -12,7 +12,8 @@ from scipy import sparse
 
 from ..runtime.errors import AlignmentError, counted, listing
 from ..runtime.memory import require_memory
-from .rows import Rows, is_labelled, require_unique
+from .labels import is_labelled, require_unique
+from .rows import Rows
 from .tables import read_table
 from .weights_table import read_weights_table
 

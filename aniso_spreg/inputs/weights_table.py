@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..runtime.errors import AlignmentError, listing
 from .keys import as_integers, comparable
-from .rows import is_labelled, require_unique
+from .labels import is_labelled, require_unique
 from .tables import read_table
 from .text_columns import misread_file_hint
 

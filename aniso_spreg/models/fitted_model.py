@@ -19,6 +19,7 @@ from ..inference.restrictions import restriction_test
 from ..inference.stability import Stability, stability_of
 from ..inputs.formula import Formula, read_formula
 from ..inputs.formula_rows import dropped_by_weights
+from ..inputs.link_lengths import warn_of_long_links
 from ..inputs.options import read_angle, read_angles, read_choice, read_count, read_flag, read_number
 from ..reporting.hypothesis import HypothesisTest
 from ..reporting.summary import number, paragraphs, regression_summary
@@ -226,9 +227,12 @@ class Model(Results):
             return impacts.average()
         if read_choice(by, "by", ("unit", "direction")) == "unit":
             return impacts.by_unit(self.ids)
-        places = (
-            self._fit.process.components.places if coords is None else read_places(coords, self._sample.rows)
-        )
+        components = self._fit.process.components
+        places = components.places
+        if coords is not None:
+            places = read_places(coords, self._sample.rows)
+            weights = np.abs(components.values).sum(axis=0)
+            warn_of_long_links(components.links, weights, places.surface.cartesian(places.xy))
         if places is None:
             raise ValueError("Impacts by direction need coords, since the weights were built without them.")
         width = 360 / read_count(q, "q", 1)

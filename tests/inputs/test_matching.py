@@ -165,3 +165,8 @@ def test_a_misread_weights_file_names_its_cause():
     ]:
         with ignoring(), pytest.raises(ValueError, match=message):
             asp.ML_Lag_Aniso(a.y, a.x, w)
+
+
+def test_impacts_by_direction_check_the_coordinates_that_they_are_given():
+    with pytest.warns(asp.DataWarning, match="random pairs"):
+        usual_fit().impacts("direction", coords=arguments().coords.get_coordinates().to_numpy()[SHUFFLE])

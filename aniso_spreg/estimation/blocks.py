@@ -30,11 +30,14 @@ class Blocks:
         members = sparse.csc_array((np.ones(len(rows)), rows, starts), shape=(layouts * self.count, size))
         return (members @ values).reshape(layouts, self.count, -1)
 
-    def covariance(self, influence: np.ndarray, observations: int | None = None) -> np.ndarray:
+    def covariance(
+        self, influence: np.ndarray, observations: int | None = None, *, spatial: slice | None = None
+    ) -> np.ndarray:
         """Return the sandwich covariance of estimates, from each unit's (units, parameters) influence on them.
 
         It is scaled up for the parameters that were fitted, and so that normal 95% intervals are as wide as
-        Student's on ``count - 1`` degrees of freedom. ``observations`` is their number, if a unit sums several.
+        Student's. The degrees of freedom are fewer than the blocks if a few of them dominate the ``spatial``
+        parameters. ``observations`` is their number, if a unit sums several.
         """
         size, parameters = observations or len(influence), influence.shape[1]
         if self.count < _FEWEST // 2 or size <= parameters:
@@ -42,8 +45,9 @@ class Blocks:
                 f"There are too few distinct locations for robust='block': they make {self.count} blocks."
             )
         sums = self.sums(influence).reshape(-1, parameters)
-        widening = (special.stdtrit(self.count - 1, 0.975) / special.ndtri(0.975)) ** 2
-        factor = widening * self.count / (self.count - 1) * (size - 1) / (size - parameters)
+        count = self.count if spatial is None else _effective_count(sums[:, spatial], self.count)
+        widening = (special.stdtrit(count - 1, 0.975) / special.ndtri(0.975)) ** 2
+        factor = widening * count / (count - 1) * (size - 1) / (size - parameters)
         return factor * sums.T @ sums / len(self.labels)
 
 
@@ -73,6 +77,16 @@ def lay_blocks(points: np.ndarray, restrictions: int = 1) -> Blocks:
         tree = spatial.KDTree(np.column_stack([turned.real, turned.imag]), leafsize=sizes.min())
         row[tree.indices] = np.repeat(np.arange(len(sizes)), sizes)
     return Blocks(labels[:, site], len(sizes))
+
+
+def _effective_count(sums: np.ndarray, count: int) -> float:
+    """Return how many blocks with normal sums would give as steady a variance, by Mardia's kurtosis."""
+    norms = np.linalg.norm(sums, axis=0)
+    if not (norms > 0).all():
+        return count
+    leverages, columns = np.sum(np.linalg.qr(sums / norms)[0] ** 2, axis=1), sums.shape[1]
+    kurtosis = len(sums) * (leverages @ leverages) / (columns * (columns + 2))
+    return float(np.clip(2 * count / max(3 * kurtosis - 1, 2), _FEWEST // 2, count))
 
 
 def _in_own_axes(points: np.ndarray) -> np.ndarray:

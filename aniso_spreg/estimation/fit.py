@@ -159,7 +159,12 @@ class Fit:
             if not self.specification.block_errors:
                 return classical
             influence = likelihood_gradients(state, basis, self.y, self.errors) @ classical.matrix
-            return replace(classical, matrix=blocks_of(self.process.components, self.y).covariance(influence))
+            return replace(
+                classical,
+                matrix=blocks_of(self.process.components, self.y).covariance(
+                    influence, spatial=slice(basis.shape[1], -1)
+                ),
+            )
 
     @cached_property
     def coefficient_covariance(self) -> np.ndarray:

@@ -76,17 +76,19 @@ class Instruments:
             [[np.eye(count), -inside[:, :-1] / scale], [np.zeros((term.size, count)), np.diag(1 / scale)]]
         )
         estimates = back @ result.betas[:, 0]
-        covariance = np.pad(back @ self._covariance(result, blocks) @ back.T, (0, 1), constant_values=np.nan)
+        covariance = np.pad(
+            back @ self._covariance(result, blocks, count) @ back.T, (0, 1), constant_values=np.nan
+        )
         return estimates[count:], estimates[:count] + inside[:, -1], covariance
 
-    def _covariance(self, result: Any, blocks: Blocks | None) -> np.ndarray:
-        """Return the covariance of spreg's estimates."""
+    def _covariance(self, result: Any, blocks: Blocks | None, count: int) -> np.ndarray:
+        """Return the covariance of spreg's estimates, of which the first ``count`` are not spatial."""
         correction = result.n / (result.n - result.k) if self.small_sample else 1.0
         if not self.robust and blocks is None:
             return correction * result.sig2n * result.varb
         influence = (result.h * result.u) @ (result.varb @ result.zthhthi).T
         if blocks is not None:
-            return blocks.covariance(influence)
+            return blocks.covariance(influence, spatial=slice(count, None))
         if self.kernel is None:
             return correction * influence.T @ influence
         covariance = influence.T @ (self.kernel @ influence)

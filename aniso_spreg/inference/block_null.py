@@ -37,6 +37,8 @@ class BlockNull:
         length, and those that are tested.
     untested
         The components that the map cannot tell from link length.
+    untested_directions
+        The same as columns of directions in the first term's own theta.
     one_way
         The components that were left out because only regressors could show them.
     """
@@ -48,6 +50,7 @@ class BlockNull:
     lengths: np.ndarray
     tested: np.ndarray
     untested: tuple[str, ...] = ()
+    untested_directions: np.ndarray | None = None
     one_way: tuple[str, ...] = ()
 
     @property
@@ -94,6 +97,7 @@ def block_null(process: Process, within: Subspace, has_regressors: bool) -> Bloc
         lengths=lengths,
         tested=tested,
         untested=tuple(untested),
+        untested_directions=parts[process.terms[0]].left_out[0] if untested else None,
         one_way=tuple(one_way),
     )
 
@@ -117,6 +121,7 @@ class _TermParts:
             lengths = np.array(list(found.values()))
             self.null = np.vstack([self._free, lengths[beyond(self._free, lengths, components)]])
         self._directions = directions
+        self.left_out: list[np.ndarray] = []
         self.tested = _balanced_if_possible(directions.T @ components.values, self._free, components)
 
     def like_length(self) -> np.ndarray:
@@ -135,11 +140,12 @@ class _TermParts:
 
     def leave_out(self, combinations: np.ndarray, names: list[str]) -> list[str]:
         """Stop testing these combinations, and name the components that they are made of."""
+        self.left_out.append(self._directions @ combinations)
         if not combinations.size:
             return []
         kept = linalg.null_space(combinations.T @ (self.tested @ self.tested.T))
         sizes = np.sqrt(self._term.components.gram.diagonal())
-        shares = np.sum(linalg.orth(sizes[:, None] * (self._directions @ combinations)) ** 2, axis=1)
+        shares = np.sum(linalg.orth(sizes[:, None] * self.left_out[-1]) ** 2, axis=1)
         self.tested, self._directions = kept.T @ self.tested, self._directions @ kept
         return [
             name for name, share in zip(names, shares, strict=True) if share >= min(_NAMED_FROM, shares.max())

@@ -76,7 +76,7 @@ def sign_notes(ambiguous: list[str]) -> list[str]:
     ]
 
 
-def weights_notes(components: ComponentSet) -> list[str]:
+def weights_notes(components: ComponentSet, with_meanings: bool = True) -> list[str]:
     """Describe the scaling of the weights, their islands, and what was dropped."""
     links, rows = components.links, components.rows
     whole = (
@@ -101,7 +101,7 @@ def weights_notes(components: ComponentSet) -> list[str]:
     notes += [
         f"{member.name}: {member.description}."
         for member in components
-        if member.description and not member.is_whole
+        if with_meanings and member.description and not member.is_whole
     ]
     if components.places is not None and has_direction(components):
         notes.append(f"Angles are in degrees counter-clockwise from east. {components.places.surface.note}")

@@ -31,9 +31,9 @@ def number(value: float, decimals: int = 4) -> str:
     return f"{value:.{decimals}f}" if readable else f"{value:.3e}"
 
 
-def paragraphs(notes: Iterable[str]) -> list[str]:
+def paragraphs(notes: Iterable[str], indent: str = "  ") -> list[str]:
     """Wrap each note to the width of a summary."""
-    return [line for note in notes for line in textwrap.wrap(note, WIDTH, subsequent_indent="  ")]
+    return [line for note in notes for line in textwrap.wrap(note, WIDTH, subsequent_indent=indent)]
 
 
 def table_of_tests(tests: Mapping[str, HypothesisTest]) -> list[str]:

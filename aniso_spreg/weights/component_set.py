@@ -208,6 +208,17 @@ class ComponentSet:
             return self if aligned.rows is self.rows else replace(self, rows=aligned.rows)
         return self._on(aligned.rows, kept, *drop_units(self.links, aligned)).pruned()
 
+    def without_units(self, kept: np.ndarray) -> "ComponentSet":
+        """Return the components on the kept units, with each row scaled back to the sum that it had."""
+        assert self.base is not None
+        rows_kept = self.rows.kept.copy()
+        rows_kept[self.rows.kept] = kept
+        fewer = self._on(replace(self.rows, kept=rows_kept), kept, *self.links.among(kept))
+        assert fewer.base is not None
+        before, after = self.links.row_sums(self.base)[kept], fewer.links.row_sums(fewer.base)
+        scale = np.divide(before, after, out=np.ones_like(after), where=after != 0)[fewer.links.rows]
+        return replace(fewer, values=fewer.values * scale, base=fewer.base * scale).pruned()
+
     def renamed(self, names: Mapping[str, str]) -> "ComponentSet":
         """Return the same components under other names."""
         members = tuple(replace(member, name=str(names.get(member.name, member.name))) for member in self)

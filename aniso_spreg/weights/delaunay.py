@@ -66,8 +66,8 @@ def delaunay_knn(coords: Any, power: float = 1, *, missing: str = "raise") -> W:
     )
 
 
-def _delaunay_degrees(sites: np.ndarray, surface: Surface) -> np.ndarray:
-    """Count Delaunay neighbours. The stereographic projection keeps circles, and so the triangulation."""
+def triangulate(sites: np.ndarray, surface: Surface) -> spatial.Delaunay:
+    """Triangulate distinct points. The stereographic projection keeps circles, and so the triangulation."""
     plane = sites
     if surface.geod is not None:
         points = surface.cartesian(sites)
@@ -76,12 +76,16 @@ def _delaunay_degrees(sites: np.ndarray, surface: Surface) -> np.ndarray:
         pole *= np.sign(pole @ points.sum(axis=0))
         plane = points @ np.transpose(axes) / (1 + points @ pole)[:, None]
     try:
-        triangulation = spatial.Delaunay(plane - plane.mean(axis=0))
+        return spatial.Delaunay(plane - plane.mean(axis=0))
     except spatial.QhullError:
         raise ValueError(
             f"coords cannot be triangulated: its {counted(len(sites), 'distinct point')} are too few, or lie "
             f"on one line ({listing(sites.tolist(), 3)})."
         ) from None
+
+
+def _delaunay_degrees(sites: np.ndarray, surface: Surface) -> np.ndarray:
+    triangulation = triangulate(sites, surface)
     degrees = np.diff(triangulation.vertex_neighbor_vertices[0])
     merged, _, nearest = triangulation.coplanar.T
     degrees[merged] = degrees[nearest]

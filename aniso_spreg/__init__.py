@@ -29,6 +29,7 @@ from .models import (
     simulate,
     threshold_profile,
 )
+from .panel import ML_ErrorFE_Aniso, ML_LagFE_Aniso
 from .reporting.comparison import ModelComparison, compare
 from .reporting.hypothesis import HypothesisTest
 from .runtime.errors import (
@@ -56,6 +57,7 @@ from .variogram import (
     variogram_map,
 )
 from .weights import (
+    ChangingComponents,
     Components,
     NonlinearWeights,
     attribute_weights,
@@ -65,6 +67,7 @@ from .weights import (
     radial_weights,
     sector_weights,
     threshold_weights,
+    wind_weights,
 )
 
 __version__ = "0.1.0"
@@ -73,6 +76,7 @@ __all__ = [
     "ABEScan",
     "AlignmentError",
     "AnisoWarning",
+    "ChangingComponents",
     "Components",
     "ConvergenceWarning",
     "DataWarning",
@@ -91,7 +95,9 @@ __all__ = [
     "Isotropy_Fourier",
     "ML_CAR_Aniso",
     "ML_Combo_Aniso",
+    "ML_ErrorFE_Aniso",
     "ML_Error_Aniso",
+    "ML_LagFE_Aniso",
     "ML_Lag_Aniso",
     "ML_MESS_Aniso",
     "ML_SMA_Aniso",
@@ -123,6 +129,7 @@ __all__ = [
     "threshold_profile",
     "threshold_weights",
     "variogram_map",
+    "wind_weights",
 ]
 
 _hide_private_bases([globals()[name] for name in __all__])

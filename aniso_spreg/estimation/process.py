@@ -217,3 +217,14 @@ class State:
         if self.error is not None:
             parts += self.error.slopes(vectors, True)
         return [self.coloured(part, True) for part in parts]
+
+
+def admissible_state(process: Process, theta: np.ndarray) -> State:
+    """Return the filters at theta, refusing an explosive process."""
+    state = process.at(theta)
+    if not state.is_admissible():
+        raise ValueError(
+            "The dependence is outside the admissible region, so no process has it. With row-standardised "
+            "weights, keep it below 1 in size."
+        )
+    return state

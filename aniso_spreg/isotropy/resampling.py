@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..estimation.fit import Fit
-from ..estimation.process import Process, State
+from ..estimation.process import Process, State, admissible_state
 from ..inference.nesting import Comparison, Nesting
 from ..inputs.options import read_choice, read_count, read_flag, read_jobs, read_seed
-from ..models.simulation import admissible_state
 from ..runtime.replicates import Replicates, run_replicates
 
 

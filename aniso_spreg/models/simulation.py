@@ -7,15 +7,21 @@ import numpy as np
 import pandas as pd
 
 from ..estimation.design_matrix import Lag
-from ..estimation.process import FAMILIES, Process, State
+from ..estimation.filters import Autoregressive
+from ..estimation.panel_design import OWN
+from ..estimation.process import FAMILIES, Process, admissible_state
 from ..inputs.options import read_choice, read_count, read_number, read_seed
+from ..inputs.panels import is_by_unit_and_time
 from ..inputs.regressors import CONSTANT, is_constant, read_regressors
 from ..inputs.rows import align
 from ..inputs.tables import read_table
 from ..runtime.errors import listing
 from ..runtime.memory import require_memory
+from ..weights.changing import ChangingComponents
 from ..weights.component_set import ComponentSet
 from ..weights.model_weights import read_components
+from ..weights.period_set import PeriodSet
+from .panel_simulation import read_panel_process
 
 
 def simulate(
@@ -29,17 +35,21 @@ def simulate(
     seed: Any = None,
     *,
     w_error: Any = None,
-) -> np.ndarray:
-    """Draw samples of y with normal innovations.
+    periods: int | None = None,
+    theta_past: Any = None,
+    effects: Any = None,
+    period_effects: Any = None,
+) -> Any:
+    """Draw samples of y with normal innovations, for a cross-section or a panel.
 
     Parameters
     ----------
     w
-        ``Components``, ``NonlinearWeights`` or plain weights.
+        ``Components``, ``NonlinearWeights`` or plain weights; for a panel, also ``ChangingComponents``.
     theta
         One value per component, lag terms first; or a dict or Series by name, where absent names are 0.
     x
-        The regressors, or None.
+        The regressors, or None. For a panel, indexed by (unit, time) or stacked period by period.
     beta
         One coefficient per column of x. One more, in front, is the intercept. In the Durbin models the
         coefficients of the lagged columns follow. Or a dict or Series by name, with "CONSTANT" for the intercept.
@@ -53,11 +63,19 @@ def simulate(
         A whole number, a NumPy ``Generator`` or ``SeedSequence``, or None.
     w_error
         Other weights for the error term of "sac" and "sarma".
+    periods
+        The number of periods of a panel. It may be left out if x is indexed by (unit, time), or w changes.
+    theta_past
+        For a dynamic lag model, the coefficients of last period's y: "own", then one per component; or a dict
+        by name. The process runs for 100 periods before the first that is returned.
+    effects, period_effects
+        One effect for each unit, and one for each period.
 
     Returns
     -------
-    ndarray
-        Of shape (n, size), with rows in the order of ``w``.
+    ndarray or DataFrame
+        Of shape (n, size), with rows in the order of ``w``. For a panel, a frame indexed by (unit, time), with
+        the columns ``y1``, ``y2`` and so on.
 
     Examples
     --------
@@ -65,8 +83,29 @@ def simulate(
     >>> simulate(lat2W(4, 5), 0.2, size=3, seed=1).shape
     (20, 3)
     """
-    model, components = read_choice(model, "model", FAMILIES), read_components(w)
+    model = read_choice(model, "model", FAMILIES)
     tables, names = read_regressors(x, None)
+    over_time = periods, theta_past, effects, period_effects
+    weights = w._periods if isinstance(w, ChangingComponents) else PeriodSet.fixed(read_components(w))
+    components = weights.average
+    has_panel_x = x is not None and is_by_unit_and_time(tables["x"].labels, components.rows)
+    if weights.periods is not None or has_panel_x or any(value is not None for value in over_time):
+        process = Process.of(model, components, w_error)
+        panel = read_panel_process(
+            process,
+            weights,
+            x=tables.get("x"),
+            periods=periods,
+            theta=_read_theta(theta, process),
+            past=_read_past(theta_past, process),
+        )
+        trend = read_trend(panel.x, names, beta, panel.stacked_components(), model)
+        return panel.draw(
+            panel.with_effects(trend, effects, period_effects),
+            spread=np.sqrt(read_number(sigma2, "sigma2", above=0)),
+            size=read_count(size, "size", 1),
+            random=np.random.default_rng(read_seed(seed)),
+        )
     aligned = align(components.rows, tables, None)
     process = Process.of(model, components.among(aligned), w_error)
     shape = components.links.size, read_count(size, "size", 1)
@@ -77,17 +116,6 @@ def simulate(
     return state.generate(
         trend, spread * np.random.default_rng(read_seed(seed)).standard_normal(shape[::-1]).T
     )
-
-
-def admissible_state(process: Process, theta: np.ndarray) -> State:
-    """Return the filters at theta, refusing an explosive process."""
-    state = process.at(theta)
-    if not state.is_admissible():
-        raise ValueError(
-            "The dependence is outside the admissible region, so no process has it. With row-standardised "
-            "weights, keep it below 1 in size."
-        )
-    return state
 
 
 def read_trend(
@@ -126,6 +154,18 @@ def _read_theta(theta: Any, process: Process) -> np.ndarray:
     values = _read_numbers(_in_order(theta, names, "theta"), "theta")
     if len(values) != len(names):
         raise ValueError(f"theta has {len(values)} values, but the parameters are {listing(names, 12)}.")
+    return values
+
+
+def _read_past(theta_past: Any, process: Process) -> np.ndarray | None:
+    if theta_past is None:
+        return None
+    if process.lag is None or process.lag.kind is not Autoregressive or not process.lag.is_linear:
+        raise ValueError("theta_past needs a lag model, with Components or plain weights.")
+    names = [OWN, *process.components.names]
+    values = _read_numbers(_in_order(theta_past, names, "theta_past"), "theta_past")
+    if len(values) != len(names):
+        raise ValueError(f"theta_past has {len(values)} values, but its parameters are {listing(names, 12)}.")
     return values
 
 

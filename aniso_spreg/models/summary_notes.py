@@ -6,7 +6,7 @@ import numpy as np
 
 from ..estimation.fit import Fit
 from ..estimation.information import EXACT_UP_TO
-from ..inference.direction import DirectionFunction, has_direction
+from ..inference.direction import DirectionFunction, angle_origin, has_direction
 from ..inference.nesting import Comparison, Nesting
 from ..inputs.regressors import require_estimable
 from ..inputs.rounding import is_standardised
@@ -104,7 +104,10 @@ def weights_notes(components: ComponentSet, with_meanings: bool = True) -> list[
         if with_meanings and member.description and not member.is_whole
     ]
     if components.places is not None and has_direction(components):
-        notes.append(f"Angles are in degrees counter-clockwise from east. {components.places.surface.note}")
+        origin = angle_origin(components).words
+        notes.append(
+            f"Angles are in degrees counter-clockwise from {origin}. {components.places.surface.note}"
+        )
     return notes + components.notes()
 
 

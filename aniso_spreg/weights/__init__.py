@@ -2,11 +2,14 @@
 
 from .by_attribute import attribute_weights, link_weights, threshold_weights
 from .by_direction import fourier_weights, radial_weights, sector_weights
+from .by_wind import wind_weights
+from .changing import ChangingComponents
 from .components import Components
 from .delaunay import delaunay_knn
 from .nonlinear import NonlinearWeights
 
 __all__ = [
+    "ChangingComponents",
     "Components",
     "NonlinearWeights",
     "attribute_weights",
@@ -16,4 +19,5 @@ __all__ = [
     "radial_weights",
     "sector_weights",
     "threshold_weights",
+    "wind_weights",
 ]

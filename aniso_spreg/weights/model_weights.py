@@ -6,10 +6,16 @@ from .component_set import ComponentSet
 from .components import Components
 from .matrices import components_of_weights
 from .nonlinear import NonlinearWeights
+from .period_set import PeriodSet
 
 
 def read_components(w: Any, argument: str = "w") -> ComponentSet:
     """Read ``Components``, ``NonlinearWeights`` or plain weights."""
     if isinstance(w, Components | NonlinearWeights):
         return w._set
+    if isinstance(getattr(w, "_periods", None), PeriodSet):
+        raise TypeError(
+            f"{argument} changes over time, so it needs a panel model such as ML_LagFE_Aniso. For one period, use "
+            f"{argument}.at(period), or index the wind by unit."
+        )
     return w if isinstance(w, ComponentSet) else components_of_weights(w, argument)

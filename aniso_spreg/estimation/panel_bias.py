@@ -1,0 +1,175 @@
+"""The part of a lag model's score that the fixed effects absorb, and which would otherwise bias it.
+
+Stacked over the periods the model is ``S y = X beta + effects + e``, where S also holds last period's y. Each
+coefficient of y multiplies a matrix V, and with ``G = V inv(S)`` and P the projection on the effects, its score
+has the mean ``-tr(P G)``. That is the bias of Lee and Yu (2010) and of Yu, de Jong and Lee (2008), but exact for
+any number of periods, with gaps, and with weights that change.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from ..linalg.by_period import PeriodFactor
+from ..linalg.probes import graph_colours
+from .filters import Autoregressive
+from .panel_design import PanelDesign
+
+_ENTRIES = 2**22
+_FEWEST_PROBES = 32
+_SECOND_ORDER_ENTRIES = 2**19
+_ALWAYS_EXACT = 16
+_DENSE_UP_TO = 40
+
+
+class EffectProbes:
+    """Vectors z for which the sum of ``z z'`` is P: exactly, or on average where that would take too many.
+
+    A probe then has random signs on the units of one colour. Nearby units differ in colour, so that little
+    noise remains.
+    """
+
+    def __init__(self, design: PanelDesign) -> None:
+        self.design, self._mixes = design, dict[tuple[bool, int], np.ndarray]()
+
+    def vectors(self, *, first: bool, most: int, width: int) -> Iterator[np.ndarray]:
+        """Yield at most ``width`` probes at a time: of the longer side if ``first``, and of the shorter side."""
+        effects = self.design.effects
+        sides = [(effects.first_vectors, effects.periods_first)] if first else []
+        if effects.of_periods:
+            sides.append((effects.second_vectors, not effects.periods_first))
+        for build, of_periods in sides:
+            mix = self._mix(of_periods, most)
+            for start in range(0, mix.shape[1], width):
+                yield build(mix[:, start : start + width])
+
+    def _mix(self, of_periods: bool, most: int) -> np.ndarray:
+        layout = self.design.layout
+        count = layout.periods if of_periods else layout.units
+        if count <= max(most, _ALWAYS_EXACT):
+            return np.eye(count)
+        if (of_periods, most) not in self._mixes:
+            colours = (
+                np.arange(count) % most if of_periods else graph_colours(layout.single.components.links, most)
+            )
+            mix = np.zeros((count, most), dtype=np.int8)
+            mix[np.arange(count), colours] = np.random.default_rng(self.design.accuracy.seed).choice(
+                [-1, 1], count
+            )
+            self._mixes[of_periods, most] = mix
+        return self._mixes[of_periods, most]
+
+
+class Propagation:
+    """``inv(S)`` at given coefficients: how an innovation spreads over the map and through later periods."""
+
+    def __init__(self, probes: EffectProbes, lag: Autoregressive, past: np.ndarray) -> None:
+        self.probes, self.design, self.layout = probes, probes.design, probes.design.layout
+        self.lag, self.past = lag, past
+        self.size = len(self.design.y)
+        if len(past):
+            self._carried = past[1:] @ self.layout.components.values
+
+    def absorbed(self, diagonals: np.ndarray) -> np.ndarray:
+        """Return ``tr(P G)`` for the past and for theta, given the diagonal of each G of theta on all rows."""
+        effects, count = self.design.effects, len(self.past)
+        traces = np.zeros(count + diagonals.shape[1])
+        if effects.periods_first:
+            ones = effects.first_vectors(np.ones((effects.periods, 1)))
+            spread = self.layout.each_period(self.lag.undo, ones)
+            traces[count:] = [np.vdot(ones, lagged) for lagged in self.layout.lags(spread)]
+        elif not count:
+            traces += (
+                effects.grid(diagonals).sum(axis=0).T / np.maximum(effects.present.sum(axis=0), 1)
+            ).sum(axis=1)
+        most = max(_FEWEST_PROBES, _ENTRIES // self.size)
+        needs_first = bool(count) and not effects.periods_first
+        for probe in self.probes.vectors(first=needs_first, most=most, width=max(4, _ENTRIES // self.size)):
+            spread, back = self.solve(probe), self.layout.lags(probe, transposed=True)
+            traces[count:] += [np.vdot(part, spread) for part in back]
+            if count:
+                earlier = self._earlier(spread)
+                traces[:count] += [np.vdot(part, earlier) for part in (probe, *back)]
+        return traces
+
+    def second_order(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return ``tr(P G_p G_q)``, the derivative of ``absorbed``; and ``tr(P G_p P G_q)``."""
+        count = len(self.past) + len(self.lag.theta)
+        plain, projected = np.zeros((2, count, count))
+        most, width = max(4, _SECOND_ORDER_ENTRIES // self.size), max(1, 2 * _ENTRIES // (count * self.size))
+        for probe in self.probes.vectors(first=True, most=most, width=width):
+            back = self.layout.lags(probe, transposed=True)
+            spread = self.solve(probe)
+            forward = self.layout.lags(spread)
+            if len(self.past):
+                back = [self._earlier(part, transposed=True) for part in (probe, *back)] + back
+                earlier = self._earlier(spread)
+                forward = [earlier, *self.layout.lags(earlier), *forward]
+            solved = self.solve(np.hstack(back), transposed=True).reshape(self.size, count, -1)
+            left = solved.transpose(1, 0, 2).reshape(count, -1)
+            for q, part in enumerate(forward):
+                plain[:, q] += left @ part.ravel()
+                projected[:, q] += left @ (part - self.design.effects.remove(part)).ravel()
+        return plain, projected
+
+    def solve(self, vectors: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """Multiply by ``inv(S)``, period by period; its transpose runs backward in time."""
+        layout = self.layout
+        if len(self.past) and layout.units > _DENSE_UP_TO:
+            return self._solve_in_turn(vectors, transposed)
+        result = layout.each_period(partial(self.lag.undo, transposed=transposed), vectors)
+        if len(self.past):
+            grid, steps = self.design.effects.grid(result), self._dense_steps(transposed)
+            if transposed:
+                grid, steps = grid[::-1], steps[::-1]
+            for earlier, later, step in zip(grid, grid[1:], steps[1:], strict=False):
+                later += step.dot(earlier)
+        return result
+
+    def _dense_steps(self, transposed: bool) -> np.ndarray:
+        """Return the matrix that leads to each period from the one before it or, transposed, after it."""
+        layout, units = self.layout, self.layout.units
+        identities = np.tile(np.eye(units), (layout.periods, 1)) * layout.present.reshape(-1, 1)
+        shifted = self._earlier(identities)
+        carried = self.past[0] * shifted + layout.each_period(
+            layout.components.links.matrix(self._carried).dot, shifted
+        )
+        if transposed:
+            carried = (
+                np.roll(self.design.effects.grid(carried), -1, axis=0).transpose(0, 2, 1).reshape(-1, units)
+            )
+        return self.design.effects.grid(
+            layout.each_period(partial(self.lag.undo, transposed=transposed), carried)
+        )
+
+    def _solve_in_turn(self, vectors: np.ndarray, transposed: bool) -> np.ndarray:
+        layout, factor, present = self.layout, self.lag.factor, self.layout.present[..., None]
+        result, matrices = self.design.effects.grid(vectors.copy()), layout.period_matrices(self._carried)
+        for period in range(layout.periods)[:: -1 if transposed else 1]:
+            later = period + transposed
+            if 0 < later < layout.periods and layout.follows[later]:
+                if transposed:
+                    carried = self.past[0] * result[later] + matrices[later].T @ result[later]
+                    result[period] += self._centred(carried * present[period], present[period])
+                else:
+                    last = self._centred(result[period - 1], present[period - 1]) * present[period]
+                    result[period] += self.past[0] * last + matrices[later] @ last
+            solve = partial(factor.solve_period, period) if isinstance(factor, PeriodFactor) else factor.solve
+            result[period] = solve(result[period], transposed)
+        return result.reshape(vectors.shape)
+
+    def _earlier(self, vectors: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """Multiply by the V of a unit's own past."""
+        grid, present = self.design.effects.grid, self.layout.present[..., None]
+        if transposed:
+            return self._centred(grid(self.layout.shifted(vectors, transposed)), present).reshape(
+                vectors.shape
+            )
+        return self.layout.shifted(self._centred(grid(vectors), present).reshape(vectors.shape))
+
+    def _centred(self, values: np.ndarray, present: np.ndarray) -> np.ndarray:
+        """Take out the mean over the units if period effects absorb it, since its own path may be explosive."""
+        if not self.design.time_effects:
+            return values
+        return values - present * values.sum(axis=-2, keepdims=True) / present.sum(axis=-2, keepdims=True)

@@ -1,0 +1,208 @@
+"""The public panel models."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..models.attributes import result
+from ..models.options import Options
+from ..models.spreg_keywords import takes_spreg_keywords
+from .fitted_panel import PanelModel
+
+
+class ML_LagFE_Aniso(PanelModel):
+    """The spatial lag model with fixed effects, ``y_t = B y_t + X_t beta + effects + e_t``.
+
+    B is ``sum_q theta_q W_q``. A dynamic model adds ``(own * I + sum_q past_q W_q) y_{t-1}``. It is fitted by
+    maximum likelihood in the constructor. With plain weights and ``correct=False`` it equals ``spreg.ML_LagFE``.
+
+    Parameters
+    ----------
+    y
+        The dependent variable: a Series indexed by (unit, time), with its rows in any order. Or an array in
+        spreg's layout: long, with every unit of the first period and then the second; or wide, (units, periods).
+    x
+        The regressors in the same form, or None. The unit effects hold the constant.
+    w
+        ``Components``, ``ChangingComponents`` such as :func:`wind_weights` gives, or plain weights.
+    time_effects
+        Add an effect for each period, which takes out shocks common to the map.
+    dynamic
+        Add last period's y: the unit's own, and its neighbours' through each of this period's components.
+    correct
+        Remove the bias that the effects cause (Lee and Yu 2010; Yu, de Jong and Lee 2008).
+    slx_lags
+        How many spatial lags of x to add. 1 gives the Durbin model.
+    robust
+        None, or "block" for standard errors that allow for unequal variances and for correlation within blocks.
+    missing
+        "raise", or "drop" to fit every (unit, time) that is complete. A unit that is missing in a period loses its
+        links then, and its neighbours' rows are scaled back to their old sums.
+    slx_vars
+        Which columns to lag: "All", a list of names, or one boolean per column.
+    slx_directional
+        Lag x through each component, and not through W alone.
+    blocks
+        The blocks of ``robust="block"`` and of the block test: "units", which are neighbours over all periods;
+        "periods", which are runs of periods over all units; or "auto", which takes periods if there are fewer
+        than 40 units and at least 24 periods.
+    method
+        "auto", "dense" or "sparse"; all are exact.
+    information
+        How to find the traces behind the standard errors, as in :class:`ML_Lag_Aniso`.
+    seed
+        The seed of the probes and of the block test.
+    name_y, name_x, name_w, name_ds
+        Names for the output. By default they are taken from the data.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import aniso_spreg as asp
+    >>> rng = np.random.default_rng(0)
+    >>> xy, x = rng.random((100, 2)), rng.normal(size=100 * 30)
+    >>> parts = asp.fourier_weights(asp.delaunay_knn(xy), xy, harmonics=1, balanced=True)
+    >>> y = asp.simulate(parts, {"W": 0.3}, x, [9], theta_past={"own": 0.4, "cos1": 0.2}, seed=1)
+    >>> (asp.ML_LagFE_Aniso(y, x, parts, dynamic=True).theta_past.round(1) + 0).to_dict()
+    {'own': 0.4, 'W': 0.0, 'cos1': 0.2, 'sin1': 0.0}
+    """
+
+    _heading = "SPATIAL LAG PANEL"
+
+    @takes_spreg_keywords
+    def __init__(
+        self,
+        y: Any,
+        x: Any,
+        w: Any,
+        time_effects: bool = False,
+        dynamic: bool = False,
+        correct: bool = True,
+        slx_lags: int = 0,
+        robust: str | None = None,
+        missing: str = "raise",
+        *,
+        slx_vars: Any = "All",
+        slx_directional: bool = False,
+        blocks: str = "auto",
+        method: str = "auto",
+        information: str = "auto",
+        seed: Any = 0,
+        name_y: str | None = None,
+        name_x: Sequence[str] | None = None,
+        name_w: str | None = None,
+        name_ds: str | None = None,
+    ) -> None:
+        options = Options.read(
+            "lag",
+            slx_lags=slx_lags,
+            slx_vars=slx_vars,
+            slx_directional=slx_directional,
+            robust=robust,
+            method=method,
+            information=information,
+            seed=seed,
+        )
+        self._estimate(
+            y,
+            x,
+            w,
+            options,
+            time_effects=time_effects,
+            dynamic=dynamic,
+            correct=correct,
+            blocks=blocks,
+            missing=missing,
+            name_x=name_x,
+            name_y=name_y,
+            name_w=name_w,
+            name_ds=name_ds,
+        )
+
+    @property
+    def rho(self) -> Any:
+        """The lag parameters of the same period: a float for one component, else an array."""
+        return self._parameters()
+
+    @result
+    def theta_past(self) -> pd.Series:
+        """The coefficients of last period's y: "own", then one for each component. Empty unless ``dynamic``."""
+        return pd.Series(self._fit.past, self._fit.design.past_names, name="theta_past")
+
+
+class ML_ErrorFE_Aniso(PanelModel):
+    """The spatial error model with fixed effects, ``y_t = X_t beta + effects + u_t``, ``u_t = B u_t + e_t``.
+
+    With plain weights and ``correct=False`` it equals ``spreg.ML_ErrorFE``. Odd harmonics are barely identified
+    in it: the fit restarts from both signs, and warns.
+
+    Parameters
+    ----------
+    y, x, w, time_effects, correct, slx_lags, robust, missing
+        As in :class:`ML_LagFE_Aniso`.
+    slx_vars, slx_directional, blocks, method, information, seed, name_y, name_x, name_w, name_ds
+        Likewise.
+    """
+
+    _heading = "SPATIAL ERROR PANEL"
+
+    @takes_spreg_keywords
+    def __init__(
+        self,
+        y: Any,
+        x: Any,
+        w: Any,
+        time_effects: bool = False,
+        correct: bool = True,
+        slx_lags: int = 0,
+        robust: str | None = None,
+        missing: str = "raise",
+        *,
+        slx_vars: Any = "All",
+        slx_directional: bool = False,
+        blocks: str = "auto",
+        method: str = "auto",
+        information: str = "auto",
+        seed: Any = 0,
+        name_y: str | None = None,
+        name_x: Sequence[str] | None = None,
+        name_w: str | None = None,
+        name_ds: str | None = None,
+    ) -> None:
+        options = Options.read(
+            "error",
+            slx_lags=slx_lags,
+            slx_vars=slx_vars,
+            slx_directional=slx_directional,
+            robust=robust,
+            method=method,
+            information=information,
+            seed=seed,
+        )
+        self._estimate(
+            y,
+            x,
+            w,
+            options,
+            time_effects=time_effects,
+            dynamic=False,
+            correct=correct,
+            blocks=blocks,
+            missing=missing,
+            name_x=name_x,
+            name_y=name_y,
+            name_w=name_w,
+            name_ds=name_ds,
+        )
+
+    @property
+    def lam(self) -> Any:
+        """The error parameters: a float for one component, else an array."""
+        return self._parameters()
+
+    @result
+    def e_filtered(self) -> np.ndarray:
+        """The residuals with their dependence removed."""
+        return self._observed(self._fit.equations.residuals)

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ..runtime.errors import AlignmentError, DataWarning, counted, listing, warn
+from .coordinates import rough_locations
 from .keys import comparable
+from .labels import is_labelled, match
 from .periods import Periods
 from .regressors import read_regressors
-from .rows import Rows, match
-from .tables import Table, read_table
+from .rows import Rows, warn_of_positions
+from .tables import DerivedFrame, Table, read_table
 
 _WORDS_FOR_TIME = {
     "time",
@@ -93,6 +95,16 @@ def read_panel(y: Any, x: Any, rows: Rows, name_x: Sequence[str] | None) -> Pane
     )
 
 
+def unit_locations(y: Any, rows: Rows) -> np.ndarray | None:
+    """Return a point for each unit, if a formula took y from a frame that has locations."""
+    points = rough_locations(y.source) if isinstance(y, DerivedFrame) else None
+    if points is None:
+        return None
+    by_period = read_grid(Table(points, labels=y.index), rows, "y").values
+    first_known = np.isfinite(by_period).all(axis=2).argmax(axis=0)
+    return by_period[first_known, np.arange(by_period.shape[1])]
+
+
 def indexed_frame(frame: Any, index: Sequence[str] | None) -> pd.DataFrame:
     """Return the frame of a formula, indexed by (unit, time)."""
     if not isinstance(frame, pd.DataFrame):
@@ -157,6 +169,8 @@ def read_grid(table: Table, rows: Rows, argument: str, wide_periods: int | None 
     else:
         _require_long_layout(table, units, argument)
         values = table.values.reshape(length // units, units, width)
+    if not is_labelled(table.labels):
+        warn_of_positions([argument], [], rows)
     return Grid(rows, Periods.numbered(len(values)), values[:, rows.kept])
 
 

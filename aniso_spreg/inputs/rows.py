@@ -116,7 +116,7 @@ def align(
         values[name] = table.values if order is None else table.values[order]
         if table.left_out is not None:
             survivors &= ~table.left_out[taken[name]]
-    _warn_of_positions(positional, moved, rows)
+    warn_of_positions(positional, moved, rows)
     survivors &= ~_incomplete(
         Aligned(rows=rows, values=values, survivors=survivors, taken=taken), tables, missing, gaps_allowed
     )
@@ -198,7 +198,7 @@ def _adopt_labels(rows: Rows, tables: Mapping[str, Table]) -> Rows:
     return replace(rows, all_labels=labels)
 
 
-def _warn_of_positions(positional: list[str], moved: list[str], rows: Rows) -> None:
+def warn_of_positions(positional: list[str], moved: list[str], rows: Rows) -> None:
     """Warn of a match by position where there is a sign that the order of the weights is not the frame's."""
     if not positional:
         return

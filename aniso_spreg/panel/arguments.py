@@ -9,7 +9,8 @@ import numpy as np
 from ..estimation.filters import Autoregressive, Term
 from ..estimation.panel_design import OWN, PanelDesign
 from ..estimation.process import METHODS
-from ..inputs.panels import PanelData, read_panel
+from ..inputs.link_lengths import warn_of_long_links
+from ..inputs.panels import PanelData, read_panel, unit_locations
 from ..inputs.periods import Periods
 from ..inputs.regressors import PERFECT_WITH_LAGS, dependent_columns, is_constant
 from ..inputs.rows import Rows
@@ -62,6 +63,9 @@ def read_design(
     """Align the data with the weights, find the gaps, and refuse what cannot be estimated."""
     weights = read_period_set(w)
     data = read_panel(y, x, weights.average.rows, name_x)
+    if (points := unit_locations(y, data.rows)) is not None:
+        sizes = np.abs(weights.average.values).sum(axis=0)
+        warn_of_long_links(weights.average.links, sizes, points, "the locations in the frame")
     weights = weights.during(data.periods)
     follows, previous = np.zeros(len(data.periods), dtype=bool), None
     if dynamic:

@@ -170,3 +170,16 @@ def test_a_misread_weights_file_names_its_cause():
 def test_impacts_by_direction_check_the_coordinates_that_they_are_given():
     with pytest.warns(asp.DataWarning, match="random pairs"):
         usual_fit().impacts("direction", coords=arguments().coords.get_coordinates().to_numpy()[SHUFFLE])
+
+
+def test_panels_warn_of_units_that_do_not_match_their_weights():
+    a, random = arguments(), np.random.default_rng(0)
+    frame = pd.concat([a.coords.get_coordinates().set_axis(["easting", "northing"], axis=1)] * 3)
+    frame = frame.assign(unit=frame.index, time=np.repeat([1, 2, 3], SIZE), v=random.normal(size=3 * SIZE))
+    asp.ML_LagFE_Aniso.from_formula("v ~ 1", frame, a.w, index=("unit", "time"))
+    with pytest.warns(asp.DataWarning, match="random pairs"):
+        asp.ML_LagFE_Aniso.from_formula(
+            "v ~ 1", frame.assign(unit=np.tile(SHUFFLE, 3)), a.w, index=("unit", "time")
+        )
+    with pytest.warns(asp.DataWarning, match="libpysal sorted the ids"):
+        asp.ML_LagFE_Aniso(frame["v"].to_numpy(), None, sorted_by_libpysal()[0].w)

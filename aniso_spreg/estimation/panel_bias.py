@@ -19,6 +19,7 @@ from .panel_design import PanelDesign
 _ENTRIES = 2**22
 _FEWEST_PROBES = 32
 _SECOND_ORDER_ENTRIES = 2**19
+_FEWEST_SECOND_ORDER = 4
 _ALWAYS_EXACT = 16
 _DENSE_UP_TO = 40
 
@@ -27,10 +28,13 @@ class EffectProbes:
     """Vectors z for which the sum of ``z z'`` is P: exactly, or on average where that would take too many.
 
     A probe then has random signs on the units of one colour. Nearby units differ in colour, so that little
-    noise remains.
+    noise remains. ``most`` and ``most_second_order`` are the numbers of colours; a test needs only ``few``.
     """
 
-    def __init__(self, design: PanelDesign) -> None:
+    def __init__(self, design: PanelDesign, few: bool = False) -> None:
+        size = len(design.y)
+        self.most = max(_FEWEST_PROBES, 0 if few else _ENTRIES // size)
+        self.most_second_order = max(_FEWEST_SECOND_ORDER, 0 if few else _SECOND_ORDER_ENTRIES // size)
         self.design, self._mixes = design, dict[tuple[bool, int], np.ndarray]()
 
     def vectors(self, *, first: bool, most: int, width: int) -> Iterator[np.ndarray]:
@@ -47,6 +51,10 @@ class EffectProbes:
     def _mix(self, of_periods: bool, most: int) -> np.ndarray:
         layout = self.design.layout
         count = layout.periods if of_periods else layout.units
+        if of_periods and self.design.effects.periods_first:
+            most = (
+                _FEWEST_SECOND_ORDER  # The first order is exact there, and a period's mean is not carried on.
+            )
         if count <= max(most, _ALWAYS_EXACT):
             return np.eye(count)
         if (of_periods, most) not in self._mixes:
@@ -67,7 +75,7 @@ class Propagation:
     def __init__(self, probes: EffectProbes, lag: Autoregressive, past: np.ndarray) -> None:
         self.probes, self.design, self.layout = probes, probes.design, probes.design.layout
         self.lag, self.past = lag, past
-        self.size = len(self.design.y)
+        self.size, self._steps = len(self.design.y), dict[bool, np.ndarray]()
         if len(past):
             self._carried = past[1:] @ self.layout.components.values
 
@@ -83,7 +91,7 @@ class Propagation:
             traces += (
                 effects.grid(diagonals).sum(axis=0).T / np.maximum(effects.present.sum(axis=0), 1)
             ).sum(axis=1)
-        most = max(_FEWEST_PROBES, _ENTRIES // self.size)
+        most = self.probes.most
         needs_first = bool(count) and not effects.periods_first
         for probe in self.probes.vectors(first=needs_first, most=most, width=max(4, _ENTRIES // self.size)):
             spread, back = self.solve(probe), self.layout.lags(probe, transposed=True)
@@ -97,7 +105,7 @@ class Propagation:
         """Return ``tr(P G_p G_q)``, the derivative of ``absorbed``; and ``tr(P G_p P G_q)``."""
         count = len(self.past) + len(self.lag.theta)
         plain, projected = np.zeros((2, count, count))
-        most, width = max(4, _SECOND_ORDER_ENTRIES // self.size), max(1, 2 * _ENTRIES // (count * self.size))
+        most, width = self.probes.most_second_order, max(2, 4 * _ENTRIES // (count * self.size))
         for probe in self.probes.vectors(first=True, most=most, width=width):
             back = self.layout.lags(probe, transposed=True)
             spread = self.solve(probe)
@@ -106,11 +114,11 @@ class Propagation:
                 back = [self._earlier(part, transposed=True) for part in (probe, *back)] + back
                 earlier = self._earlier(spread)
                 forward = [earlier, *self.layout.lags(earlier), *forward]
-            solved = self.solve(np.hstack(back), transposed=True).reshape(self.size, count, -1)
-            left = solved.transpose(1, 0, 2).reshape(count, -1)
-            for q, part in enumerate(forward):
-                plain[:, q] += left @ part.ravel()
-                projected[:, q] += left @ (part - self.design.effects.remove(part)).ravel()
+            for p, part in enumerate(back):
+                left = self.solve(part, transposed=True)
+                plain[p] += [np.vdot(left, right) for right in forward]
+                left -= self.design.effects.remove(left)
+                projected[p] += [np.vdot(left, right) for right in forward]
         return plain, projected
 
     def solve(self, vectors: np.ndarray, transposed: bool = False) -> np.ndarray:
@@ -120,7 +128,9 @@ class Propagation:
             return self._solve_in_turn(vectors, transposed)
         result = layout.each_period(partial(self.lag.undo, transposed=transposed), vectors)
         if len(self.past):
-            grid, steps = self.design.effects.grid(result), self._dense_steps(transposed)
+            if transposed not in self._steps:
+                self._steps[transposed] = self._dense_steps(transposed)
+            grid, steps = self.design.effects.grid(result), self._steps[transposed]
             if transposed:
                 grid, steps = grid[::-1], steps[::-1]
             for earlier, later, step in zip(grid, grid[1:], steps[1:], strict=False):

@@ -59,11 +59,16 @@ def panel_blocks(design: PanelDesign, in_time: bool, restrictions: int = 1) -> P
 
 
 def block_covariance(fit: PanelFit, blocks: PanelBlocks) -> np.ndarray:
-    """Return the sandwich covariance of the coefficients."""
+    """Return the sandwich covariance of the coefficients, widened by the bias that unequal variances cause.
+
+    That bias does not shrink as periods are added. The total of the scores measures it, since they have a mean
+    of zero at the true coefficients.
+    """
     with fit.design.process.blas():
         scores = blocks.scores(fit.equations)
     spread = blocks.blocks.covariance(scores - scores.mean(axis=0), observations=fit.design.effects.freedom)
-    return sandwich(fit.information.sensitivity, spread)
+    total = scores.sum(axis=0)
+    return sandwich(fit.information.sensitivity, spread + np.outer(total, total))
 
 
 def _handed_over(equations: Equations) -> np.ndarray:

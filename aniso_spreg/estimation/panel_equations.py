@@ -127,6 +127,11 @@ class Equations:
         """Return the part of the score's derivative that the residuals give, with its sign reversed."""
         return self.pulls.T @ self.pulls / self.variance
 
+    def after_one_step(self, free: np.ndarray) -> "Equations":
+        """Return the equations after the one-step correction of Yu, de Jong and Lee (2008), along ``free``."""
+        step = np.linalg.solve(free.T @ self.curvature() @ free, free.T @ self.score())
+        return self.at(self.coefficients + free @ step)
+
     def rough_sensitivity(self) -> np.ndarray:
         """Return minus the derivative of the score, apart from that of the bias over time.
 

@@ -114,8 +114,7 @@ def fit_panel(design: PanelDesign, within: Subspace | None = None) -> PanelFit:
     with design.process.blas():
         root, is_found = solve(start, free, Equations.score)
         if not is_found:
-            step = free @ np.linalg.solve(free.T @ start.curvature() @ free, free.T @ start.score())
-            root = start.at(start.coefficients + step)
+            root = start.after_one_step(free)
         if not root.state.is_admissible():
             root, is_found = start, False
     corrected = replace(fit, coefficients=root.coefficients, is_corrected=is_found)

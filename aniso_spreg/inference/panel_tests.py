@@ -1,10 +1,12 @@
 """Wald, likelihood-ratio and block tests of a hypothesis on a panel."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import linalg
 
+from ..estimation.panel_bias import EffectProbes
 from ..estimation.panel_blocks import panel_blocks
 from ..estimation.panel_design import PanelDesign
 from ..estimation.panel_equations import Equations, solve
@@ -59,12 +61,8 @@ def block_test(design: PanelDesign, hypothesis: Hypothesis, in_time: bool) -> Hy
     if design.effects.freedom < len(design.names) + 3 * len(matrix):
         raise ValueError("There are too few rows for a block test. Use fewer regressors or components.")
     with design.process.blas():
-        root = _restricted_root(design, within)
-        scores = Scores(blocks.scores(root), root.rough_sensitivity())
-        if design.is_dynamic:
-            scores.jacobian[len(design.columns) :, len(design.columns) :] -= root.propagation.second_order()[
-                0
-            ]
+        root, jacobian = _restricted_root(design, within)
+        scores = Scores(blocks.scores(root), jacobian)
     scores = scores.along(np.hstack([within.free, matrix.T]))
     adjusted = scores.by_unit @ scores.projection(within.free.shape[1])
     test = sign_flip_test(adjusted, blocks.blocks, null=hypothesis.words, seed=design.accuracy.seed)
@@ -83,20 +81,31 @@ def block_test_of_isotropy(design: PanelDesign, in_time: bool) -> HypothesisTest
     return block_test(wider_design, in_every_term(wider_design, tested[:, kept], words), in_time)
 
 
-def _restricted_root(design: PanelDesign, within: Subspace) -> Equations:
-    """Solve the equations that hold for unequal variances, from near the maximum of the likelihood.
+def _restricted_root(design: PanelDesign, within: Subspace) -> tuple[Equations, np.ndarray]:
+    """Solve the equations that hold for unequal variances; and return minus their derivative there too.
 
     Period effects take out the one pattern that explodes when the coefficient of W passes 1, so the root may
-    lie beyond the admissible region.
+    lie beyond the admissible region. In a short and persistent panel there may be none. The coefficients of the
+    past then take one step toward it, and the projection makes up for the rest.
     """
-    start = maximum_likelihood(design, within, tolerance=_ROUGH * design.freedom).equations
-    root, is_found = solve(start, within.free, _robust_score, tolerance=_ROUGH, must_be_admissible=False)
+    near = maximum_likelihood(design, within, tolerance=_ROUGH * design.freedom)
+    start = Equations(EffectProbes(design, few=True), near.coefficients)
+    find = partial(solve, score=_robust_score, tolerance=_ROUGH, must_be_admissible=False)
+    root, is_found = find(start, within.free)
+    if is_found:
+        jacobian, of_y = root.rough_sensitivity(), slice(len(design.columns), None)
+        if design.is_dynamic:
+            jacobian[of_y, of_y] -= root.propagation.second_order()[0]
+        return root, jacobian
+    if design.is_dynamic:
+        others = within.free @ linalg.null_space(within.free[design.past_span])
+        root, is_found = find(start.after_one_step(within.free), others)
     if not is_found:
         raise ValueError(
-            "The block test's own fit, which has period effects, has no solution. That can happen with few "
-            "periods and a very persistent y, or with few units."
+            "The block test's own fit, which has period effects, has no solution. That can happen with few units, "
+            "each linked to most of the others."
         )
-    return root
+    return root, root.rough_sensitivity()
 
 
 def _robust_score(equations: Equations) -> np.ndarray:

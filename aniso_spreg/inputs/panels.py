@@ -71,20 +71,13 @@ def read_panel(y: Any, x: Any, rows: Rows, name_x: Sequence[str] | None) -> Pane
         raise ValueError(
             "y has one period, but a panel needs at least two. Use ML_Lag_Aniso or ML_Error_Aniso."
         )
-    regressors, names = np.empty((*grid.values.shape[:2], 0)), []
+    regressors, names = np.empty((*grid.values.shape[:2], 0)), list[str]()
     if x is not None:
         table = read_table(x, "x")
-        if is_indexed:
-            table = _labelled_like(table, response)
-        elif is_by_unit_and_time(table.labels, rows):
-            raise AlignmentError("x is indexed by (unit, time), but y is not. Give y the same index.")
-        regressors = read_grid(
-            table, grid.rows, "x", wide_periods=len(grid.periods) if is_wide else None
-        ).during(grid.periods)
-        given = None if is_wide else table.names
-        names = read_regressors(
-            pd.DataFrame(regressors[0, :1], columns=given) if given else regressors[0, :1], name_x
-        )[1]
+        regressors = _regressors(table, response, grid)
+        columns = None if is_wide else table.names
+        first_row = pd.DataFrame(regressors[0, :1], columns=columns) if columns else regressors[0, :1]
+        names = read_regressors(first_row, name_x)[1]
     return PanelData(
         rows=grid.rows,
         periods=grid.periods,
@@ -192,6 +185,19 @@ def _require_long_layout(table: Table, units: int, argument: str) -> None:
     )
 
 
+def _regressors(x: Table, y: Table, response: Grid) -> np.ndarray:
+    """Lay out x as y was, and return it in the periods of y."""
+    if is_by_unit_and_time(y.labels, response.rows):
+        return read_grid(_labelled_like(x, y), response.rows, "x").during(response.periods)
+    if is_by_unit_and_time(x.labels, response.rows):
+        raise AlignmentError("x is indexed by (unit, time), but y is not. Give y the same index.")
+    count, is_wide = len(response.periods), y.values.shape[1] > 1
+    values = read_grid(x, response.rows, "x", wide_periods=count if is_wide else None).values
+    if len(values) != count:
+        raise AlignmentError(f"x has {counted(len(values), 'period')}, but y has {count:,}.")
+    return values
+
+
 def _labelled_like(x: Table, y: Table) -> Table:
     if x.labels is not None and x.labels.nlevels > 1:
         return x
@@ -215,8 +221,7 @@ def _indexed_grid(table: Table, rows: Rows, argument: str) -> Grid:
             f"{argument} has {counted(int(unlabelled.sum()), 'row')} without a unit or a period (rows "
             f"{listing(np.flatnonzero(unlabelled))}, counted from 0). Remove them."
         )
-    fits = [(_likeness(level, rows), not _is_named_as_time(level)) for level in index.levels]
-    if fits[1] > fits[0]:
+    if _is_swapped(*index.levels, rows):
         index = index.swaplevel()
     rows, place = _unit_positions(index, rows, argument)
     periods = Periods.read(index.levels[1], argument)
@@ -234,6 +239,15 @@ def _indexed_grid(table: Table, rows: Rows, argument: str) -> Grid:
     values[cells] = table.values
     grid = values.reshape(len(periods), len(rows.kept), table.values.shape[1])
     return Grid(rows, periods, grid if rows.kept.all() else grid[:, rows.kept])
+
+
+def _is_swapped(first: pd.Index, second: pd.Index, rows: Rows) -> bool:
+    """Tell whether the time comes first: by the names of the levels, or else by which is more like the ids."""
+    if _is_named_as_time(first) != _is_named_as_time(second):
+        return _is_named_as_time(first)
+    if _are_numbered(rows) and len(first) == len(rows.kept):
+        return False
+    return _likeness(second, rows) > _likeness(first, rows)
 
 
 def _unit_positions(index: pd.MultiIndex, rows: Rows, argument: str) -> tuple[Rows, np.ndarray]:

@@ -153,6 +153,8 @@ def _method_notes(model: Any) -> list[str]:
         notes.append(
             "Standard errors assume independent innovations of one variance; robust='block' does not."
         )
+    if not fit.design.time_effects:
+        notes.append("Shocks common to the map bias the coefficients; time_effects=True takes them out.")
     if fit.information.probed:
         notes.append(PROBED)
     if model.output["std_err"].isna().any():

@@ -1,0 +1,206 @@
+"""The coverage of intervals in dynamic panels, and the size and power of the panel block test.
+
+    python -m studies.panels [coverage] [size] [--runs N]
+
+Writes ``results/panel_coverage.csv`` and ``results/panel_size.csv``. The data come from dense algebra here, and
+not from the package's simulator.
+"""
+
+import argparse
+import copy
+import warnings
+import zlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import signal
+
+import aniso_spreg as asp
+
+from .maps import delaunay
+
+RESULTS = Path(__file__).parent / "results"
+SEED, RUNS, BURN_IN = 2008, 500, 40
+
+
+@dataclass(frozen=True)
+class World:
+    """A panel process. ``past`` is None for a static one, and ``faults`` names what breaks the model."""
+
+    units: int = 100
+    periods: int = 30
+    model: str = "lag"
+    wind: bool = False
+    theta: tuple = (0.3, 0.0, 0.0)
+    past: tuple | None = None
+    faults: tuple = ()
+    gaps: float = 0.0
+
+
+def draw(world: World, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray, object]:
+    """Return wide y and x on a new map, and the components: W with the first harmonic, or with the wind."""
+    units, length = world.units, world.periods + BURN_IN
+    xy = random.random((units, 2))
+    w = delaunay(xy)
+    parts = asp.fourier_weights(w, xy, 1, balanced=True)
+    whole, cos, sin = (parts.sparse(name).toarray() for name in ("W", "cos1", "sin1"))
+    east, north = np.ones(length), np.zeros(length)
+    if world.wind:  # One wind over the map, which comes mostly from the west and changes slowly.
+        east, north = 0.7 * _persistent(random.standard_normal((2, length)), 0.8) + [[-0.5], [0]]
+        parts = asp.wind_weights(
+            w, xy, u=-np.tile(east[BURN_IN:], (units, 1)), v=-np.tile(north[BURN_IN:], (units, 1))
+        )
+    x = _persistent(random.standard_normal((units, length)), 0.5)
+    trend, noise = x + random.standard_normal((units, 1)), _innovations(world, xy, length, random)
+    y, eye = np.zeros((units, length)), np.eye(units)
+    for t in range(length):
+        if t == 0 or world.wind:
+            matrices = np.array([whole, east[t] * cos + north[t] * sin, east[t] * sin - north[t] * cos])
+            inverse = np.linalg.inv(eye - np.tensordot(world.theta, matrices, 1))
+            carried = (
+                0 * eye
+                if world.past is None
+                else world.past[0] * eye + np.tensordot(world.past[1:], matrices, 1)
+            )
+        if world.model == "lag":
+            y[:, t] = inverse @ (carried @ y[:, t - 1] + trend[:, t] + noise[:, t])
+        else:
+            y[:, t] = trend[:, t] + inverse @ noise[:, t]
+    y[random.random(y.shape) < world.gaps] = np.nan
+    return y[:, BURN_IN:], x[:, BURN_IN:], parts
+
+
+def _persistent(shocks: np.ndarray, coefficient: float) -> np.ndarray:
+    return signal.lfilter([np.sqrt(1 - coefficient**2)], [1, -coefficient], shocks)
+
+
+def _innovations(world: World, xy: np.ndarray, length: int, random: np.random.Generator) -> np.ndarray:
+    noise = random.standard_normal((len(xy), length))
+    if "heavy tails" in world.faults:
+        noise = random.standard_t(4, noise.shape) / np.sqrt(2)
+    if "serial" in world.faults:
+        noise = _persistent(noise, 0.6)
+    if "unequal" in world.faults:  # The spread grows toward the east, differs by unit, and swells over time.
+        noise *= np.exp(xy[:, :1] - 0.5 + 0.4 * random.standard_normal((len(xy), 1)))
+        noise *= np.exp(0.3 * _persistent(random.standard_normal(length), 0.8))
+    if "common" in world.faults:
+        noise += _persistent(random.standard_normal(length), 0.6)
+    if "uneven common" in world.faults:
+        noise += (1 + 0.5 * random.standard_normal((len(xy), 1))) * _persistent(
+            random.standard_normal(length), 0.6
+        )
+    return noise
+
+
+def fit(world: World, random: np.random.Generator, **options):
+    """Draw a panel and fit its model."""
+    data = draw(world, random)
+    if world.model == "error":
+        return asp.ML_ErrorFE_Aniso(*data, missing="drop", **options)
+    return asp.ML_LagFE_Aniso(*data, dynamic=world.past is not None, missing="drop", **options)
+
+
+def _randoms(name: str, runs: int) -> list[np.random.Generator]:
+    return np.random.default_rng([SEED, zlib.crc32(name.encode())]).spawn(runs)
+
+
+DYNAMIC = World(theta=(0.3, 0.15, 0.0), past=(0.4, 0.1, 0.0, 0.15))
+COVERAGE = {
+    "unit effects": (DYNAMIC, {}),
+    "uncorrected": (DYNAMIC, {"correct": False}),
+    "period effects": (replace(DYNAMIC, faults=("common",)), {"time_effects": True}),
+    "persistent": (replace(DYNAMIC, past=(0.8, -0.15, 0.0, 0.05)), {}),
+    "wind": (replace(DYNAMIC, wind=True), {}),
+    "heavy tails": (replace(DYNAMIC, faults=("heavy tails",)), {}),
+    "5% gaps": (replace(DYNAMIC, gaps=0.05), {}),
+    "unequal variances": (replace(DYNAMIC, faults=("unequal",)), {}),
+    "unequal variances, block": (replace(DYNAMIC, faults=("unequal",)), {"robust": "block"}),
+    "12 units, 500 periods, unequal, block": (
+        replace(DYNAMIC, units=12, periods=500, faults=("unequal",)),
+        {"robust": "block"},
+    ),
+    "8 periods": (replace(DYNAMIC, periods=8), {}),
+}
+
+
+def coverage(case: str, runs: int = RUNS) -> pd.DataFrame:
+    """Return the bias of each coefficient and the coverage of its 95% interval, over the fits that converged."""
+    world, options = COVERAGE[case]
+    truth, misses = np.array([1, *world.past, *world.theta]), []
+    for random in _randoms(case, runs):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", asp.ConvergenceWarning)
+            model = fit(world, random, **options)
+        if model.converged:
+            misses.append([model.betas[:, 0] - truth, model.std_err])
+    errors, spreads = np.transpose(misses, (1, 0, 2))
+    names = ["x", "own", "past W", "past cos", "past sin", "W", "cos", "sin"]
+    columns = {"bias": errors.mean(axis=0), "coverage": np.mean(np.abs(errors) <= 1.959964 * spreads, axis=0)}
+    return pd.DataFrame(
+        columns | {"runs": runs, "failed": runs - len(misses)}, pd.Index(names, name="coefficient")
+    )
+
+
+ALL = ("common", "serial", "unequal")
+SHAPES = {"100 x 10": {"units": 100, "periods": 10}, "12 x 300": {"units": 12, "periods": 300}}
+MODELS = {
+    "lag": {},
+    "error": {"model": "error"},
+    "dynamic": {"past": (0.4, 0.1, 0.0, 0.0)},
+    "dynamic, wind": {"past": (0.4, 0.1, 0.0, 0.0), "wind": True},
+}
+WORLDS = {
+    "none": {},
+    "common": {"faults": ("common",)},
+    "serial": {"faults": ("serial",)},
+    "unequal": {"faults": ("unequal",)},
+    "all three": {"faults": ALL},
+    "all three, gaps": {"faults": ALL, "gaps": 0.05},
+    "uneven common": {"faults": ("uneven common",)},
+    "power": {"theta": (0.3, 0.12, 0.0)},
+}
+
+
+def rejections(shape: str, model: str, faults: str, runs: int = RUNS) -> dict[str, float]:
+    """Return how often the block and Wald tests of isotropy reject at 5%, and how often there was no block test."""
+    world, chances = World(**SHAPES[shape], **MODELS[model], **WORLDS[faults]), []
+    for random in _randoms(f"{shape} {model} {faults}", runs):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", asp.AnisoWarning)
+            plain, robust = (
+                fit(world, copy.deepcopy(random)),
+                fit(world, random, time_effects=True, robust="block"),
+            )
+            try:
+                block = plain.isotropy_test("block").p_value
+            except ValueError:
+                block = np.nan
+            chances.append([block, *(fitted.isotropy_test("wald").p_value for fitted in (robust, plain))])
+    table = pd.DataFrame(chances, columns=["block", "robust wald", "wald"])
+    rates = (table <= 0.05).sum() / table.count()
+    return {**rates, "runs": runs, "no block test": int(table["block"].isna().sum())}
+
+
+def main() -> None:
+    """Run the studies that are named, or both."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["coverage", "size"])
+    parser.add_argument("--runs", type=int, default=RUNS)
+    arguments = parser.parse_args()
+    if "coverage" in arguments.parts:
+        table = pd.concat({case: coverage(case, arguments.runs) for case in COVERAGE}, names=["case"])
+        table.round(4).to_csv(RESULTS / "panel_coverage.csv")
+        print(table["coverage"].unstack(sort=False).round(3))
+    if "size" in arguments.parts:
+        rows = {}
+        for cell in [(shape, model, faults) for shape in SHAPES for model in MODELS for faults in WORLDS]:
+            rows[cell] = rejections(*cell, arguments.runs)
+            print(cell, rows[cell], flush=True)
+        table = pd.DataFrame.from_dict(rows, "index").rename_axis(["shape", "model", "faults"])
+        table.round(4).to_csv(RESULTS / "panel_size.csv")
+
+
+if __name__ == "__main__":
+    main()

@@ -4,10 +4,10 @@ The pieces double in width every 128 rows, so the leading bits of a number are i
 Bessel function is needed. The error is below 1e-10.
 """
 
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
-from scipy import interpolate, special
+from scipy import sparse, special
 
 from ..runtime.jit import kernel
 from .families import FAMILIES
@@ -19,6 +19,9 @@ _FRACTION_BITS = 52 - _ROW_BITS
 _LEAST, _GREATEST = 2.0**-64, 2.0**14
 _FIRST, _LAST = (int(np.float64(square).view(np.int64)) >> _FRACTION_BITS for square in (_LEAST, _GREATEST))
 _NODES = (np.arange(_FIRST, _LAST + 1, dtype=np.int64) << _FRACTION_BITS).view(np.float64)
+# Bessel functions are computed at these few distances only.
+_KNOTS_AN_OCTAVE, _STENCIL = 6, 10
+_KNOTS = np.sqrt(_LEAST * 2 ** (np.arange(-_STENCIL, 78 * _KNOTS_AN_OCTAVE + _STENCIL) / _KNOTS_AN_OCTAVE))
 _SMOOTHNESS_STEP = 1e-4
 
 
@@ -26,7 +29,7 @@ _SMOOTHNESS_STEP = 1e-4
 def correlation_table(family: str, smoothness: float) -> np.ndarray:
     """Return the table of a family's correlation. Only the Matern has a use for ``smoothness``."""
     if family == MATERN:
-        return _from_spline(matern(np.exp(_knots() / 2), smoothness), at_zero=1.0)
+        return _from_knots(matern(_KNOTS, smoothness), at_zero=1.0)
     lag = np.sqrt(_NODES)
     return _pieces(1 - FAMILIES[family].rise(lag), -FAMILIES[family].slope(lag) / (2 * lag), at_zero=1.0)
 
@@ -34,9 +37,8 @@ def correlation_table(family: str, smoothness: float) -> np.ndarray:
 @lru_cache(maxsize=2)
 def smoothness_table(smoothness: float) -> np.ndarray:
     """Return the table of the Matern correlation's derivative in the logarithm of its smoothness."""
-    lag = np.exp(_knots() / 2)
-    above, below = (matern(lag, smoothness * np.exp(side * _SMOOTHNESS_STEP)) for side in (1, -1))
-    return _from_spline((above - below) / (2 * _SMOOTHNESS_STEP), at_zero=0.0)
+    above, below = (matern(_KNOTS, smoothness * np.exp(side * _SMOOTHNESS_STEP)) for side in (1, -1))
+    return _from_knots((above - below) / (2 * _SMOOTHNESS_STEP), at_zero=0.0)
 
 
 def matern(lag: np.ndarray, smoothness: float) -> np.ndarray:
@@ -70,15 +72,31 @@ def _look_up_each(table: np.ndarray, squares: np.ndarray, values: np.ndarray, sl
         values[k], slopes[k] = look_up(table, squares[k])
 
 
-def _knots() -> np.ndarray:
-    """Return the logarithms of the few squared distances at which Bessel functions are computed."""
-    return np.linspace(np.log(_LEAST), np.log(_GREATEST), 801)
+@cache
+def _interpolation() -> tuple[sparse.csr_array, sparse.csr_array]:
+    """Return the matrices that turn values at the knots into values and slopes at the nodes.
+
+    Each node takes the polynomial, in the log of the squared distance, through the knots around it.
+    """
+    place = np.log2(_NODES / _LEAST) * _KNOTS_AN_OCTAVE + _STENCIL
+    offsets = np.arange(_STENCIL) - (_STENCIL // 2 - 1)
+    below = np.floor(place).astype(int)
+    to_coefficients = np.linalg.inv(np.vander(offsets.astype(float), increasing=True))
+    powers = np.vander(place - below, _STENCIL, increasing=True)
+    values = powers @ to_coefficients
+    slopes = powers[:, :-1] * np.arange(1, _STENCIL) @ to_coefficients[1:]
+    slopes *= _KNOTS_AN_OCTAVE / (np.log(2) * _NODES[:, None])
+    pattern = (below[:, None] + offsets).ravel(), np.arange(len(_NODES) + 1) * _STENCIL
+    size = len(_NODES), len(_KNOTS)
+    return sparse.csr_array((values.ravel(), *pattern), size), sparse.csr_array(
+        (slopes.ravel(), *pattern), size
+    )
 
 
-def _from_spline(at_knots: np.ndarray, at_zero: float) -> np.ndarray:
-    spline = interpolate.make_interp_spline(_knots(), at_knots, k=7)
-    logs = np.log(_NODES)
-    return _pieces(spline(logs), spline(logs, 1) / _NODES, at_zero)
+def _from_knots(at_knots: np.ndarray, at_zero: float) -> np.ndarray:
+    to_values, to_slopes = _interpolation()
+    change = at_knots - at_zero
+    return _pieces(at_zero + to_values @ change, to_slopes @ change, at_zero)
 
 
 def _pieces(values: np.ndarray, slopes: np.ndarray, at_zero: float) -> np.ndarray:

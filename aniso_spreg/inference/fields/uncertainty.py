@@ -20,10 +20,12 @@ class Uncertainty:
     unknown: np.ndarray
 
     @classmethod
-    def of(cls, fit: FieldFit) -> "Uncertainty":
-        """Invert the information, scaled so that units do not matter."""
+    def of(cls, fit: FieldFit, information: np.ndarray | None = None) -> "Uncertainty":
+        """Invert the information, by default the fit's own, scaled so that units do not matter."""
+        if information is None:
+            information = fit.best.regression.terms.information
         jacobian = fit.parameters.named_jacobian(fit.model)
-        information = jacobian.T @ fit.best.regression.terms.information @ jacobian
+        information = jacobian.T @ information @ jacobian
         sizes = np.sqrt(np.maximum(information.diagonal(), 1e-300))
         values, vectors = np.linalg.eigh(information / np.outer(sizes, sizes))
         known = values > 1e-12
@@ -36,12 +38,6 @@ class Uncertainty:
         """Return those of the free parameters, infinite where the data say nothing."""
         errors = np.where(self.unknown, np.inf, np.sqrt(self.covariance.diagonal()))
         return pd.Series(errors, self.fit.parameters.free, dtype=float)
-
-    def block_standard_errors(self, block_scores: np.ndarray) -> pd.Series:
-        """Return the larger of each standard error and the sandwich from the scores of blocks."""
-        influence = block_scores @ self.jacobian @ self.covariance
-        sandwich = np.sqrt(len(influence) * influence.var(axis=0, ddof=1))
-        return np.maximum(self.standard_errors(), sandwich)
 
     def coefficient_quantiles(self, basis: Basis, level: float) -> np.ndarray:
         """Return t quantiles whose degrees of freedom allow for the estimated covariance (Satterthwaite).

@@ -59,7 +59,7 @@ def dissect(graph: Graph, scratch: Scratch, parts: Array, smallest: int) -> int:
     A row is (low, high, the part's size when it got its coordinates, or 0). The pieces that still need
     splitting are left in the last rows, and their number is returned.
     """
-    waiting = np.int64(1)  # the casts keep numba from compiling a helper again for each literal
+    waiting = 1
     left = 0
     while waiting:
         waiting -= 1
@@ -77,7 +77,7 @@ def dissect(graph: Graph, scratch: Scratch, parts: Array, smallest: int) -> int:
                 for position in range(low + 1, high + 1):
                     if position == high or scratch.mark[scratch.queue[position]] == 0:
                         if position - start > _LEAF:
-                            _note(parts, waiting, start, position, np.int64(0))
+                            _note(parts, waiting, start, position, 0)
                             waiting += 1
                         start = position
                 _move(graph, scratch, low, high, high)
@@ -86,9 +86,9 @@ def dissect(graph: Graph, scratch: Scratch, parts: Array, smallest: int) -> int:
             surveyed = size
         _rank_along_best_direction(graph, scratch, low, high)
         _separate(graph, scratch, low, high)
-        middle = _gather(scratch, low, high, np.int64(0), low)
-        end = _gather(scratch, low, high, np.int64(1), middle)
-        _gather(scratch, low, high, np.int64(2), end)
+        middle = _gather(scratch, low, high, 0, low)
+        end = _gather(scratch, low, high, 1, middle)
+        _gather(scratch, low, high, 2, end)
         _move(graph, scratch, low, high, end)
         _note(parts, waiting, low, middle, surveyed)
         _note(parts, waiting + 1, middle, end, surveyed)
@@ -132,7 +132,7 @@ def _fill(values: Array, low: int, high: int, value: int) -> None:
 @inner_kernel
 def _find_components(graph: Graph, scratch: Scratch, low: int, high: int) -> int:
     """Queue the connected components one after another, and count them. Each starts where ``mark`` is 0."""
-    _fill(scratch.mark, low, high, np.int64(-1))
+    _fill(scratch.mark, low, high, -1)
     count = 0
     tail = low
     for root in range(low, high):
@@ -159,7 +159,7 @@ def _survey(graph: Graph, scratch: Scratch, low: int, high: int) -> None:
             score = remoteness[at(position)] + 1 / (2 + graph.last[at(position)] - graph.first[at(position)])
             if score > best:
                 root, best = position, score
-        _fill(hops, low, high, np.int64(-1))
+        _fill(hops, low, high, -1)
         _search(graph, root, hops, scratch.queue, low)
         axis = u if corner < 2 else v
         for position in range(low, high):
@@ -188,7 +188,7 @@ def _rank_along_best_direction(graph: Graph, scratch: Scratch, low: int, high: i
     for position in range(low, high):
         x, y = u[at(position)] - mean_u, v[at(position)] - mean_v
         halves[at(position)] = (x > 0) + 2 * (y > 0) + 4 * (x + y > 0) + 8 * (x - y > 0)
-    _fill(counts, low, low + 8, np.int64(0))
+    _fill(counts, low, low + 8, 0)
     for position in range(low, high):
         own, differing = halves[at(position)], 0
         for k in range(graph.first[at(position)], graph.last[at(position)]):
@@ -210,7 +210,7 @@ def _rank_along_best_direction(graph: Graph, scratch: Scratch, low: int, high: i
         smallest = key[at(position)] if key[at(position)] < smallest else smallest
         largest = key[at(position)] if key[at(position)] > largest else largest
     scale = ((size if size < 4096 else 4096) - 1) / (largest - smallest + 1e-9)
-    _fill(counts, low, high, np.int64(0))
+    _fill(counts, low, high, 0)
     for position in range(low, high):
         scratch.rank[at(position)] = low + np.int64((key[at(position)] - smallest) * scale)
         counts[at(scratch.rank[at(position)])] += 1

@@ -7,12 +7,14 @@ numba its check for negative indices.
 
 import numpy as np
 
-from ..runtime.jit import kernel
+from ..runtime.jit import inner_kernel, kernel
 from .gemm import gemm
 from .symbolic import Fronts
 
 Array = np.ndarray
 at = np.uint64
+
+_NEGLIGIBLE = 1e-18  # smaller entries would lead to subnormal numbers, which some processors are slow with
 
 
 @kernel
@@ -47,15 +49,15 @@ def factor_fronts(
                     for j in range(split, size):
                         work[at(target + relative[at(rows + j)])] += updates[at(source + j)]
 
-        _invert(work, width, pivots, first[front])
+        _invert(work, width, lower + width * depth, pivots, first[front])
         panel, own = panel_starts[front], offsets[front]
         for k in range(upper):
             panels[at(panel + k)] = work[at(k)]
         if depth == 0:
             continue
-        gemm(width, depth, width, 1.0, work, 0, False, work, upper, False, 0.0, panels, panel + upper)
-        gemm(depth, width, width, 1.0, work, lower, False, work, 0, False, 0.0, panels, panel + lower)
-        gemm(depth, depth, width, -1.0, work, lower, False, panels, panel + upper, False, 0.0, updates, own)
+        gemm(width, depth, width, 1.0, work, 0, False, work, upper, False, panels, panel + upper)
+        gemm(depth, width, width, 1.0, work, lower, False, work, 0, False, panels, panel + lower)
+        gemm(depth, depth, width, -1.0, work, lower, False, panels, panel + upper, False, updates, own)
 
         for c in range(child_starts[front], child_starts[front + 1]):
             rows = border_starts[children[c]]
@@ -68,7 +70,7 @@ def factor_fronts(
                     updates[at(target + relative[at(rows + j)])] += updates[at(source + j)]
 
 
-@kernel
+@inner_kernel
 def _count_below(values: Array, start: int, count: int, limit: int) -> int:
     for k in range(count):
         if values[at(start + k)] >= limit:
@@ -76,21 +78,21 @@ def _count_below(values: Array, start: int, count: int, limit: int) -> int:
     return count
 
 
-@kernel
-def _invert(block: Array, size: int, pivots: Array, first: int) -> None:
-    """Invert in place by Gauss-Jordan without pivoting, and record the pivots."""
+@inner_kernel
+def _invert(block: Array, size: int, spare: int, pivots: Array, first: int) -> None:
+    """Invert in place by Gauss-Jordan without pivoting, and record the pivots. ``spare`` has room for two rows."""
+    row, column = spare, spare + size
     for k in range(size):
         pivots[at(first + k)] = block[at(k * size + k)]
         scale = 1.0 / block[at(k * size + k)]
-        block[at(k * size + k)] = 1.0
         for j in range(size):
-            block[at(k * size + j)] *= scale
-        for i in range(size):
-            multiple = block[at(i * size + k)]
-            if i != k and multiple != 0.0:
-                block[at(i * size + k)] = 0.0
-                for j in range(size):
-                    block[at(i * size + j)] -= multiple * block[at(k * size + j)]
+            block[at(row + j)] = scale * block[at(k * size + j)]
+            block[at(column + j)] = block[at(j * size + k)]
+            block[at(k * size + j)] = 0.0
+            block[at(j * size + k)] = 0.0
+        block[at(row + k)] = scale
+        block[at(column + k)] = -1.0
+        gemm(size, size, 1, -1.0, block, column, False, block, row, True, block, 0)
 
 
 @kernel
@@ -114,17 +116,13 @@ def invert_fronts(
         width, depth = first[front + 1] - first[front], border_starts[front + 1] - border_starts[front]
         upper, lower = width * width, width * (width + depth)
         panel, own = panel_starts[front], offsets[front]
-        for i in range(width):
-            for j in range(width):
-                work[at(i * width + j)] = panels[at(panel + j * width + i)]
+        _transpose(panels, panel, width, width, work, 0)
         if depth > 0:
-            gemm(
-                width, depth, depth, -1.0, panels, panel + lower, True, updates, own, False, 0.0, work, upper
-            )
-            gemm(
-                depth, width, depth, -1.0, updates, own, False, panels, panel + upper, True, 0.0, work, lower
-            )
-            gemm(width, width, depth, -1.0, work, upper, False, panels, panel + upper, True, 1.0, work, 0)
+            turned = lower + width * depth
+            _transpose(panels, panel + upper, width, depth, work, turned)
+            gemm(width, depth, depth, -1.0, panels, panel + lower, True, updates, own, False, work, upper)
+            gemm(depth, width, depth, -1.0, updates, own, False, work, turned, False, work, lower)
+            gemm(width, width, depth, -1.0, work, upper, False, work, turned, True, work, 0)
         for k in range(entry_starts[front], entry_starts[front + 1]):
             mirrored[at(entries[at(k)])] = work[at(slots[at(k)])]
         for k in range(width):
@@ -145,36 +143,57 @@ def invert_fronts(
                     updates[at(target + j)] = block[at(source + relative[at(rows + j)])]
 
 
+@inner_kernel
+def _transpose(source: Array, source_at: int, rows: int, columns: int, target: Array, target_at: int) -> None:
+    for j in range(columns):
+        for i in range(rows):
+            target[at(target_at + j * rows + i)] = source[at(source_at + i * columns + j)]
+
+
 @kernel
-def solve_fronts(tree: Fronts, panels: Array, transposed: bool, x: Array, count: int, work: Array) -> None:
-    """Solve in place. ``x`` is a flat row-major (n, count) array in the order of elimination."""
-    first, border_starts, border, panel_starts = (
-        tree.first,
-        tree.border_starts,
-        tree.border,
-        tree.panel_starts,
-    )
+def solve_fronts(
+    tree: Fronts, panels: Array, blocks: Array, transposed: bool, x: Array, count: int, work: Array
+) -> None:
+    """Solve in place, in the precision of x: a flat row-major (n, count) array in the order of elimination.
+
+    In double precision ``blocks`` is ``panels``. In single precision it has room for the largest block.
+    """
+    first, border_starts, border = tree.first, tree.border_starts, tree.border
     for front in range(len(first) - 1):
         width, depth = first[front + 1] - first[front], border_starts[front + 1] - border_starts[front]
         if depth == 0:
             continue
-        down = panel_starts[front] + width * (width if transposed else width + depth)
-        gemm(depth, count, width, 1.0, panels, down, transposed, x, first[front] * count, False, 0.0, work, 0)
+        down = tree.panel_starts[front] + width * (width if transposed else width + depth)
+        block_at = _place_block(panels, down, width * depth, blocks)
+        gemm(depth, count, width, 1.0, blocks, block_at, transposed, x, first[front] * count, False, work, 0)
         for i in range(depth):
             row = border[at(border_starts[front] + i)] * count
             for j in range(count):
                 x[at(row + j)] -= work[at(i * count + j)]
     for front in range(len(first) - 2, -1, -1):
         width, depth = first[front + 1] - first[front], border_starts[front + 1] - border_starts[front]
-        own, rest = first[front] * count, width * count
-        for k in range(rest):
+        own, panel = first[front] * count, tree.panel_starts[front]
+        for k in range(width * count):
             work[at(k)] = x[at(own + k)]
-        gemm(width, count, width, 1.0, panels, panel_starts[front], transposed, work, 0, False, 0.0, x, own)
+        block_at = _place_block(panels, panel, width * width, blocks)
+        gemm(width, count, width, 1.0, blocks, block_at, transposed, work, 0, False, x, own)
         if depth == 0:
             continue
         for i in range(depth):
             row = border[at(border_starts[front] + i)] * count
             for j in range(count):
                 work[at(i * count + j)] = x[at(row + j)]
-        up = panel_starts[front] + width * (width + depth if transposed else width)
-        gemm(width, count, depth, -1.0, panels, up, transposed, work, 0, False, 1.0, x, own)
+        up = panel + width * (width + depth if transposed else width)
+        block_at = _place_block(panels, up, width * depth, blocks)
+        gemm(width, count, depth, -1.0, blocks, block_at, transposed, work, 0, True, x, own)
+
+
+@inner_kernel
+def _place_block(panels: Array, start: int, count: int, blocks: Array) -> int:
+    """Return where ``blocks`` holds a block of the panels. In single precision it is copied there first."""
+    if blocks.itemsize == panels.itemsize:
+        return start
+    for k in range(count):
+        value = panels[at(start + k)]
+        blocks[at(k)] = value if abs(value) > _NEGLIGIBLE else 0.0
+    return 0

@@ -18,14 +18,16 @@ class SparseEngine(Engine):
         self.links = links
         self.analysis = analyse(links)
         self.order = self.analysis.order
-        self.position = np.argsort(self.order)
+        self.position = self.analysis.position
 
     def factor_unchecked(self, values: np.ndarray, diagonal: np.ndarray | None = None) -> Factor:
         ordered = np.ones(self.links.size) if diagonal is None else diagonal[self.order]
-        return _SparseFactor(self, np.require(values, float, ("C", "W")), ordered)
+        return SparseFactor(self, np.require(values, float, ("C", "W")), ordered)
 
 
-class _SparseFactor(Factor):
+class SparseFactor(Factor):
+    """The panels of all fronts, in one array."""
+
     def __init__(self, engine: SparseEngine, values: np.ndarray, diagonal: np.ndarray) -> None:
         self._engine = engine
         analysis = engine.analysis
@@ -35,7 +37,7 @@ class _SparseFactor(Factor):
         def run(task: tuple[int, int, int]) -> None:
             start, stop, room = task
             factor_fronts(
-                analysis.fronts, start, stop, values, diagonal, panels, updates, pivots, np.empty(room)
+                analysis.fronts, start, stop, values, diagonal, panels, updates, pivots, _work(room)
             )
 
         with serial_blas():
@@ -47,13 +49,19 @@ class _SparseFactor(Factor):
         self.sign = 1.0 - 2 * (self.negative_pivots % 2) if np.isfinite(self.log_determinant) else 0.0
 
     def solve(self, right: np.ndarray, transposed: bool = False) -> np.ndarray:
-        engine, count = self._engine, right.shape[1]
-        x = np.require(right.take(engine.order, axis=0), float, ("C", "W"))
-        if count:
-            work = np.empty(engine.analysis.tallest * count)
-            with serial_blas():
-                solve_fronts(engine.analysis.fronts, self._panels, transposed, x.reshape(-1), count, work)
-        return x.take(engine.position, axis=0)
+        x = np.require(right.take(self._engine.order, axis=0), float, ("C", "W"))
+        self.solve_in_order(x, transposed)
+        return x.take(self._engine.position, axis=0)
+
+    def solve_in_order(self, x: np.ndarray, transposed: bool = False) -> None:
+        """Solve in place, in single or double precision, for rows that are in the order of elimination."""
+        analysis, count = self._engine.analysis, x.size // len(x)
+        if not count:
+            return
+        blocks = self._panels if x.dtype == float else np.empty(analysis.largest_panel, dtype=x.dtype)
+        work = np.empty(analysis.tallest * count, dtype=x.dtype)
+        with serial_blas():
+            solve_fronts(analysis.fronts, self._panels, blocks, transposed, x.reshape(-1), count, work)
 
     def selected_inverse(self) -> SelectedInverse:
         analysis, links = self._engine.analysis, self._engine.links
@@ -66,7 +74,7 @@ class _SparseFactor(Factor):
         def run(task: tuple[int, int, int]) -> None:
             start, stop, room = task
             invert_fronts(
-                analysis.fronts, start, stop, self._panels, updates, diagonal, mirrored, np.empty(room)
+                analysis.fronts, start, stop, self._panels, updates, diagonal, mirrored, _work(room)
             )
 
         with serial_blas():
@@ -76,3 +84,8 @@ class _SparseFactor(Factor):
 
     def is_definite(self) -> bool:
         return self.sign > 0 and self.negative_pivots == 0
+
+
+def _work(largest_panel: int) -> np.ndarray:
+    """Return room for a panel, and for the copies that the kernels make of parts of it."""
+    return np.empty(2 * largest_panel + 2)

@@ -44,10 +44,12 @@ class Analysis:
     """Fronts, and waves of independent tasks: each a range of fronts, with the size of its largest panel."""
 
     order: np.ndarray
+    position: np.ndarray
     fronts: Fronts
     waves: list[list[tuple[int, int, int]]]
     update_room: int
     tallest: int
+    largest_panel: int
 
 
 def analyse(links: Links) -> Analysis:
@@ -93,7 +95,15 @@ def analyse(links: Links) -> Analysis:
         first, border_starts, border, relative, child_starts, children,
         entry_starts, entries, slots, _starts(panel), offsets,
     )  # fmt: skip
-    return Analysis(order, fronts, waves, room, int((width + depth).max()))
+    return Analysis(
+        order=order,
+        position=position,
+        fronts=fronts,
+        waves=waves,
+        update_room=room,
+        tallest=int((width + depth).max()),
+        largest_panel=int(panel.max()),
+    )
 
 
 def _best_tree(graph: sparse.csr_array, adjacency: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, ...]:

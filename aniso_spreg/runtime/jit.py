@@ -4,6 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core import types
+from numba.core.registry import CPUDispatcher
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -12,14 +14,23 @@ def kernel(function: Callable[..., Any]) -> Any:
     numba tries the package's folder and then the user's cache folder. With neither it refuses to
     decorate, so the kernel is then compiled once in each process.
     """
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+        return numba.njit(function, cache=True, **options)
     except RuntimeError:
-        return numba.njit(function, nogil=True, error_model="numpy")
+        return numba.njit(function, **options)
 
 
 def inner_kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call. It needs no wrapper for Python, which halves the wait."""
-    return numba.njit(
+    """Compile a function that only kernels call, and that allocates nothing.
+
+    It gets no wrapper for Python and counts no references. numba would compile it again for each constant
+    that a caller passes, so constants are given their plain types.
+    """
+    dispatcher: CPUDispatcher = numba.njit(
         function, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
     )
+    if isinstance(dispatcher, CPUDispatcher):  # and not the function itself, as with NUMBA_DISABLE_JIT
+        resolve = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda given, named: resolve(tuple(map(types.unliteral, given)), named)
+    return dispatcher

@@ -13,8 +13,20 @@ from scipy import sparse
 from ..inputs.links import Links
 from ..linalg.engines import choose_engine
 from ..linalg.gram import Gram, off_diagonal
+from ..linalg.multifrontal import SparseFactor
 from ..linalg.ordering import hubs
-from ..linalg.probes import Pair, exact_traces, probed_traces
+from ..linalg.probes import (
+    COLUMNS_UP_TO,
+    FEW_COLOURS,
+    MANY_COLOURS,
+    Pair,
+    PairSampler,
+    Sampler,
+    diagonals,
+    exact_traces,
+    probed_traces,
+)
+from ..linalg.spread_sampler import SpreadSampler
 from ..linalg.traces import product_traces
 from .filters import Autoregressive, Conditional, MovingAverage
 from .process import State
@@ -33,21 +45,26 @@ class Accuracy:
     seed: np.random.SeedSequence
     progress: bool = False
 
-    def probed(
-        self, pair: Pair, links: Links, relative: Callable[[np.ndarray, np.ndarray], np.ndarray]
-    ) -> np.ndarray | None:
-        """Probe, if allowed, until four standard deviations of each relative error are within 0.1%.
+    def may_probe(self, links: Links, exact_up_to: int = COLUMNS_UP_TO) -> bool:
+        """Tell whether to probe. A hub ties every unit to every other, which no colouring can undo."""
+        if self.mode == "auto":
+            return links.size > exact_up_to and not _has_hub(links)
+        return self.mode == "probes"
 
-        ``relative(estimate, deviations)`` gives the errors that each colour's deviation would cause. A hub
-        ties every unit to every other, which no colouring can undo, so "auto" does not probe then.
+    def probed(
+        self, sampler: Sampler, relative: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    ) -> np.ndarray | None:
+        """Probe until four standard deviations of each relative error are within 0.1%.
+
+        ``relative(estimate, deviations)`` gives the errors that each colour's deviation would cause. Where
+        "auto" is exact for other models, it starts with many colours, which are far more accurate.
         """
-        if self.mode == "exact" or (self.mode == "auto" and (links.size <= EXACT_UP_TO or _has_hub(links))):
-            return None
 
         def excess(estimate: np.ndarray, deviations: np.ndarray) -> float:
             return _SIGMAS * float(np.linalg.norm(relative(estimate, deviations), axis=0).max()) / PROBE_ERROR
 
-        return probed_traces(pair, links, excess, self.seed)
+        colours = MANY_COLOURS if self.mode == "auto" and sampler.size <= EXACT_UP_TO else FEW_COLOURS
+        return probed_traces(sampler, excess, seed=self.seed, colours=colours, progress=self.progress)
 
 
 @dataclass(frozen=True)
@@ -60,8 +77,10 @@ class Covariance:
 
 def mean_slopes(state: State, trend: np.ndarray) -> np.ndarray:
     """Return the expected derivative of ``F y`` in each parameter: Deng's ``-W_q inv(A) X beta``."""
-    of_lag = [] if state.lag is None else state.lag.slopes(state.reduced(trend))
-    return np.hstack([*of_lag, np.zeros((len(trend), 0 if state.error is None else len(state.error.theta)))])
+    slopes = [] if state.lag is None else state.lag.slopes(state.reduced(trend))
+    if state.error is not None:
+        slopes.append(np.zeros((len(trend), len(state.error.theta))))
+    return np.hstack(slopes)
 
 
 def inverse_information(
@@ -85,7 +104,8 @@ def inverse_information(
     known = slopes.T @ state.weighted(slopes) / variance - 2 * np.outer(gradient, gradient) / size
     loadings = np.vstack([explained, np.eye(len(gradient)), 2 * variance * gradient / size])
     own = np.zeros((len(loadings), len(loadings)))
-    own[:count, :count], own[-1, -1] = variance * inverse, 2 * variance**2 / size
+    own[:count, :count] = variance * inverse
+    own[-1, -1] = 2 * variance**2 / size
     traces, probed = spread_traces(state, known, accuracy, loadings)
     spread = loadings @ _inverse_root(known + traces)
     return Covariance(own + spread @ spread.T, probed)
@@ -98,7 +118,7 @@ def spread_traces(
 
     Probes stop once the inverse of ``known`` plus the traces is accurate, in theta and along ``loadings``.
     """
-    size = state.filters[0].links.size
+    links = state.filters[0].links
     watched = np.eye(len(known)) if loadings is None else loadings
 
     def relative(estimate: np.ndarray, deviations: np.ndarray) -> np.ndarray:
@@ -109,13 +129,31 @@ def spread_traces(
         directions = np.vstack([watched @ root, np.eye(len(root))])
         lengths = np.linalg.norm(directions, axis=1, keepdims=True)
         directions = directions / np.where(lengths > 0, lengths, 1) @ root.T
-        return np.einsum("jp,cpq,jq->cj", directions, deviations, directions) / 2
+        return np.sum(directions @ deviations * directions, axis=2) / 2
 
-    pair = _pair(state)
-    estimate = accuracy.probed(pair, state.filters[0].links, relative)
-    traces = _from_selected_inverses(state) if estimate is None else estimate
-    traces = exact_traces(pair, size, accuracy.progress) if traces is None else traces
+    is_selected = _has_selected_inverses(state)
+    estimate = None
+    if accuracy.may_probe(links, EXACT_UP_TO if is_selected or links.is_dense else COLUMNS_UP_TO):
+        estimate = accuracy.probed(_sampler(state), relative)
+    if estimate is not None:
+        traces = estimate
+    elif is_selected:
+        traces = _from_selected_inverses(state)
+    else:
+        traces = exact_traces(_pair(state), links.size, accuracy.progress)
     return (traces + traces.T) / 2, estimate is not None
+
+
+def spread_diagonals(state: State, accuracy: Accuracy) -> np.ndarray:
+    """Return the diagonal of each G_q."""
+    first, *others = state.filters
+    links = first.links
+    if isinstance(first, Autoregressive) and not others:
+        mirrored = first.factor.selected_inverse().mirrored
+        units = links.columns if isinstance(first, MovingAverage) else links.rows
+        return -np.array([np.bincount(units, values * mirrored, links.size) for values in first.slope_values])
+    tolerance = PROBE_ERROR if accuracy.may_probe(links) else None
+    return diagonals(state.spread, links, tolerance=tolerance, seed=accuracy.seed)
 
 
 def _inverse_root(information: np.ndarray) -> np.ndarray:
@@ -126,6 +164,13 @@ def _inverse_root(information: np.ndarray) -> np.ndarray:
         if sizes[0] > 1e-14:
             return axes / np.sqrt(np.outer(diagonal, sizes))
     return np.full_like(information, np.nan)
+
+
+def _sampler(state: State) -> Sampler:
+    first, *others = state.filters
+    if not others and type(first) is Autoregressive and isinstance(first.factor, SparseFactor):
+        return SpreadSampler(first.factor, first.slope_values)
+    return PairSampler(_pair(state), first.links)
 
 
 def _pair(state: State) -> Pair:
@@ -149,34 +194,45 @@ def _pair(state: State) -> Pair:
     return conditional if isinstance(error, Conditional) else simultaneous
 
 
-def _from_selected_inverses(state: State) -> np.ndarray | None:
-    """Return the traces at the cost of a few factorisations, if K or its inverse is sparse."""
-    filters: list[Any] = state.filters
+def _has_selected_inverses(state: State) -> bool:
+    """Tell whether K or its inverse is sparse, so that a few factorisations give the traces."""
+    filters = state.filters
     if not all(isinstance(f, Autoregressive) and f.term.engine.name == "sparse" for f in filters):
-        return None
+        return False
+    if len(filters) == 1:
+        return True
+    return not isinstance(state.error, MovingAverage) and not any(_has_hub(f.links) for f in filters)
+
+
+def _from_selected_inverses(state: State) -> np.ndarray:
+    filters: list[Any] = state.filters
     directions = [[f.links.matrix(values) for values in f.slope_values] for f in filters]
     if len(filters) == 2:
         return _of_product(filters, directions)
-    (only,), (parts,) = filters, directions
-    matrix, engine, flipped = only.matrix(), only.term.engine, isinstance(only, MovingAverage)
+    only, parts = filters[0], directions[0]
+    matrix, engine = only.matrix(), only.term.engine
     if isinstance(only, Conditional):
         largest = np.abs(only.factor.selected_inverse().diagonal).max()
         return product_traces(engine, matrix, parts, largest * np.linalg.norm(only.slope_values, axis=1)) / 2
-    grams, key = only.term.analyses, f"gram, flipped: {flipped}"
-    turn = (lambda m: m.T.tocsr()) if flipped else (lambda m: m)
+    is_average = isinstance(only, MovingAverage)
+
+    def oriented(part: sparse.csr_array) -> sparse.csr_array:
+        """A moving average has ``G_q = inv(C) W_q``, whose transpose has the usual form."""
+        return part.T.tocsr() if is_average else part
+
+    grams, key = only.term.analyses, "gram of the transpose" if is_average else "gram"
     if key not in grams:
-        grams[key] = Gram(turn(_pattern(only.links)), "sparse", _REMEDY)
-    transposed = grams[key].traces(turn(matrix), [turn(w) for w in parts])
+        grams[key] = Gram(oriented(_pattern(only.links)), "sparse", _REMEDY)
+    transposed = grams[key].traces(oriented(matrix), [oriented(w) for w in parts])
     return transposed + product_traces(engine, matrix, parts, np.sqrt(np.abs(transposed.diagonal())))
 
 
-def _of_product(filters: list[Any], directions: list[list[sparse.csr_array]]) -> np.ndarray | None:
+def _of_product(filters: list[Any], directions: list[list[sparse.csr_array]]) -> np.ndarray:
     lag, error = filters
-    if isinstance(error, MovingAverage) or _has_hub(lag.links) or _has_hub(error.links):
-        return None
     pattern = _pattern(error.links) @ _pattern(lag.links)
     inner, outer = lag.matrix(), error.matrix()
-    matrix, *parts = (outer @ inner, *(outer @ w for w in directions[0]), *(w @ inner for w in directions[1]))
+    matrix = outer @ inner
+    parts = [outer @ w for w in directions[0]] + [w @ inner for w in directions[1]]
     transposed = Gram(pattern, "auto", _REMEDY).traces(matrix, parts)
     engine = choose_engine(off_diagonal(pattern))
     return transposed + product_traces(engine, matrix, parts, np.sqrt(np.abs(transposed.diagonal())))

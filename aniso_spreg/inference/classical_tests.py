@@ -4,13 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimation.filters import Autoregressive, Conditional
+from ..estimation.filters import Conditional
 from ..estimation.fit import Fit, Specification
-from ..estimation.information import inverse_information, mean_slopes
-from ..estimation.process import State
+from ..estimation.information import inverse_information, mean_slopes, spread_diagonals
 from ..inputs.options import read_choice
-from ..linalg.column_blocks import column_blocks, identity_columns
-from ..linalg.probes import exact_traces
+from ..linalg.probes import PairSampler, exact_traces
 from .sign_flips import NAME
 
 FORMS = {
@@ -78,7 +76,7 @@ def robust_score(wide: Specification, narrow: Fit, theta: np.ndarray, restrictio
         raise ValueError("The robust test is not defined for a CAR model, which fixes each unit's variance.")
     state.prepare()
     innovations, count = state.whitened(narrow.errors), basis.shape[1]
-    diagonals, squares = _diagonals(state), innovations**2
+    diagonals, squares = spread_diagonals(state, wide.accuracy), innovations**2
     slopes, open_basis = state.whitened(mean_slopes(state, narrow.trend)), state.whitened(narrow.design.basis)
     slopes -= open_basis @ np.linalg.lstsq(open_basis, slopes, rcond=None)[0]
     linear = np.hstack([-state.whitened(basis), slopes])
@@ -95,7 +93,10 @@ def robust_score(wide: Specification, narrow: Fit, theta: np.ndarray, restrictio
             2 * estimate.diagonal() + 2 * np.sum(squares * slopes**2, axis=0)
         )
 
-    traces = wide.accuracy.probed(pair, state.filters[0].links, relative)
+    links = state.filters[0].links
+    traces = (
+        wide.accuracy.probed(PairSampler(pair, links), relative) if wide.accuracy.may_probe(links) else None
+    )
     traces = exact_traces(pair, len(basis), wide.accuracy.progress) if traces is None else traces
     moments, variance, jacobian = (
         linear.T @ innovations[:, 0],
@@ -110,17 +111,3 @@ def robust_score(wide: Specification, narrow: Fit, theta: np.ndarray, restrictio
     tested, free = restriction.matrix, restriction.free
     projection = tested - tested @ jacobian @ free @ np.linalg.solve(free.T @ jacobian @ free, free.T)
     return quadratic_form(projection @ moments, projection @ variance @ projection.T)
-
-
-def _diagonals(state: State) -> np.ndarray:
-    """Return the diagonal of each G_q."""
-    first, *others = state.filters
-    if type(first) is Autoregressive and not others:
-        mirrored = first.factor.selected_inverse().mirrored
-        return -np.array([first.links.row_sums(values * mirrored) for values in first.slope_values])
-    size = first.links.size
-    blocks = [
-        [part[b].diagonal().copy() for part in state.spread(identity_columns(size, b))]
-        for b in column_blocks(size)
-    ]
-    return np.hstack(blocks)

@@ -23,6 +23,7 @@ _TILE_VECTORS = 4
 _VECTOR_BYTES = 64
 _CACHED_ROWS = 96
 _CACHED_DEPTH = 128
+_intrinsic: Any = intrinsic  # callers omit the first argument, which its annotations do not allow for
 
 for _name in _ROUTINES.values():
     binding.add_symbol(f"aniso_spreg_{_name}", get_cython_function_address("scipy.linalg.cython_blas", _name))
@@ -32,7 +33,7 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> 
     return builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
 
 
-@intrinsic
+@_intrinsic
 def _blas(
     typing: Any, rows: Any, columns: Any, inner: Any, alpha: Any,
     a: Any, a_at: Any, flipped: Any, b: Any, b_at: Any, beta: Any, c: Any, c_at: Any,
@@ -109,7 +110,7 @@ class _Vectors:
         return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, symbol), arguments)
 
 
-@intrinsic
+@_intrinsic
 def _tile(
     typing: Any, rows: Any, columns: Any, inner: Any, alpha: Any, a: Any, a_at: Any, a_down: Any, a_across: Any,
     b: Any, b_at: Any, keep: Any, c: Any, c_at: Any, stride: Any,

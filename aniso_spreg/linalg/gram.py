@@ -1,15 +1,19 @@
 """The selected inverse of K'K, for a sparse nonsingular K or some of its columns."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
 from ..inputs.links import Links
 from ..runtime.memory import require_memory
+from ..runtime.threads import in_threads, serial_blas
 from .engines import choose_engine
 from .interface import Factor
 from .ordering import hubs
+
+_PAIRS_AT_ONCE = 2**19
 
 
 def off_diagonal(matrix: sparse.csr_array) -> Links:
@@ -58,18 +62,16 @@ class Gram:
         factor, y, c = self._factor(matrix)
         selected = factor.selected_inverse()
         inverse = self._engine.links.matrix(selected.mirrored) + sparse.diags_array(selected.diagonal)
-        light = [w[~self._hub] for w in directions]
+        if not self._hub.any():
+            return _row_forms(inverse, directions)
+        result = _row_forms(inverse, [w[~self._hub] for w in directions])
         heavy = [w[self._hub].toarray().T for w in directions]
         low_rank = [w @ y for w in directions]
-        result = np.empty((len(directions), len(directions)))
         for p in range(len(directions)):
-            flipped, solved = light[p].T.tocsr(), factor.solve(heavy[p])
-            for q in range(p + 1):
-                result[p, q] = result[q, p] = (
-                    (flipped @ light[q]).multiply(inverse).sum()
-                    + np.vdot(solved, heavy[q])
-                    - np.vdot(low_rank[p] @ c, low_rank[q])
-                )
+            solved, weighted = factor.solve(heavy[p]), low_rank[p] @ c
+            result[p] += [
+                np.vdot(solved, h) - np.vdot(weighted, r) for h, r in zip(heavy, low_rank, strict=True)
+            ]
         return result
 
     def _factor(self, matrix: sparse.csr_array) -> tuple[Factor, np.ndarray, np.ndarray]:
@@ -81,3 +83,32 @@ class Gram:
         u = np.vstack([matrix[self._hub].toarray(), self._identity[self._hub].toarray()]).T
         y = factor.solve(u)
         return factor, y, np.linalg.inv(np.diag(np.repeat([1.0, -1.0], self._hub.sum())) + u.T @ y)
+
+
+def _row_forms(middle: sparse.csr_array, matrices: Sequence[sparse.csr_array]) -> np.ndarray:
+    """Return each ``tr(W_p M W_q')``. It is a quadratic form in the values of W, with a block for each row."""
+    first = matrices[0]
+    if all(
+        np.array_equal(w.indptr, first.indptr) and np.array_equal(w.indices, first.indices) for w in matrices
+    ):
+        links, values = Links(first), np.array([w.data for w in matrices])
+    else:
+        links, values = Links.shared_by(matrices)
+    middle.sort_indices()
+    partners = np.diff(links.starts).astype(np.int64)[links.rows]
+    pair_starts = np.concatenate([[0], np.cumsum(partners)])
+    by_link = np.ascontiguousarray(values.T)
+
+    def form(span: tuple[int, int]) -> np.ndarray:
+        start, stop = span
+        counts, starts = partners[start:stop], pair_starts[start : stop + 1] - pair_starts[start]
+        others = np.arange(starts[-1]) + np.repeat(links.starts[links.rows[start:stop]] - starts[:-1], counts)
+        entries = middle[np.repeat(links.columns[start:stop], counts), links.columns[others]]
+        pairs = sparse.csr_array((np.ravel(entries), others, starts), shape=(stop - start, links.count))
+        return by_link[start:stop].T @ (pairs @ by_link)
+
+    cuts = np.unique(
+        [*np.searchsorted(pair_starts, np.arange(0, pair_starts[-1], _PAIRS_AT_ONCE)), links.count]
+    )
+    with serial_blas():
+        return sum(in_threads(form, list(pairwise(cuts))), np.zeros((len(matrices), len(matrices))))

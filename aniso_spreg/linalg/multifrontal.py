@@ -29,7 +29,7 @@ class SparseFactor(Factor):
     """The panels of all fronts, in one array."""
 
     def __init__(self, engine: SparseEngine, values: np.ndarray, diagonal: np.ndarray) -> None:
-        self._engine = engine
+        self.engine = engine
         analysis = engine.analysis
         self._panels = panels = np.empty(analysis.fronts.panel_starts[-1])
         updates, pivots = np.empty(analysis.update_room), np.empty(len(diagonal))
@@ -49,13 +49,13 @@ class SparseFactor(Factor):
         self.sign = 1.0 - 2 * (self.negative_pivots % 2) if np.isfinite(self.log_determinant) else 0.0
 
     def solve(self, right: np.ndarray, transposed: bool = False) -> np.ndarray:
-        x = np.require(right.take(self._engine.order, axis=0), float, ("C", "W"))
+        x = np.require(right.take(self.engine.order, axis=0), float, ("C", "W"))
         self.solve_in_order(x, transposed)
-        return x.take(self._engine.position, axis=0)
+        return x.take(self.engine.position, axis=0)
 
     def solve_in_order(self, x: np.ndarray, transposed: bool = False) -> None:
         """Solve in place, in single or double precision, for rows that are in the order of elimination."""
-        analysis, count = self._engine.analysis, x.size // len(x)
+        analysis, count = self.engine.analysis, x.size // len(x)
         if not count:
             return
         blocks = self._panels if x.dtype == float else np.empty(analysis.largest_panel, dtype=x.dtype)
@@ -64,7 +64,7 @@ class SparseFactor(Factor):
             solve_fronts(analysis.fronts, self._panels, blocks, transposed, x.reshape(-1), count, work)
 
     def selected_inverse(self) -> SelectedInverse:
-        analysis, links = self._engine.analysis, self._engine.links
+        analysis, links = self.engine.analysis, self.engine.links
         updates, diagonal, mirrored = (
             np.empty(analysis.update_room),
             np.empty(links.size),
@@ -80,7 +80,7 @@ class SparseFactor(Factor):
         with serial_blas():
             for wave in reversed(analysis.waves):
                 in_threads(run, wave)
-        return SelectedInverse(diagonal[self._engine.position], mirrored)
+        return SelectedInverse(diagonal[self.engine.position], mirrored)
 
     def is_definite(self) -> bool:
         return self.sign > 0 and self.negative_pivots == 0

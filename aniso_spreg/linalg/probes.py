@@ -1,24 +1,83 @@
-"""Traces of operators that can only be applied to vectors: exactly by columns, or by coloured probes."""
+"""Traces and diagonals of operators that can only be applied to vectors: exactly by columns, or by probes.
+
+A probe has random signs on the units of one colour, and zeros elsewhere. Nearby units differ in colour, so
+the large entries near the diagonal add no noise. Each colour is probed twice, which measures the error.
+"""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from itertools import product
+from typing import Protocol
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..inputs.links import Links
-from ..runtime.jit import kernel
 from ..runtime.replicates import progress_bar
 from ..runtime.threads import in_threads, serial_blas
+from .colouring import Colouring
 from .column_blocks import column_blocks, identity_columns
 
 Pair = Callable[[np.ndarray], tuple[Sequence[np.ndarray], Sequence[np.ndarray]]]
 """Given vectors Z, returns ``[L_p @ Z]`` and ``[R_q @ Z]``. The traces wanted are ``tr(L_p' R_q)``."""
 
-_FIRST_COLOURS = 16
+COLUMNS_UP_TO = 2_000
+"""Up to so many rows, one solve for each is cheap enough."""
+
+FEW_COLOURS = 16
+MANY_COLOURS = 128
 _GROUP = 8
 _BYTES_AT_ONCE = 2**31
+
+
+class Sampler(Protocol):
+    """What probes need of an operator. Units may be in any order of the sampler's own."""
+
+    size: int
+    group: int
+    bytes_per_group: int
+
+    def colours(self, count: int) -> np.ndarray:
+        """Give each unit one of ``count`` colours."""
+
+    def sums(self, colour: np.ndarray, signs: np.ndarray) -> np.ndarray:
+        """Return each probe's share of the traces, for the colours from 0 to ``group``."""
+
+
+class PairSampler:
+    """Probes any pair of operators."""
+
+    group = _GROUP
+
+    def __init__(self, pair: Pair, links: Links) -> None:
+        self.size = links.size
+        self.bytes_per_group = 128 * _GROUP * links.size
+        self._pair, self._links = pair, links
+
+    @cached_property
+    def _colouring(self) -> Colouring:
+        return Colouring(self._links)
+
+    def colours(self, count: int) -> np.ndarray:
+        return self._colouring.colours(count)
+
+    def sums(self, colour: np.ndarray, signs: np.ndarray) -> np.ndarray:
+        left, right = self._pair(probe_vectors(colour, signs, _GROUP))
+        by_probe = np.stack([part.T for part in left], axis=1)
+        others = by_probe if left is right else np.stack([part.T for part in right], axis=1)
+        return by_probe @ others.transpose(0, 2, 1)
+
+
+def probe_vectors(colour: np.ndarray, signs: np.ndarray, count: int, precision: type = float) -> np.ndarray:
+    """Return the probes of the colours from 0 to ``count``."""
+    members = np.flatnonzero((colour >= 0) & (colour < count))
+    probes: np.ndarray = np.zeros((len(colour), count), dtype=precision)
+    probes[members, colour[members]] = signs[members]
+    return probes
+
+
+def graph_colours(links: Links, colours: int) -> np.ndarray:
+    """Give each unit one of so many colours, such that near units differ."""
+    return Colouring(links).colours(colours)
 
 
 def exact_traces(pair: Pair, size: int, progress: bool = False) -> np.ndarray:
@@ -28,27 +87,28 @@ def exact_traces(pair: Pair, size: int, progress: bool = False) -> np.ndarray:
     def block_sum(block: slice) -> np.ndarray:
         left, right = pair(identity_columns(size, block))
         bar.update(1)
-        return np.array([[np.vdot(a, b) for b in right] for a in left])
+        rows = np.reshape(left, (len(left), -1))
+        return rows @ (rows if left is right else np.reshape(right, (len(right), -1))).T
 
     with progress_bar(progress, "traces", len(blocks)) as bar, serial_blas():
         return np.sum(in_threads(block_sum, blocks), axis=0)
 
 
 def probed_traces(
-    pair: Pair, links: Links, error: Callable[[np.ndarray, np.ndarray], float], seed: np.random.SeedSequence
+    sampler: Sampler,
+    error: Callable[[np.ndarray, np.ndarray], float],
+    *,
+    seed: np.random.SeedSequence,
+    colours: int = FEW_COLOURS,
+    progress: bool = False,
 ) -> np.ndarray | None:
-    """Estimate the traces until ``error(estimate, deviations)`` is at most 1, or return None if that is dear.
+    """Estimate the traces until ``error(estimate, deviations)`` is at most 1, or return None if columns are cheaper.
 
-    A probe has random signs on the units of one colour, and zeros elsewhere. Nearby units differ in
-    colour, so the large entries near the diagonal add no noise. Each colour is probed twice: half the
-    difference has the spread of that colour's error, and these are the ``deviations``.
+    Half the difference of a colour's two probes has the spread of its error: these are the ``deviations``.
     """
-    size, graph = links.size, links.graph()
-    order = reverse_cuthill_mckee(graph, symmetric_mode=True)
-    signs = np.random.default_rng(seed)
-    colours = _FIRST_COLOURS
-    while 8 * colours < size:
-        first, second = _sample(pair, _colouring(graph, order, colours), colours, signs)
+    random = np.random.default_rng(seed)
+    while 8 * colours < sampler.size:
+        first, second = _sample(sampler, colours, random, progress)
         estimate = (first + second).sum(axis=0) / 2
         excess = error(estimate, (first - second) / 2)
         if excess <= 1:
@@ -57,80 +117,64 @@ def probed_traces(
     return None
 
 
-def _sample(pair: Pair, colour: np.ndarray, colours: int, random: np.random.Generator) -> np.ndarray:
+def _sample(sampler: Sampler, colours: int, random: np.random.Generator, progress: bool) -> np.ndarray:
     """Return two independent draws of each colour's share of the traces."""
-    signs = random.choice([-1.0, 1.0], (2, len(colour)))
+    colour, signs = sampler.colours(colours), _signs(random, sampler.size)
+    tasks = list(product(range(2), range(0, colours, sampler.group)))
 
     def group_sums(task: tuple[int, int]) -> np.ndarray:
         draw, start = task
-        members = np.flatnonzero((colour >= start) & (colour < start + _GROUP))
-        probes = np.zeros((len(colour), _GROUP))
-        probes[members, colour[members] - start] = signs[draw, members]
-        left, right = pair(probes)
-        sums = np.empty((_GROUP, len(left), len(right)))
-        for p, q in product(range(len(left)), range(len(right))):
-            known = left is right and q < p
-            sums[:, p, q] = sums[:, q, p] if known else np.einsum("ij,ij->j", left[p], right[q])
+        sums = sampler.sums(colour - start, signs[draw])
+        bar.update(sampler.group)
         return sums
 
-    tasks = list(product(range(2), range(0, colours, _GROUP)))
-    at_once = max(2, _BYTES_AT_ONCE // (128 * _GROUP * len(colour)))
-    with serial_blas():
-        sums = [
-            s
-            for start in range(0, len(tasks), at_once)
-            for s in in_threads(group_sums, tasks[start : start + at_once])
-        ]
+    with progress_bar(progress, "probes", 2 * colours) as bar, serial_blas():
+        sums = in_threads(group_sums, tasks, most=max(2, _BYTES_AT_ONCE // sampler.bytes_per_group))
     return np.reshape(sums, (2, colours, *sums[0].shape[1:]))
 
 
-def graph_colours(links: Links, colours: int) -> np.ndarray:
-    """Give each unit one of so many colours, such that near units differ."""
-    graph = links.graph()
-    return _colouring(graph, reverse_cuthill_mckee(graph, symmetric_mode=True), colours)
+def _signs(random: np.random.Generator, size: int) -> np.ndarray:
+    return 2 * random.integers(0, 2, (2, size), dtype=np.int8) - 1
 
 
-def _colouring(graph: sparse.csr_array, order: np.ndarray, colours: int) -> np.ndarray:
-    near = graph[order][:, order]
-    colour, seen = np.full((2, len(order)), -1, dtype=np.int32)
-    queue = np.empty(2 * colours, dtype=np.int32)
-    _colour_greedily(
-        near.indptr.astype(np.int64), near.indices.astype(np.int32), colour, seen, queue, np.empty(colours)
-    )
-    result = np.empty_like(colour)
-    result[order] = colour
-    return result
+def diagonals(
+    apply: Callable[[np.ndarray], Sequence[np.ndarray]],
+    links: Links,
+    *,
+    tolerance: float | None,
+    seed: np.random.SeedSequence,
+) -> np.ndarray:
+    """Return the diagonal of each operator, exactly if ``tolerance`` is None.
+
+    Otherwise colours are added until the diagonal's error is within that share of the operator's Frobenius norm.
+    """
+    size = links.size
+    if tolerance is not None:
+        colouring, random, colours = Colouring(links), np.random.default_rng(seed), MANY_COLOURS
+        while 4 * colours < size:
+            colour = colouring.colours(colours)
+            (first, squares), (second, _) = (
+                _probed_diagonals(apply, colour, signs) for signs in _signs(random, size)
+            )
+            if (np.linalg.norm(first - second, axis=1) / 2 <= tolerance * np.sqrt(squares)).all():
+                return (first + second) / 2
+            colours *= 2
+    return _probed_diagonals(apply, np.arange(size), np.ones(size))[0]
 
 
-@kernel
-def _colour_greedily(
-    starts: np.ndarray,
-    neighbours: np.ndarray,
-    colour: np.ndarray,
-    seen: np.ndarray,
-    queue: np.ndarray,
-    cost: np.ndarray,
-) -> None:
-    """Give each node the colour that is rarest and furthest among the nodes that fill ``queue`` around it."""
-    for node in range(len(colour)):
-        for c in range(len(cost)):
-            cost[c] = 0.0
-        queue[0], seen[node] = node, node
-        head, tail = 0, 1
-        while head < tail < len(queue):
-            for k in range(starts[queue[head]], starts[queue[head] + 1]):
-                other = neighbours[k]
-                if tail == len(queue):
-                    break
-                if seen[other] != node:
-                    seen[other], queue[tail] = node, other
-                    tail += 1
-                    if colour[other] >= 0:
-                        cost[colour[other]] += 1.0 / ((head + 1) * (head + 1))
-            head += 1
-        best = node % len(cost)
-        for step in range(len(cost)):
-            c = (node + step) % len(cost)
-            if cost[c] < cost[best]:
-                best = c
-        colour[node] = best
+def _probed_diagonals(
+    apply: Callable[[np.ndarray], Sequence[np.ndarray]], colour: np.ndarray, signs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return one draw of the diagonals, and of the squared Frobenius norms."""
+
+    def entries(block: slice) -> tuple[np.ndarray, np.ndarray, list[float]]:
+        members = np.flatnonzero((colour >= block.start) & (colour < block.stop))
+        images = apply(probe_vectors(colour - block.start, signs, block.stop - block.start))
+        values = signs[members] * [image[members, colour[members] - block.start] for image in images]
+        return members, values, [float(np.vdot(image, image)) for image in images]
+
+    with serial_blas():
+        members, values, squares = zip(
+            *in_threads(entries, column_blocks(colour.max() + 1, len(colour))), strict=True
+        )
+    return np.hstack(values)[:, np.argsort(np.concatenate(members))], np.sum(squares, axis=0)

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from ..runtime.threads import in_threads, serial_blas
 from .interface import Engine
 
 _STEP = 2e-5
+_THREADS_BY_DIRECTION_UP_TO = 200_000  # links; larger factorisations use the threads themselves
 
 
 def product_traces(
@@ -23,13 +25,21 @@ def product_traces(
     values, diagonal = links.values_of(matrix), matrix.diagonal()
     off = np.array([links.values_of(w) for w in directions])
     on = np.array([w.diagonal() for w in directions])
-    result = np.zeros((len(directions), len(directions)))
-    for q in np.flatnonzero(norms):
+
+    def row(q: int) -> np.ndarray:
+        if norms[q] == 0:
+            return np.zeros(len(directions))
         step = _STEP / norms[q]
         below, above = (
             engine.factor(values + h * off[q], diagonal + h * on[q]).selected_inverse() for h in (-step, step)
         )
-        result[q] = (off @ (below.mirrored - above.mirrored) + on @ (below.diagonal - above.diagonal)) / (
-            2 * step
-        )
+        change = off @ (below.mirrored - above.mirrored) + on @ (below.diagonal - above.diagonal)
+        return change / (2 * step)
+
+    numbers = range(len(directions))
+    if links.count <= _THREADS_BY_DIRECTION_UP_TO:
+        with serial_blas():
+            result = np.array(in_threads(row, numbers))
+    else:
+        result = np.array([row(q) for q in numbers])
     return (result + result.T) / 2

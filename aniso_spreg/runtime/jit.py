@@ -5,7 +5,6 @@ from typing import Any
 
 import numba
 from numba.core import types
-from numba.core.registry import CPUDispatcher
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -14,7 +13,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     numba tries the package's folder and then the user's cache folder. With neither it refuses to
     decorate, so the kernel is then compiled once in each process.
     """
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:
@@ -27,10 +26,9 @@ def inner_kernel(function: Callable[..., Any]) -> Any:
     It gets no wrapper for Python and counts no references. numba would compile it again for each constant
     that a caller passes, so constants are given their plain types.
     """
-    dispatcher: CPUDispatcher = numba.njit(
-        function, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
-    )
-    if isinstance(dispatcher, CPUDispatcher):  # and not the function itself, as with NUMBA_DISABLE_JIT
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    dispatcher: Any = numba.njit(function, error_model="numpy", **options)
+    if dispatcher is not function:  # as it is with NUMBA_DISABLE_JIT
         resolve = dispatcher.get_call_template
         dispatcher.get_call_template = lambda given, named: resolve(tuple(map(types.unliteral, given)), named)
     return dispatcher

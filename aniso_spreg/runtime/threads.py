@@ -27,9 +27,11 @@ def thread_count() -> int:
     return min(vars(numba.config)["NUMBA_NUM_THREADS"], _MOST_THREADS)
 
 
-def in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
-    """Map over items in threads. Calls made from those threads run serially."""
-    workers = min(thread_count(), len(items))
+def in_threads(
+    function: Callable[[Item], Outcome], items: Sequence[Item], most: int = _MOST_THREADS
+) -> list[Outcome]:
+    """Map over items in at most so many threads. Calls made from those threads run serially."""
+    workers = min(thread_count(), len(items), most)
     if workers <= 1:
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_local, "inside", True))

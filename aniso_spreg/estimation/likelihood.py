@@ -55,7 +55,11 @@ class Likelihood:
     def rough(self, theta: np.ndarray) -> Point | None:
         """Evaluate with the first term of the log-determinant's series. This factorises nothing."""
         slope = -self.jacobian_curvature @ theta
-        return self._point(theta, State(None, None), slope @ theta / 2, lambda: slope)
+        return self.given_jacobian(theta, slope @ theta / 2, slope)
+
+    def given_jacobian(self, theta: np.ndarray, value: float, gradient: np.ndarray) -> Point | None:
+        """Evaluate a compressed likelihood with this value and gradient for the log-determinant."""
+        return self._point(theta, State(None, None), value, lambda: gradient)
 
     @property
     def jacobian_curvature(self) -> np.ndarray:

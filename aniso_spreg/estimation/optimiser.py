@@ -103,7 +103,7 @@ def maximise(
         new_gradient, new_known = trial.gradient @ free, free.T @ trial.curvature @ free
         step = length * step
         miss = gradient - new_gradient - ((known + new_known) / 2 + hidden) @ step
-        hidden = hidden + _secant_update(step, miss, gradient)
+        hidden = hidden + secant_update(step, miss, gradient)
         point, gradient, known = trial, new_gradient, new_known
     return Optimum(point, False, steps)
 
@@ -120,7 +120,7 @@ def _line_search(
     return None, 0.0
 
 
-def _secant_update(step: np.ndarray, miss: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+def secant_update(step: np.ndarray, miss: np.ndarray, gradient: np.ndarray) -> np.ndarray:
     """Return a symmetric change that maps the step to the miss: of rank one if that is safe, else two."""
     along = miss @ step
     if along**2 > 1e-3 * (miss @ miss) * (step @ step):

@@ -1,6 +1,7 @@
 """Where the optimiser starts, and when it starts again."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import linalg, special
 
 from ..runtime.replicates import progress_bar
 from ..weights.description import BASE
+from .jacobian_series import JacobianSeries, has_series
 from .likelihood import Likelihood
 from .optimiser import Objective, Optimum, Point, maximise
 from .process import Process
@@ -17,6 +19,7 @@ _MANY_RESTARTS_UP_TO = 20_000
 _START_RADIUS = 0.95
 _RESTART_RADIUS = 0.4
 _SCOUTING = 1e-3
+_NEAR_ENOUGH_FOR_SERIES = 1e-3  # the gain in log-likelihood that is still to come, for each row
 
 
 class Subspace(NamedTuple):
@@ -51,40 +54,42 @@ def search(
     weak = _weak_directions(process, space.free, informative_mean)
     bar = progress_bar(True, "factorisations") if progress else None
     try:
-        climber = _Climber(likelihood, space, tolerance, bar=bar, skip_proof=True)
-        best = climber.best(starts, weak)
+        climber = _Climber(likelihood, space, tolerance, weak=weak, bar=bar, skip_proof=True)
+        best = climber.best(starts)
         climber = replace(climber, skip_proof=False)
         if likelihood.unproven and not (best.converged and process.at(best.point.theta).is_admissible()):
-            best = climber.best(starts, weak)
-        return Outcome(best, climber.ambiguous_signs(best.point, weak) if weak.shape[1] else [])
+            best = climber.best(starts)
+        return Outcome(best, climber.ambiguous_signs(best.point) if weak.shape[1] else [])
     finally:
         if bar is not None:
             bar.close()
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Climber:
     """Runs the optimiser. If ``skip_proof``, the costly proof of admissibility is left to the caller, for the end."""
 
     likelihood: Likelihood
     space: Subspace
     tolerance: float
+    weak: np.ndarray
     bar: Any
     skip_proof: bool
+    series: JacobianSeries | None = None
 
-    def best(self, starts: list[np.ndarray], weak: np.ndarray) -> Optimum:
+    def best(self, starts: list[np.ndarray]) -> Optimum:
         """Climb from the starts, and then from the other side of each weak direction."""
         best = self._climb(starts[0], self.tolerance) if len(starts) == 1 else self._best_of([], starts)
-        if not weak.shape[1]:
+        if not self.weak.shape[1]:
             return best
         return self._best_of(
-            [best], self._restarts(best.point.theta, weak, self.likelihood.size <= _MANY_RESTARTS_UP_TO)
+            [best], self._restarts(best.point.theta, many=self.likelihood.size <= _MANY_RESTARTS_UP_TO)
         )
 
-    def ambiguous_signs(self, point: Point, weak: np.ndarray) -> list[str]:
+    def ambiguous_signs(self, point: Point) -> list[str]:
         """Name the weak parameters if reversing them stays within the 95% likelihood region."""
-        process = self.likelihood.process
-        mirror = self.likelihood.exact(self._restarts(point.theta, weak, False)[0], skip_proof=True)
+        process, weak = self.likelihood.process, self.weak
+        mirror = self.likelihood.exact(self._restarts(point.theta, many=False)[0], skip_proof=True)
         if mirror is None or 2 * (point.value - mirror.value) > special.chdtri(weak.shape[1], 0.05):
             return []
         share = np.abs(weak * np.sqrt(process.gram.diagonal())[:, None]).max(axis=1)
@@ -97,28 +102,34 @@ class _Climber:
         return self.likelihood.exact(theta, self.skip_proof)
 
     def _climb(self, theta: np.ndarray, tolerance: float) -> Optimum:
-        likelihood, first = self.likelihood, _admissible(self._objective, theta, self.space.origin)
-        metric, hidden = likelihood.process.gram, likelihood.jacobian_curvature
-        return maximise(
-            self._objective,
-            first,
-            self.space.free,
-            metric=metric,
-            hidden=hidden,
-            tolerance=tolerance,
-            noise=1e-10 * likelihood.size,
-        )
+        return self._climb_from(_admissible(self._objective, theta, self.space.origin), tolerance)
+
+    def _climb_from(self, point: Point, tolerance: float) -> Optimum:
+        """Where factorisations are costly and some direction is weak, a series proposes the steps."""
+        likelihood, free = self.likelihood, self.space.free
+        hidden, noise = likelihood.jacobian_curvature, 1e-10 * likelihood.size
+        climb = partial(maximise, self._objective, free=free, metric=likelihood.process.gram, noise=noise)
+        if self.weak.shape[1] and likelihood.size > _MANY_RESTARTS_UP_TO and has_series(likelihood):
+            if self.series is None or not self.series.reaches(point.theta):
+                near = climb(point, hidden=hidden, tolerance=_NEAR_ENOUGH_FOR_SERIES * likelihood.size)
+                if not near.converged:
+                    return near
+                point = near.point
+                self.series = JacobianSeries(likelihood, point, self.weak)
+            point = self.series.climb(self._objective, point, free=free, tolerance=tolerance, noise=noise)
+            hidden = self.series.at(point.theta)[2]
+        return climb(point, hidden=hidden, tolerance=tolerance)
 
     def _best_of(self, found: list[Optimum], starts: list[np.ndarray]) -> Optimum:
         """Scout from each start, and finish only the best climb, if it beats those already finished."""
         scouts = [self._climb(theta, max(self.tolerance, _SCOUTING)) for theta in starts]
         # A scout must beat a finished climb by more than rounding.
         best = max(found + scouts, key=lambda o: (o.converged, o.point.value - (0 if o in found else 1e-6)))
-        return best if best in found else self._climb(best.point.theta, self.tolerance)
+        return best if best in found else self._climb_from(best.point, self.tolerance)
 
-    def _restarts(self, theta: np.ndarray, weak: np.ndarray, many: bool) -> list[np.ndarray]:
+    def _restarts(self, theta: np.ndarray, many: bool) -> list[np.ndarray]:
         """Return theta with its weak part reversed and, if ``many``, a step each way along each weak direction."""
-        process = self.likelihood.process
+        process, weak = self.likelihood.process, self.weak
         even = theta - weak @ (weak.T @ process.gram @ (theta - self.space.origin))
         steps = [direction * _RESTART_RADIUS / _radius(process, direction) for direction in weak.T if many]
         return [2 * even - theta, *(even + sign * step for step in steps for sign in (1, -1))]

@@ -19,6 +19,7 @@ _BAND_SHARE = 0.3  # the separator is sought in this share of a part,
 _BAND_ROWS = 60  # or in so many times the root of its size, if that is less
 _SMALLEST_SURVEY = 150
 _SHRINKAGE = 3  # a part gets new coordinates once it is this many times smaller than when it got them
+_TILT = 0.85  # below 1, so that a coordinate still varies where both corners lie behind one narrow neck
 _STRIDE = 2**31 - 1  # a prime: it spreads successive paths across the band
 _UNUSED = -1
 _SOURCE = -2
@@ -84,8 +85,7 @@ def dissect(graph: Graph, scratch: Scratch, parts: Array, smallest: int) -> int:
                 continue
             _survey(graph, scratch, low, high)
             surveyed = size
-        _rank_along_best_direction(graph, scratch, low, high)
-        _separate(graph, scratch, low, high)
+        _separate(graph, scratch, low, high, _rank_along_best_direction(graph, scratch, low, high))
         middle = _gather(scratch, low, high, 0, low)
         end = _gather(scratch, low, high, 1, middle)
         _gather(scratch, low, high, 2, end)
@@ -164,7 +164,7 @@ def _survey(graph: Graph, scratch: Scratch, low: int, high: int) -> None:
         axis = u if corner < 2 else v
         for position in range(low, high):
             p = at(position)
-            axis[p] = hops[p] if corner % 2 == 0 else axis[p] - hops[p]
+            axis[p] = hops[p] if corner % 2 == 0 else axis[p] - _TILT * hops[p]
             remoteness[p] = hops[p] if corner == 0 or hops[p] < remoteness[p] else remoteness[p]
     for position in range(low, high):
         p = at(position)
@@ -177,8 +177,11 @@ def _survey(graph: Graph, scratch: Scratch, low: int, high: int) -> None:
 
 
 @inner_kernel
-def _rank_along_best_direction(graph: Graph, scratch: Scratch, low: int, high: int) -> None:
-    """Rank the nodes along u, v, u + v or u - v: whichever has the fewest nodes beside its middle."""
+def _rank_along_best_direction(graph: Graph, scratch: Scratch, low: int, high: int) -> int:
+    """Rank the nodes along u, v, u + v or u - v: whichever has the fewest nodes beside its mean.
+
+    Return how many lie below that mean.
+    """
     u, v, halves, key, counts = graph.u, graph.v, scratch.side, scratch.key, scratch.cursor
     size, mean_u, mean_v = high - low, 0.0, 0.0
     for position in range(low, high):
@@ -200,9 +203,12 @@ def _rank_along_best_direction(graph: Graph, scratch: Scratch, low: int, high: i
     for direction in range(4):
         above = counts[low + 4 + direction]
         cost = (1.0 + counts[low + direction]) / above / (size - above)
+        if not 0.25 * size < above < 0.75 * size:
+            cost *= 100
         if cost < least:
             chosen, least = direction, cost
 
+    below = size - counts[low + 4 + chosen]
     of_u, of_v = (1.0, 0.0, 1.0, 1.0)[chosen], (0.0, 1.0, 1.0, -1.0)[chosen]
     smallest, largest = np.inf, -np.inf
     for position in range(low, high):
@@ -221,10 +227,11 @@ def _rank_along_best_direction(graph: Graph, scratch: Scratch, low: int, high: i
     for position in range(low, high):
         counts[at(scratch.rank[at(position)])] -= 1
         scratch.rank[at(position)] = counts[at(scratch.rank[at(position)])]
+    return below
 
 
 @inner_kernel
-def _separate(graph: Graph, scratch: Scratch, low: int, high: int) -> None:
+def _separate(graph: Graph, scratch: Scratch, low: int, high: int, below: int) -> None:
     """Find the fewest nodes that part the lowest ranks from the highest. ``side`` is 2 for them, else 0 or 1.
 
     By Menger's theorem they are as many as the paths across that share no node. Each source looks for one
@@ -233,9 +240,10 @@ def _separate(graph: Graph, scratch: Scratch, low: int, high: int) -> None:
     side, mark, previous = scratch.side, scratch.mark, scratch.previous
     size = high - low
     band = _BAND_SHARE * size if _BAND_SHARE**2 * size < _BAND_ROWS**2 else _BAND_ROWS * size**0.5
-    margin = np.int64((size - band) / 2)
+    middle = below if 0.25 * size < below < 0.75 * size else size // 2
+    behind, sinks = low + np.int64(middle - band / 2), low + np.int64(middle + band / 2 + 1)
     for position in range(low, high):
-        mark[at(position)] = _BEHIND if scratch.rank[at(position)] < low + margin else _OPEN
+        mark[at(position)] = _BEHIND if scratch.rank[at(position)] < behind else _OPEN
         previous[at(position)] = _UNUSED
     sources, count = graph.first[low], 0
     for position in range(low, high):
@@ -246,7 +254,7 @@ def _separate(graph: Graph, scratch: Scratch, low: int, high: int) -> None:
                     count += 1
                     break
     for k in range(count):
-        _augment(graph, scratch, scratch.links[at(sources + k * _STRIDE % count)], low, high - margin)
+        _augment(graph, scratch, scratch.links[at(sources + k * _STRIDE % count)], low, sinks)
     for position in range(low, high):
         if mark[at(position)] == _OPEN:
             side[at(position)] = 1

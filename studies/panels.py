@@ -32,6 +32,7 @@ class World:
     units: int = 100
     periods: int = 30
     model: str = "lag"
+    harmonic: int = 1
     wind: bool = False
     theta: tuple = (0.3, 0.0, 0.0)
     past: tuple | None = None
@@ -40,12 +41,12 @@ class World:
 
 
 def draw(world: World, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray, object]:
-    """Return wide y and x on a new map, and the components: W with the first harmonic, or with the wind."""
+    """Return wide y and x on a new map, and the components: W with one harmonic, or with the wind."""
     units, length = world.units, world.periods + BURN_IN
     xy = random.random((units, 2))
     w = delaunay(xy)
-    parts = asp.fourier_weights(w, xy, 1, balanced=True)
-    whole, cos, sin = (parts.sparse(name).toarray() for name in ("W", "cos1", "sin1"))
+    parts = asp.fourier_weights(w, xy, [world.harmonic], balanced=True)
+    whole, cos, sin = (parts.sparse(name).toarray() for name in parts.names)
     east, north = np.ones(length), np.zeros(length)
     if world.wind:  # One wind over the map, which comes mostly from the west and changes slowly.
         east, north = 0.7 * _persistent(random.standard_normal((2, length)), 0.8) + [[-0.5], [0]]
@@ -147,7 +148,7 @@ ALL = ("common", "serial", "unequal")
 SHAPES = {"100 x 10": {"units": 100, "periods": 10}, "12 x 300": {"units": 12, "periods": 300}}
 MODELS = {
     "lag": {},
-    "error": {"model": "error"},
+    "error": {"model": "error", "harmonic": 2},
     "dynamic": {"past": (0.4, 0.1, 0.0, 0.0)},
     "dynamic, wind": {"past": (0.4, 0.1, 0.0, 0.0), "wind": True},
 }

@@ -22,6 +22,7 @@ _SECOND_ORDER_ENTRIES = 2**19
 _FEWEST_SECOND_ORDER = 4
 _ALWAYS_EXACT = 16
 _DENSE_UP_TO = 40
+_DENSE_ENTRIES = 2**19
 
 
 class EffectProbes:
@@ -124,7 +125,7 @@ class Propagation:
     def solve(self, vectors: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Multiply by ``inv(S)``, period by period; its transpose runs backward in time."""
         layout = self.layout
-        if len(self.past) and layout.units > _DENSE_UP_TO:
+        if len(self.past) and layout.units > _DENSE_UP_TO and self.size * layout.units > _DENSE_ENTRIES:
             return self._solve_in_turn(vectors, transposed)
         result = layout.each_period(partial(self.lag.undo, transposed=transposed), vectors)
         if len(self.past):
@@ -182,4 +183,6 @@ class Propagation:
         """Take out the mean over the units if period effects absorb it, since its own path may be explosive."""
         if not self.design.time_effects:
             return values
-        return values - present * values.sum(axis=-2, keepdims=True) / present.sum(axis=-2, keepdims=True)
+        shares = np.swapaxes(present / present.sum(axis=-2, keepdims=True), -1, -2)
+        centred = values - shares @ values
+        return centred if self.design.effects.is_complete else centred * present

@@ -8,6 +8,7 @@ from .blocks import Blocks, blocks_of
 from .panel_design import PanelDesign
 from .panel_equations import Equations
 from .panel_fit import PanelFit, sandwich
+from .panel_information import observed_information
 
 _FEW_UNITS = 40
 _MANY_PERIODS = 24
@@ -66,9 +67,10 @@ def block_covariance(fit: PanelFit, blocks: PanelBlocks) -> np.ndarray:
     """
     with fit.design.process.blas():
         scores = blocks.scores(fit.equations)
+        sensitivity = observed_information(fit.trusted_equations()).sensitivity
     spread = blocks.blocks.covariance(scores - scores.mean(axis=0), observations=fit.design.effects.freedom)
     total = scores.sum(axis=0)
-    return sandwich(fit.information.sensitivity, spread + np.outer(total, total))
+    return sandwich(sensitivity, spread + np.outer(total, total))
 
 
 def _handed_over(equations: Equations) -> np.ndarray:

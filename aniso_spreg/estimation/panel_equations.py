@@ -16,7 +16,7 @@ from .panel_bias import EffectProbes, Propagation
 from .panel_design import PanelDesign
 from .panel_filtered_effects import FilteredEffects
 
-_SOLVED = 1e-9
+_SOLVED = 1e-8
 _FURTHEST = 1.0
 _MOST_EVALUATIONS = 40
 

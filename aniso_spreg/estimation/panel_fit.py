@@ -59,11 +59,14 @@ class PanelFit:
     @cached_property
     def information(self) -> Information:
         """The derivative and the variance of the score."""
-        equations = self.equations
-        if not self.is_corrected:
-            equations = Equations(EffectProbes(replace(self.design, correct=False)), self.coefficients)
         with self.design.process.blas():
-            return information(equations)
+            return information(self.trusted_equations())
+
+    def trusted_equations(self) -> Equations:
+        """Return the equations behind the standard errors: the uncorrected ones, if the others have no root."""
+        if self.is_corrected:
+            return self.equations
+        return Equations(EffectProbes(replace(self.design, correct=False)), self.coefficients)
 
     @cached_property
     def covariance(self) -> np.ndarray:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
+from ..estimation.blocks import Blocks
 from ..estimation.panel_bias import EffectProbes
 from ..estimation.panel_blocks import panel_blocks
 from ..estimation.panel_design import PanelDesign
@@ -24,13 +25,15 @@ from .restrictions import RESTRICTED_FIT_FAILED
 from .sign_flips import sign_flip_test
 
 _ROUGH = 1e-3  # The projection removes the first-order effect of stopping this early.
+_LONG = 200  # From so many periods on, the slope of the bias is too small to matter to that projection.
 
 
-def wald_test(fit: PanelFit, covariance: np.ndarray, hypothesis: Hypothesis) -> HypothesisTest:
-    """Test with a covariance of the coefficients."""
+def wald_test(fit: PanelFit, covariance: np.ndarray, hypothesis: Hypothesis, blocks: Blocks | None = None) -> HypothesisTest:
+    """Test with a covariance of the coefficients; by Hotelling's distribution if it comes from ``blocks``."""
     matrix, values = hypothesis.on(fit.design)
     statistic = quadratic_form(matrix @ fit.coefficients - values, matrix @ covariance @ matrix.T)
-    return chi_squared_test(FORMS["wald"], hypothesis.words, statistic, len(matrix))
+    test = chi_squared_test(FORMS["wald"], hypothesis.words, statistic, len(matrix))
+    return test if blocks is None else replace(test, p_value=blocks.wald_p_value(test.statistic, test.df))
 
 
 def likelihood_ratio_test(fit: PanelFit, hypothesis: Hypothesis) -> HypothesisTest:
@@ -55,7 +58,8 @@ def block_test(design: PanelDesign, hypothesis: Hypothesis, in_time: bool) -> Hy
     That fit always has period effects, which take out common shocks, and solves equations that hold for
     unequal variances.
     """
-    design = replace(design, time_effects=True, correct=True)
+    if not (design.time_effects and design.correct):
+        design = replace(design, time_effects=True, correct=True)
     matrix, within = hypothesis.on(design)[0], hypothesis.subspace(design)
     blocks = panel_blocks(design, in_time, len(matrix))
     if design.effects.freedom < len(design.names) + 3 * len(matrix):
@@ -94,7 +98,7 @@ def _restricted_root(design: PanelDesign, within: Subspace) -> tuple[Equations, 
     root, is_found = find(start, within.free)
     if is_found:
         jacobian, of_y = root.rough_sensitivity(), slice(len(design.columns), None)
-        if design.is_dynamic:
+        if design.is_dynamic and design.layout.periods < _LONG:
             jacobian[of_y, of_y] -= root.propagation.second_order()[0]
         return root, jacobian
     if design.is_dynamic:

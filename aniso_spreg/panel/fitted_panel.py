@@ -273,7 +273,8 @@ class PanelModel(PanelResults):
     def _test(self, hypothesis: Hypothesis, test: str) -> HypothesisTest:
         form = read_choice(test, "test", _FORMS)
         if form == "wald":
-            return panel_tests.wald_test(self._fit, self.vm, hypothesis)
+            blocks = self._blocks().blocks if self._options.block_errors else None
+            return panel_tests.wald_test(self._fit, self.vm, hypothesis, blocks)
         if form == "lr":
             return panel_tests.likelihood_ratio_test(self._fit, hypothesis)
         return panel_tests.block_test(self._fit.design, hypothesis, self._blocks_are_in_time())

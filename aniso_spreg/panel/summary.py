@@ -155,7 +155,7 @@ def _method_notes(model: Any) -> list[str]:
         )
     if not fit.design.time_effects:
         notes.append("Shocks common to the map bias the coefficients; time_effects=True takes them out.")
-    if fit.information.probed:
+    if not model._options.block_errors and fit.information.probed:
         notes.append(PROBED)
     if model.output["std_err"].isna().any():
         notes.append(SINGULAR)

@@ -1,0 +1,99 @@
+"""Panels beside spreg, and beside our own cross-sections. As in ``fits``, each figure has a process of its own."""
+
+import contextlib
+import io
+import warnings
+from functools import partial
+
+import numpy as np
+import spreg
+
+import aniso_spreg as asp
+from studies.maps import apart, peak_memory
+
+from .fits import Timing, against, measure
+from .problems import BETA, RHO, Problem, problem
+from .report import show, timed
+
+LARGE = ["lag", "error", "lag with period effects", "dynamic", "lag with 2% gaps"]
+
+
+def panel(units: int, periods: int, job: str) -> Problem:
+    """Return isotropic data in spreg's long layout, with four regressors. y comes from the power series."""
+    p, random = problem("Delaunay", units), np.random.default_rng(periods)
+    x, y = random.standard_normal((periods, units, 4)), np.zeros((periods, units))
+    effects = random.standard_normal(units)
+    for period in range(periods):
+        trend = effects + x[period] @ BETA
+        if job == "dynamic":
+            trend += 0.3 * y[period - 1]
+        source = total = random.standard_normal(units) + (0 if job == "error" else trend)
+        for _ in range(40):
+            total = source + RHO * (p.matrix @ total)
+        y[period] = total + (trend if job == "error" else 0)
+    if "gaps" in job:
+        y[random.random(y.shape) < 0.02] = np.nan
+    return Problem(y.reshape(-1, 1), x.reshape(-1, 4), p.w, p.xy, p.matrix)
+
+
+def run(job: str, p: Problem) -> float:
+    """Fit five spatial parameters, or spreg's one, with standard errors; and return the first."""
+    if job == "spreg":
+        with contextlib.redirect_stdout(io.StringIO()):
+            return spreg.ML_LagFE(p.y, p.x, p.w).rho
+    parts = asp.fourier_weights(p.w, p.xy, balanced=True)
+    if job == "error":
+        return _checked(asp.ML_ErrorFE_Aniso(p.y, p.x, parts))
+    options = {"time_effects": "period effects" in job, "dynamic": job == "dynamic", "missing": "drop"}
+    return _checked(asp.ML_LagFE_Aniso(p.y, p.x, parts, **options))
+
+
+def beijing(air, w, stations) -> float:
+    """Go from the frame to the standard errors of the dynamic model."""
+    wind = asp.wind_weights(w, stations, air["wind_from"], air["wind_speed"])
+    return _checked(
+        asp.ML_LagFE_Aniso.from_formula("np.log(pm25) ~ 1", air, wind, dynamic=True, missing="drop")
+    )
+
+
+def _checked(fit) -> float:
+    if not (fit.converged and np.isfinite(fit.std_err).all()):
+        raise RuntimeError(f"{fit.title} failed.")
+    return fit.theta.iloc[0]
+
+
+def _measure(job: str, units: int, periods: int, repeats: int) -> Timing:
+    warnings.simplefilter("ignore")
+    if job == "Beijing":
+        data = asp.datasets
+        call = partial(
+            beijing,
+            data.beijing().set_index(["station", "time"]),
+            data.beijing_weights(),
+            data.beijing_stations(),
+        )
+    else:
+        run(job, panel(100 if job == "spreg" else min(units, 21_000), 4, job))  # loads the kernels
+        call = partial(run, job, panel(units, periods, job))
+    rho, seconds = timed(call, repeats)
+    return Timing(seconds, peak_memory(), float(rho))
+
+
+def peers() -> None:
+    """Compare with spreg, and the Beijing year with a cross-section of as many rows."""
+    ours, theirs = apart(_measure, "lag", 2500, 10, 5), apart(_measure, "spreg", 2500, 10, 1)
+    year, section = apart(_measure, "Beijing", 12, 8784, 3), measure("five", 12 * 8784)
+    rows = [
+        against("five, 2,500 x 10", ours, "spreg.ML_LagFE", theirs),
+        against("Beijing", year, "five, 105,408 rows", section),
+    ]
+    show("Panels with fixed effects", rows)
+
+
+def large() -> None:
+    """Fit 100,000 units in 20 periods."""
+    timings = {job: apart(_measure, job, 100_000, 20, 1) for job in LARGE}
+    show(
+        "Five parameters, 100,000 x 20",
+        [{"model": job, "seconds": t.seconds, "GiB": t.gib} for job, t in timings.items()],
+    )

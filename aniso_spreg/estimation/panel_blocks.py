@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .blocks import Blocks, blocks_of
 from .panel_design import PanelDesign
@@ -24,6 +25,14 @@ class PanelBlocks(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.blocks.count} blocks of {'periods' if self.in_time else 'units'}"
+
+    def wald_p_value(self, statistic: float, df: int) -> float:
+        """Refer a Wald statistic to Hotelling's distribution, once the widening for single coefficients is undone."""
+        count = self.blocks.count
+        if count <= df:
+            return np.nan
+        widening = (special.stdtrit(count - 1, 0.975) / special.ndtri(0.975)) ** 2
+        return float(special.fdtrc(df, count - df, statistic * widening * (count - df) / (df * (count - 1))))
 
     def scores(self, equations: Equations) -> np.ndarray:
         """Return the scores summed by period or by unit."""
@@ -68,9 +77,15 @@ def block_covariance(fit: PanelFit, blocks: PanelBlocks) -> np.ndarray:
     with fit.design.process.blas():
         scores = blocks.scores(fit.equations)
         sensitivity = observed_information(fit.trusted_equations()).sensitivity
-    spread = blocks.blocks.covariance(scores - scores.mean(axis=0), observations=fit.design.effects.freedom)
-    total = scores.sum(axis=0)
-    return sandwich(sensitivity, spread + np.outer(total, total))
+    if np.isnan(sandwich(sensitivity, scores.T @ scores)).any():
+        return np.full_like(sensitivity, np.nan)
+    scale = np.sqrt(sensitivity.diagonal())
+    influence = np.linalg.solve(sensitivity / np.outer(scale, scale), (scores / scale).T).T / scale
+    bias, of_y = influence.sum(axis=0), slice(len(fit.design.columns), None)
+    spread = blocks.blocks.covariance(
+        influence - influence.mean(axis=0), fit.design.effects.freedom, spatial=of_y
+    )
+    return spread + np.outer(bias, bias)
 
 
 def _handed_over(equations: Equations) -> np.ndarray:

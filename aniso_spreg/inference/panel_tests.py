@@ -6,9 +6,8 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
-from ..estimation.blocks import Blocks
 from ..estimation.panel_bias import EffectProbes
-from ..estimation.panel_blocks import panel_blocks
+from ..estimation.panel_blocks import PanelBlocks, panel_blocks
 from ..estimation.panel_design import PanelDesign
 from ..estimation.panel_equations import Equations, solve
 from ..estimation.panel_fit import PanelFit, fit_panel, maximum_likelihood
@@ -28,7 +27,9 @@ _ROUGH = 1e-3  # The projection removes the first-order effect of stopping this 
 _LONG = 200  # From so many periods on, the slope of the bias is too small to matter to that projection.
 
 
-def wald_test(fit: PanelFit, covariance: np.ndarray, hypothesis: Hypothesis, blocks: Blocks | None = None) -> HypothesisTest:
+def wald_test(
+    fit: PanelFit, covariance: np.ndarray, hypothesis: Hypothesis, blocks: PanelBlocks | None = None
+) -> HypothesisTest:
     """Test with a covariance of the coefficients; by Hotelling's distribution if it comes from ``blocks``."""
     matrix, values = hypothesis.on(fit.design)
     statistic = quadratic_form(matrix @ fit.coefficients - values, matrix @ covariance @ matrix.T)

@@ -273,7 +273,7 @@ class PanelModel(PanelResults):
     def _test(self, hypothesis: Hypothesis, test: str) -> HypothesisTest:
         form = read_choice(test, "test", _FORMS)
         if form == "wald":
-            blocks = self._blocks().blocks if self._options.block_errors else None
+            blocks = self._blocks() if self._options.block_errors else None
             return panel_tests.wald_test(self._fit, self.vm, hypothesis, blocks)
         if form == "lr":
             return panel_tests.likelihood_ratio_test(self._fit, hypothesis)

@@ -125,7 +125,9 @@ def test_error_fits_maximise_the_dense_likelihood(layout, time_effects, correct)
 )
 @pytest.mark.parametrize("time_effects", [False, True])
 def test_the_dynamic_covariance_is_the_sandwich_of_the_dense_equations(monkeypatch, layout, time_effects):
-    monkeypatch.setattr(panel_bias, "_DENSE_ENTRIES", 0)  # so that the larger maps are solved period by period
+    monkeypatch.setattr(
+        panel_bias, "_DENSE_ENTRIES", 0
+    )  # so that the larger maps are solved period by period
     data = example(dynamic=True, **layout)
     oracle, fit = DensePanel(data, time_effects, True), data.fit(time_effects=time_effects, dynamic=True)
     at = fit.betas[:, 0]

@@ -1,6 +1,7 @@
 """The direction function f: its values and bands, its harmonics, and where it peaks."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy.stats import qmc
 from ..estimation.filters import Exponential, Term
 from ..estimation.fit import Fit
 from ..inputs.options import compass_word, read_choice
+from ..plotting.direction import Pointer, plot_pointer
 from ..reporting.tabular import Tabular
 from ..weights.component_set import ComponentSet
 from ..weights.description import Component
@@ -84,6 +86,12 @@ class StrongestDirection(Tabular):
     def to_frame(self) -> pd.DataFrame:
         """Return the angle, its interval and f as one row."""
         return pd.DataFrame([{"angle": self.angle, "lower": self.lower, "upper": self.upper, "f": self.f}])
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the direction and its interval on a compass, and return the Axes."""
+        pointer = Pointer(self.angle, self.lower, self.upper, self.axial) if self._is_bounded else None
+        title = f"{self._caption()}\nDegrees counter-clockwise from {self._origin}"
+        return plot_pointer(pointer, ax, origin=self._origin, title=title)
 
     @property
     def _is_bounded(self) -> bool:
@@ -222,14 +230,17 @@ class DirectionFunction:
         statistic = quadratic_form(rows[:, 0], rows[:, 1:] @ self.covariance @ rows[:, 1:].T)
         return float(special.chdtrc(len(rows), statistic))
 
+    def has_only_an_axis(self, level: float) -> bool:
+        """Tell whether the evidence lies in the even part of f, and cannot tell a direction from its opposite."""
+        return self.variation_p_value("odd") > max(1 - level, self.variation_p_value("even"))
+
     def finding(self, level: float) -> str | None:
         """Say which way dependence is strongest, claiming no more than the data support; or None."""
         peak, origin = self.strongest(level), angle_origin(self.components)
         if not peak._is_bounded:
             return None
         convention = f"degrees counter-clockwise from {origin.words}"
-        odd = self.variation_p_value("odd")
-        if not peak.axial and odd > max(1 - level, self.variation_p_value("even")):
+        if not peak.axial and self.has_only_an_axis(level):
             ends = (
                 f" from {compass_word(peak.angle)} to {compass_word(peak.angle + 180)}"
                 if origin == EAST

@@ -1,11 +1,13 @@
 """How far a fitted B is from being explosive."""
 
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..linalg.spectrum import extreme_eigenvalues
+from ..plotting.results import plot_stability
 from ..reporting.tabular import Tabular
 from ..weights.component_set import ComponentSet
 
@@ -37,6 +39,11 @@ class Stability(Tabular):
     def to_frame(self) -> pd.DataFrame:
         """Return the diagnostics as one row."""
         return pd.DataFrame([asdict(self)])
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the spectral radius and the corners, each within its bounds, and return the Axes."""
+        corners, bounds = (self.corner_min, self.corner_max), (self.lower_bound, self.upper_bound)
+        return plot_stability(ax, radius=self.spectral_radius, corners=corners, bounds=bounds)
 
     def _caption(self) -> str:
         return "Stability of the spatial process"

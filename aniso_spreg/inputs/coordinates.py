@@ -49,7 +49,7 @@ def read_coordinates(
         table = _from_columns(coords, argument)
     else:
         labels = geometry.index if isinstance(coords, pd.Series | pd.DataFrame) else None
-        table = Table(_centroids(geometry, crs), None, labels)
+        table = Table(_centroids(geometry, crs), None, labels, shapes=np.array(geometry.array, dtype=object))
     surface = like or Surface.of(crs, table.values, argument)
     xy = surface.locate(table.values)
     if surface.geod is not None:

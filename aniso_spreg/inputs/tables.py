@@ -53,6 +53,8 @@ class Table:
         For the residuals of a fit of ours: the rows that it dropped, and its ``Rows.frame_rows``.
     lost
         For those of another package: the positions of the rows that it dropped, which are not here.
+    shapes
+        For locations: the geometry that they were read from, which maps are drawn on.
     """
 
     values: np.ndarray
@@ -62,6 +64,7 @@ class Table:
     source: Source | None = None
     lost: Sequence[int] = ()
     frame_rows: np.ndarray | None = None
+    shapes: np.ndarray | None = None
 
 
 def read_table(data: Any, argument: str) -> Table:

@@ -13,6 +13,7 @@ from ..inference.nesting import Comparison, Nesting
 from ..inputs.options import read_choice
 from ..models.arguments import Sample, read_variables, sample_of, specify_for
 from ..models.attributes import result
+from ..models.figures import draw_fit, verdict_of
 from ..models.fitted_model import Model
 from ..models.options import Options
 from ..models.registry import model_of
@@ -176,7 +177,11 @@ class _IsotropyTest(Tabular):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the anisotropic model's direction function against the isotropic circle, and return the Axes."""
-        return self.unrestricted.plot(ax)
+        test = self._test
+        if self.p_sim is not None:
+            test = replace(test, name=f"Bootstrap {test.name.lower()}", p_value=self.p_sim)
+        verdict = verdict_of(self._comparison, test, self._supports_direction)
+        return draw_fit(self.unrestricted._fit, ax, term=None, name_y=self._sample.name_y, verdict=verdict)
 
     def plot_bootstrap(self, ax: Any = None) -> Any:
         """Draw the bootstrap distribution with the chi-squared density and the statistic, and return the Axes."""

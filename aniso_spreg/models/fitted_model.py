@@ -29,7 +29,7 @@ from ..weights.direction_shapes import Arc
 from ..weights.network import read_places
 from .arguments import Sample, read_sample, specify_for
 from .attributes import LagResults, Results, result
-from .figures import draw_fit
+from .figures import draw_fit, verdict_of
 from .options import Options
 from .spreg_keywords import Extras
 from .spreg_sections import extra_sections
@@ -238,7 +238,9 @@ class Model(Results):
         width = 360 / read_count(q, "q", 1)
         first = -width / 2 if start is None else read_angle(start, "start")
         arcs = [Arc((first + k * width) % 360, width, False) for k in range(q)]
-        return impacts.by_direction(*places, arcs, self._fit.specification.accuracy.progress)
+        return impacts.by_direction(
+            places.xy, places.surface, arcs, self._fit.specification.accuracy.progress
+        )
 
     def predict(self, x: Any, w: Any, y: Any = None, *, w_error: Any = None) -> pd.DataFrame:
         """Predict y on old and new units.
@@ -314,6 +316,8 @@ class Model(Results):
     def plot(self, ax: Any = None, *, term: str | None = None) -> Any:
         """Draw f with its band (a rose for sectors), or else the coefficients with intervals.
 
+        An arrow marks the strongest direction, if the test of isotropy in ``summary`` supports one.
+
         Parameters
         ----------
         ax
@@ -325,4 +329,6 @@ class Model(Results):
         -------
         matplotlib.axes.Axes
         """
-        return draw_fit(self._fit, ax, term=term, name_y=self.name_y)
+        test = self._own_test
+        verdict = None if test is None else verdict_of(self._comparison, test, self._supports_direction)
+        return draw_fit(self._fit, ax, term=term, name_y=self.name_y, verdict=verdict)

@@ -1,5 +1,6 @@
 """What every figure shares: matplotlib on demand, axes to draw on, and colours."""
 
+import textwrap
 from typing import Any
 
 # The palette of Okabe and Ito, which stays distinct under the common forms of colour blindness.
@@ -9,6 +10,7 @@ GREY = "#666666"
 SEQUENTIAL = "viridis"
 DIVERGING = "RdBu_r"
 LEVEL = 0.95  # of the bands and intervals in figures
+_NARROW = 3.6  # inches
 
 
 def pyplot() -> Any:
@@ -55,3 +57,23 @@ def with_unit(label: str, unit: str | None) -> str:
 def literal(text: Any) -> str:
     """Keep a user's name from being read as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def set_title(ax: Any, title: str) -> None:
+    """Set a title, with lines short enough for the axes' share of the figure."""
+    inches = ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
+    is_narrow = inches < _NARROW
+    letters = max(int(inches * (17 if is_narrow else 14.5)), 30)
+    lines = [textwrap.fill(line, letters) for line in title.split("\n")]
+    ax.set_title(literal("\n".join(lines)), fontsize="small" if is_narrow else "medium")
+
+
+def legend_below(ax: Any, *, gap: float, ncols: int = 2, **style: Any) -> Any:
+    """Put the legend under the axes, ``gap`` lines of text away."""
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": gap}
+    return ax.legend(frameon=False, fontsize="small", ncols=ncols, columnspacing=1.2, **place, **style)
+
+
+def p_text(p_value: float) -> str:
+    """Write a p value for a title."""
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"

@@ -52,24 +52,33 @@ def plot_scan(table: pd.DataFrame, ax: Any, *, start: float, sim: np.ndarray, p_
 
 def plot_bootstrap(sim: np.ndarray, ax: Any, *, statistic: float, df: int, name: str) -> Any:
     """Draw the bootstrap distribution under isotropy, the chi-squared density and the observed statistic."""
-    ax, end, tallest = axes(ax), max(sim.max(initial=0), stats.chi2.isf(0.005, df)), 0.0
+    draws = "replicates under isotropy"
+    ax = draw_null_distribution(sim, ax, statistic=statistic, df=df, name=name, draws=draws)
+    return _finish(ax, "Bootstrap of the isotropy test")
+
+
+def draw_null_distribution(
+    sim: np.ndarray, ax: Any, *, statistic: float, df: int | None, name: str, draws: str
+) -> Any:
+    """Draw a statistic with any simulated ones, and with the chi-squared density if there is a ``df``."""
+    ax, end, top = axes(ax), max(sim.max(initial=0), stats.chi2.isf(0.005, df or 1)), 0.0
     if len(sim):
         edges = np.linspace(0, end, int(np.clip(1.5 * np.sqrt(len(sim)), 8, 40)))
-        label = f"{len(sim):,} replicates under isotropy"
-        tallest = ax.hist(sim, edges, density=True, color=colour(5), edgecolor="white", label=label)[0].max()
-    grid = np.linspace(0, end, 301)[1:]
-    density = stats.chi2.pdf(grid, df)
-    ax.plot(grid, density, color="black", linewidth=1.2, label=f"chi-squared, {df} df")
+        label = f"{len(sim):,} {draws}"
+        top = ax.hist(sim, edges, density=True, color=colour(5), edgecolor="white", label=label)[0].max()
+    if df is not None:
+        grid = np.linspace(0, end, 301)[1:]
+        density = stats.chi2.pdf(grid, df)
+        ax.plot(grid, density, color="black", linewidth=1.2, label=f"chi-squared, {df} df")
+        top = max(top, density[10:].max())  # With one degree of freedom the density has no upper bound.
     # A statistic far out in the tail would squeeze the distribution into a sliver.
     if statistic <= 3 * end:
         ax.axvline(statistic, color=colour(1), linewidth=2, label=f"observed: {statistic:.2f}")
     else:
         label = f"observed: {statistic:.2f}, off the scale"
         ax.plot(1, 0.05, ">", color=colour(1), transform=ax.transAxes, clip_on=False, label=label)
-    # With one degree of freedom the density has no upper bound.
-    top = max(tallest, density[10:].max())
     ax.set(xlabel=f"{name} statistic", ylabel="Density", xlim=(0, None), ylim=(0, 1.25 * top))
-    return _finish(ax, "Bootstrap of the isotropy test")
+    return ax
 
 
 def plot_power(table: pd.DataFrame, ax: Any, *, level: float, label: str | None) -> Any:

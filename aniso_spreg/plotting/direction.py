@@ -2,15 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..inputs.options import compass
-from .canvas import GREY, LEVEL, axes, colour, literal, pyplot
+from .canvas import GREY, LEVEL, axes, colour, legend_below, pyplot, set_title
 
 CIRCLE = np.arange(361.0)
+
+
+class Pointer(NamedTuple):
+    """A direction, or an axis, that a test supports. Its interval is an arc from ``lower`` to ``upper``, or NaN."""
+
+    angle: float
+    lower: float
+    upper: float
+    axial: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +36,8 @@ class DirectionFigure:
         The coefficient of the isotropic fit, if there is one.
     origin, labels
         Where angles start, in words; and the names of the four quarters, unless they are compass points.
+    pointer
+        Where the pull is strongest. Without one the estimate is drawn in grey, as possible noise.
     """
 
     table: pd.DataFrame
@@ -35,49 +46,80 @@ class DirectionFigure:
     origin: str
     labels: Sequence[str] | None
     title: str
+    pointer: Pointer | None
 
 
 def plot_direction(figure: DirectionFigure, ax: Any) -> Any:
     """Draw f round the compass. Ordinary axes get the same figure unrolled, with degrees along x."""
     ax, table = axes(ax, polar=getattr(ax, "name", "polar") == "polar"), figure.table
     unit = np.pi / 180 if ax.name == "polar" else 1.0
+    shade = GREY if figure.pointer is None else colour(0)
     if figure.edges is None:
-        ax.plot(CIRCLE * unit, table["f"], color=colour(0), linewidth=2, label="estimate of f")
-        band = {"color": colour(0), "alpha": 0.2, "linewidth": 0, "label": f"{LEVEL:.0%} pointwise band"}
+        ax.plot(CIRCLE * unit, table["f"], color=shade, linewidth=2, label="estimate of f")
+        band = {"color": shade, "alpha": 0.18, "linewidth": 0, "label": f"{LEVEL:.0%} pointwise band"}
         ax.fill_between(CIRCLE * unit, table["lower"], table["upper"], **band)
     else:
-        _draw_rose(ax, table, figure.edges, unit)
+        _draw_rose(ax, table, figure.edges, unit=unit, shade=shade)
     shown = table[["f", "lower", "upper"]].to_numpy().ravel()
     if (level := figure.isotropic) is not None:
-        ax.plot(CIRCLE * unit, np.full(361, level), "--", color=colour(1), label=f"isotropic: {level:.3g}")
+        style = {"color": "black", "linewidth": 1.2, "label": f"isotropic: {level:.3g}"}
+        ax.plot(CIRCLE * unit, np.full(361, level), "--", **style)
         shown = np.append(shown, level)
     _scale(ax, shown, unit)
-    _label_directions(ax, figure, unit)
-    ax.legend(
-        frameon=False,
-        fontsize="small",
-        ncols=2,
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        borderaxespad=3.2 if ax.name == "polar" else 5,
-    )
-    ax.set_title(literal(figure.title), fontsize="medium")
+    if figure.pointer is not None:
+        _draw_pointer(ax, figure.pointer, unit)
+    if ax.name == "polar":
+        ax.set_rlabel_position(67.5 if figure.pointer is None else figure.pointer.angle + 90)
+    _label_directions(ax, figure.origin, figure.labels, unit)
+    legend_below(ax, gap=3.2 if ax.name == "polar" else 5)
+    set_title(ax, figure.title)
     return ax
 
 
-def _draw_rose(ax: Any, table: pd.DataFrame, edges: np.ndarray, unit: float) -> None:
+def plot_pointer(pointer: Pointer | None, ax: Any, *, origin: str, title: str) -> Any:
+    """Draw a direction and its interval alone. Without one the compass stays empty."""
+    ax = axes(ax, polar=getattr(ax, "name", "polar") == "polar", size=(4.8, 4.8))
+    unit = np.pi / 180 if ax.name == "polar" else 1.0
+    ax.set(ylim=(0, 1), yticks=[])
+    labels = None if origin == "east" else ("", "", "", "")
+    _label_directions(ax, origin, labels, unit)
+    ax.set_ylabel("")
+    if pointer is not None:
+        _draw_pointer(ax, pointer, unit)
+        legend_below(ax, gap=3.2 if ax.name == "polar" else 5)
+    set_title(ax, title)
+    return ax
+
+
+def _draw_pointer(ax: Any, pointer: Pointer, unit: float) -> None:
+    """Draw an arrow to the rim, or both ways for an axis, and the interval of its angle along the rim."""
+    low, high = ax.get_ylim()
+    rim = high - 0.025 * (high - low)
+    arrow = {"arrowstyle": "-|>", "color": colour(1), "linewidth": 2.2, "mutation_scale": 18, "shrinkA": 0}
+    for turn in (0, 180) if pointer.axial else (0,):
+        angle = (pointer.angle + turn) % 360 * unit
+        ax.annotate("", (angle, rim), (angle, low), arrowprops=arrow, annotation_clip=False)
+        if pointer.upper - pointer.lower < (180 if pointer.axial else 360):
+            arc = (np.linspace(pointer.lower, pointer.upper, 181) + turn) % 360
+            arc[1:][np.diff(arc) < 0] = np.nan
+            style = {"color": colour(1), "linewidth": 5, "alpha": 0.45, "solid_capstyle": "butt"}
+            ax.plot(arc * unit, np.full(181, rim), label=None if turn else "interval of its angle", **style)
+    ax.plot([], [], color=colour(1), linewidth=2.2, marker=">", label="strongest pull")
+
+
+def _draw_rose(ax: Any, table: pd.DataFrame, edges: np.ndarray, *, unit: float, shade: str) -> None:
     """Draw a petal from 0 to f in each sector, with its interval."""
     widths = np.diff(edges)
     middles = table.index.to_numpy()
     f, known = table["f"].to_numpy(), table["f"].notna().to_numpy()
     # Unrolled, a sector that straddles east shows at both ends.
     for turn in (0,) if ax.name == "polar" else (0, -360, 360):
-        petals = ax.bar((middles[known] + turn) * unit, f[known], widths[known] * unit, color=colour(5))
+        petals = ax.bar((middles[known] + turn) * unit, f[known], widths[known] * unit, color=shade)
         for petal in petals:
-            petal.set(edgecolor="white", alpha=0.7)
+            petal.set(edgecolor="white", alpha=0.35)
         petals.set_label(None if turn else "estimate of f")
     reach = (table["upper"] - table["f"]).to_numpy()
-    style = {"fmt": "o", "color": colour(0), "markersize": 4, "label": f"{LEVEL:.0%} interval"}
+    style = {"fmt": "o", "color": shade, "markersize": 4, "label": f"{LEVEL:.0%} interval"}
     ax.errorbar(middles[known] * unit, f[known], reach[known], **style)
     for middle in middles[~known]:
         place = {"xycoords": "axes fraction", "ha": "center", "va": "center"}
@@ -88,21 +130,20 @@ def _draw_rose(ax: Any, table: pd.DataFrame, edges: np.ndarray, unit: float) -> 
 
 
 def _scale(ax: Any, shown: np.ndarray, unit: float) -> None:
-    """Set the range of f. With negative values 0 moves out to a ring, and the area inside it is shaded."""
+    """Set the range of f. With negative values 0 moves out from the centre to a ring."""
     low, high = min(np.nanmin(shown), 0.0), max(np.nanmax(shown), 0.0)
     span = (high - low) or 1.0
     if low < 0:
         low -= (0.25 if ax.name == "polar" else 0.05) * span
-        ax.fill_between(CIRCLE * unit, low, 0, color="#E6E6E6", linewidth=0, zorder=0, label="negative f")
-        ax.plot(CIRCLE * unit, np.zeros(361), color="black", linewidth=0.8)
-    high += 0.06 * span
-    ticks = pyplot().MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
+        ax.plot(CIRCLE * unit, np.zeros(361), ":", color=GREY, linewidth=1.2, label="f = 0")
+    high += 0.12 * span
+    ticks = pyplot().MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
     ax.set(ylim=(low, high), yticks=ticks[(ticks >= low) & (ticks <= high)])
-    ax.grid(True, linewidth=0.4)
+    ax.grid(True, linewidth=0.4, color="#DDDDDD")
 
 
-def _label_directions(ax: Any, figure: DirectionFigure, unit: float) -> None:
-    polar, labels = ax.name == "polar", figure.labels
+def _label_directions(ax: Any, origin: str, labels: Sequence[str] | None, unit: float) -> None:
+    polar = ax.name == "polar"
     ticks = range(0, 360 + (not polar), 90 if labels else 45)
     names = [labels[tick // 90 % 4] if labels else compass(tick) for tick in ticks]
     ax.set_xticks(
@@ -114,11 +155,8 @@ def _label_directions(ax: Any, figure: DirectionFigure, unit: float) -> None:
         if labels:
             for label, side in zip(ax.get_xticklabels()[::2], ("left", "right"), strict=True):
                 label.set_horizontalalignment(side)
-        ax.set_rlabel_position(67.5)
-        ax.set_axisbelow(False)
+        ax.spines["polar"].set_color("#BBBBBB")
         for label in ax.get_yticklabels():
             label.set_bbox({"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5})
     else:
-        ax.set(
-            xlim=(0, 360), xlabel=f"Direction (degrees counter-clockwise from {figure.origin})", ylabel="f"
-        )
+        ax.set(xlim=(0, 360), xlabel=f"Degrees counter-clockwise from {origin}", ylabel="f")

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..inputs.options import read_count
+from ..plotting.results import plot_comparison
+from ..runtime.errors import listing
 from .tabular import Tabular, format_cell
 
 _STARS = (0.1, 0.05, 0.01)
@@ -42,6 +44,24 @@ class ModelComparison(Tabular):
             lambda value: "" if pd.isna(value) else f"{value:.2f}".removesuffix(".00")
         )
         return pd.concat([table.fillna(""), facts]).rename_axis(index="variable", columns=None)
+
+    def plot(self, ax: Any = None, *, variables: Sequence[str] | None = None) -> Any:
+        """Draw the coefficients with 95% intervals, and return the Axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib Axes to draw on; by default a new one.
+        variables
+            Those to draw. By default all but the constant, which would dwarf the others.
+        """
+        names = self.estimates.index.get_level_values("variable")
+        if variables is None:
+            return plot_comparison(self.estimates[(names != "CONSTANT") | (names.nunique() == 1)], ax)
+        wanted = [variables] if isinstance(variables, str) else list(variables)
+        if not wanted or not set(wanted) <= set(names):
+            raise ValueError(f"variables must list some of {listing(names.unique(), 12)}, not {variables!r}.")
+        return plot_comparison(self.estimates[names.isin(wanted)], ax)
 
     def _caption(self) -> str:
         return "Comparison of models"

@@ -1,11 +1,13 @@
 """The one type of result for every hypothesis test."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..plotting.results import plot_test
 from .tabular import Tabular
 
 
@@ -40,6 +42,12 @@ class HypothesisTest(Tabular):
         """Return the statistic, its degrees of freedom and its p value as one row."""
         row = {"statistic": self.statistic, "df": self.df, "p_value": self.p_value}
         return pd.DataFrame(row, index=pd.Index([self.name], name="test"))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the statistic against its distribution under the null, and return the Axes."""
+        return plot_test(
+            self.sim, ax, statistic=self.statistic, df=self.df, p_value=self.p_value, name=self.name
+        )
 
     def _caption(self) -> str:
         return f"Null hypothesis: {self.null}"

@@ -242,7 +242,7 @@ class ComponentSet:
             members=tuple(member.on_units(order) for member in self),
             values=self.values[:, positions],
             base=None if self.base is None else self.base[positions],
-            places=None if self.places is None else self.places._replace(xy=self.places.xy[order]),
+            places=None if self.places is None else self.places.on_units(order),
             curve=None if self.curve is None else replace(self.curve, psi=self.curve.psi[:, positions]),
         ).rebalanced()
 

@@ -16,7 +16,7 @@ from ..inputs.tables import Table
 from ..runtime.errors import DataWarning, counted, warn
 from ..runtime.memory import require_memory
 from .delaunay import triangulate
-from .network import Network
+from .network import Network, aligned_shapes
 
 _MOST_ISLANDS = 0.1
 _NEARLY_ON_A_CIRCLE = 0.01  # radians
@@ -38,7 +38,12 @@ def read_default_network(coords: Any, missing: str, tables: Mapping[str, Table])
     links = Links(matrix)
     weights = 1 / np.diff(links.starts)[links.rows]
     return Network(
-        rows=aligned.rows, links=links, weights=weights, data=aligned.values, surface=surface
+        rows=aligned.rows,
+        links=links,
+        weights=weights,
+        data=aligned.values,
+        surface=surface,
+        shapes=aligned_shapes({"coords": located}, aligned),
     ), name
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..plotting.basemap import Basemap
 from ..plotting.links import LinkMap, plot_link_groups, plot_link_values
 from .component_set import ComponentSet
 from .description import Component
@@ -15,7 +16,7 @@ def draw_links(components: ComponentSet, ax: Any, *, name: str | None, coords: A
     places = components.places if coords is None else read_places(coords, components.rows)
     if places is None:
         raise ValueError("These components were built without locations. Pass them as plot(coords=...).")
-    link_map = LinkMap(components.links, places.xy, places.surface)
+    link_map = LinkMap(components.links, Basemap(*places))
     if name is None and components.has_sectors:
         sectors = {
             f"{component.name}: {component.meaning}": _is_inside(component, values, components.base)

@@ -21,10 +21,15 @@ from ..runtime.errors import DataWarning, counted, listing, warn
 
 
 class Places(NamedTuple):
-    """The location of each unit, and what those coordinates mean."""
+    """The location of each unit, what those coordinates mean, and the user's geometry if there was any."""
 
     xy: np.ndarray
     surface: Surface
+    shapes: np.ndarray | None = None
+
+    def on_units(self, order: np.ndarray) -> "Places":
+        """Return the places of the units that ``order`` picks."""
+        return Places(self.xy[order], self.surface, None if self.shapes is None else self.shapes[order])
 
 
 @dataclass(frozen=True)
@@ -36,17 +41,26 @@ class Network:
     weights: np.ndarray
     data: dict[str, np.ndarray]
     surface: Surface
+    shapes: np.ndarray | None = None
 
     @property
     def places(self) -> Places | None:
         """The locations, if coordinates were given."""
-        return Places(self.data["coords"], self.surface) if "coords" in self.data else None
+        return Places(self.data["coords"], self.surface, self.shapes) if "coords" in self.data else None
 
 
 def read_places(coords: Any, rows: Rows) -> Places:
     """Read locations in the order of rows that are already settled."""
     table, surface = read_coordinates(coords)
-    return Places(align(rows, {"coords": table}, None).values["coords"], surface)
+    return Places(table.values, surface, table.shapes).on_units(
+        align(rows, {"coords": table}, None).taken["coords"]
+    )
+
+
+def aligned_shapes(tables: Mapping[str, Table], aligned: Aligned) -> np.ndarray | None:
+    """Return the geometry of the coordinates, if they have any, in the order of the units."""
+    shapes = tables["coords"].shapes if "coords" in tables else None
+    return None if shapes is None else shapes[aligned.taken["coords"]]
 
 
 def read_network(
@@ -68,7 +82,14 @@ def read_network(
         warn_of_long_links(links, weights, surface.cartesian(aligned.values["coords"]))
     if "y" in tables and coords is None:
         check_source(tables["y"], aligned, links, weights)
-    return Network(rows=aligned.rows, links=links, weights=weights, data=aligned.values, surface=surface)
+    return Network(
+        rows=aligned.rows,
+        links=links,
+        weights=weights,
+        data=aligned.values,
+        surface=surface,
+        shapes=aligned_shapes(tables, aligned),
+    )
 
 
 def read_located_network(

@@ -49,7 +49,7 @@ def test_negative_values_lie_inside_a_ring_and_north_is_up(scatter):
     model = fit(scatter, scatter.parts)
     ax, table = model.plot(), model.direction_function()
     assert ax.get_ylim()[0] < table["lower"].min() < 0 < table["upper"].max() < ax.get_ylim()[1]
-    assert "negative f" in ax.get_legend_handles_labels()[1]
+    assert "f = 0" in ax.get_legend_handles_labels()[1]
     names = [label.get_text().split()[0] for label in ax.get_xticklabels()]
     assert_allclose(ax.get_xticks()[[names.index("E"), names.index("N")]], [0, np.pi / 2])
 
@@ -69,6 +69,51 @@ def test_a_test_draws_its_anisotropic_model(scatter, drawn):
     ax = plt.figure().add_subplot(projection="polar")
     assert test.plot(ax) is ax
     assert_allclose(drawn(ax, "isotropic").get_ydata(), test.restricted.rho, rtol=1e-5)
+
+
+def arrows(ax):
+    return [np.degrees(text.xy[0]) for text in ax.texts if text.arrow_patch]
+
+
+def test_the_arrow_points_the_true_way(scatter):
+    ax = fit(scatter, scatter.parts).plot()
+    assert arrows(ax) == [pytest.approx(90, abs=15)]
+    assert "Strongest from the north" in ax.get_title()
+
+
+def test_no_direction_is_named_without_evidence(scatter):
+    y = asp.simulate(scatter.w, [0.4], scatter.x, beta=[4], seed=1)
+    model = asp.ML_Lag_Aniso(y, scatter.x, scatter.parts)
+    assert model.isotropy_test().p_value > 0.05
+    for ax in (model.plot(), model.strongest_direction().plot()):
+        assert not arrows(ax)
+        assert "noise" in ax.get_title()
+
+
+def test_a_test_goes_by_its_own_verdict(scatter):
+    """Nine replicates cannot give a p value below 0.1, however clear the model's own test is."""
+    test = asp.Isotropy_Fourier(scatter.y, scatter.x, scatter.w, scatter.xy, 1, bootstrap=9, seed=0)
+    assert arrows(test.unrestricted.plot())
+    ax = test.plot()
+    assert not arrows(ax)
+    assert "p = 0.100" in ax.get_title()
+
+
+def test_an_axis_gets_an_arrow_both_ways(scatter):
+    parts = asp.fourier_weights(scatter.w, scatter.xy, [2], balanced=True)
+    y = asp.simulate(parts, {"W": 0.3, "cos2": -0.4}, scatter.x, beta=[6], seed=1)
+    assert_allclose(arrows(asp.ML_Lag_Aniso(y, scatter.x, parts).plot()), [90, 270], atol=15)
+
+
+def test_small_results_draw_their_own_numbers(scatter, drawn):
+    model = fit(scatter, scatter.parts)
+    for test in (model.test("cos1 = 0"), model.test("cos1 = 0", "block")):
+        assert_allclose(drawn(test.plot(), "observed").get_xdata(), test.statistic)
+    assert_allclose(drawn(model.stability.plot(), "estimate").get_xdata(), model.stability.spectral_radius)
+    table = asp.compare({"wide": model, "plain": fit(scatter, scatter.w)})
+    assert_allclose(drawn(table.plot(), "wide").lines[0].get_xdata().astype(float), model.betas[1:, 0])
+    with pytest.raises(ValueError, match="variables must list"):
+        table.plot(variables=["nothing"])
 
 
 def test_a_plain_model_is_a_circle(scatter, drawn):

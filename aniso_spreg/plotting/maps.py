@@ -1,0 +1,131 @@
+"""Values by unit, and fields of directions, over a basemap."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .basemap import Basemap
+from .canvas import DIVERGING, colour, legend_below, literal, pyplot, set_title
+
+_RISING = "YlGnBu"  # from light to dark, so that it survives printing in grey
+_FADED = "#9A9A9A"
+_ACROSS = 20  # arrows along the longer side of a map
+_DECADES = 3
+
+
+def colour_scale(values: np.ndarray, *, logarithmic: bool = False) -> dict[str, Any]:
+    """Return ``cmap`` and ``norm``, centred on zero if the values have both signs.
+
+    A logarithmic scale shows three powers of ten below the largest value.
+    """
+    pyplot()
+    from matplotlib import colors
+
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    most = max(-low, high) or 1.0
+    if logarithmic:
+        least = most / 10**_DECADES
+        if low < -least:
+            linear = 10 ** np.ceil(np.log10(least))
+            return {"cmap": DIVERGING, "norm": colors.SymLogNorm(linear, 0.5, vmin=-most, vmax=most)}
+        return {"cmap": _RISING, "norm": colors.LogNorm(least, most, clip=True)}
+    if low < 0 < high:
+        return {"cmap": DIVERGING, "norm": colors.Normalize(-most, most)}
+    if high - low < 1e-6 * most:  # Rounding errors must not look like a pattern.
+        low, high = low - 0.05 * most, high + 0.05 * most
+    return {"cmap": _RISING if high > 0 else f"{_RISING}_r", "norm": colors.Normalize(low, high)}
+
+
+def plot_values(
+    basemap: Basemap,
+    values: np.ndarray,
+    ax: Any,
+    *,
+    label: str | None,
+    title: str,
+    named: Mapping[int, Any] | None = None,
+    scale: Mapping[str, Any] | None = None,
+) -> Any:
+    """Colour each unit by its value, with a colour bar if there is a ``label``.
+
+    ``named`` maps the positions of a few units to their names. ``scale`` comes from ``colour_scale``.
+    """
+    ax, scale = basemap.axes(ax), scale or colour_scale(values)
+    if scale["cmap"] == DIVERGING and not basemap.has_areas:
+        ax.set_facecolor("#DDDDDD")  # The middle of this scale is white.
+    basemap.draw_values(ax, np.clip(values, scale["norm"].vmin, scale["norm"].vmax), **scale)
+    if label is not None:
+        bar = ax.figure.colorbar(pyplot().cm.ScalarMappable(**scale), cax=ax.inset_axes((1.03, 0, 0.035, 1)))
+        bar.set_label(literal(label), fontsize="small")
+        bar.ax.tick_params(labelsize="x-small")
+    _name_units(ax, basemap, named or {})
+    basemap.finish(ax)
+    set_title(ax, title)
+    return ax
+
+
+def _name_units(ax: Any, basemap: Basemap, named: Mapping[int, Any]) -> None:
+    """Ring the units, and set their names at different bearings so that neighbours' names do not collide."""
+    for rank, position in enumerate(sorted(named, key=lambda unit: -basemap.anchors[unit, 1])):
+        place = basemap.anchors[position]
+        bearing = np.radians(50 - 100 * rank / max(len(named) - 1, 1))
+        side = -1 if rank % 2 else 1
+        ax.plot(*place, "o", color=colour(1), markerfacecolor="none", markersize=7, markeredgewidth=1.3)
+        ax.annotate(
+            literal(named[position]),
+            place,
+            xytext=(side * 26 * np.cos(bearing), 26 * np.sin(bearing)),
+            textcoords="offset points",
+            ha="left" if side > 0 else "right",
+            va="center",
+            fontsize="x-small",
+            arrowprops={"arrowstyle": "-", "color": colour(1), "linewidth": 0.8, "shrinkA": 0, "shrinkB": 3},
+            bbox={"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1},
+        )
+
+
+def plot_arrows(basemap: Basemap, field: pd.DataFrame, ax: Any, *, axial: bool, title: str) -> Any:
+    """Draw ``angle`` and ``strength`` as arrows, or bars if ``axial``, faded where not ``significant``."""
+    ax = basemap.axes(ax)
+    basemap.draw_ground(ax)
+    spacing = np.ptp(basemap.on_paper, axis=0).max() / min(_ACROSS, 1.5 * np.sqrt(len(field)))
+    units = _spread_out(basemap.on_paper, spacing, field["strength"].to_numpy() > 0)
+    strength, is_significant = field["strength"].to_numpy()[units], field["significant"].to_numpy()[units]
+    # Noise may be larger than any finding, and must not set the scale.
+    longest = strength[is_significant].max() if is_significant.any() else strength.max(initial=0)
+    lengths = 0.9 * spacing * np.minimum(strength / longest, 1)
+    vectors = basemap.headings(field["angle"].to_numpy()[units], units) * lengths[:, None]
+    head = {"headwidth": 1, "headlength": 0, "headaxislength": 0} if axial else {"headwidth": 3.6}
+    for chosen, label, shade, width in (
+        (is_significant, f"significant (longest: {longest:.2g})", "#08306B", 0.0055),
+        (~is_significant, "not significant", _FADED, 0.0028),
+    ):
+        if chosen.any():
+            ax.quiver(
+                *basemap.anchors[units[chosen]].T,
+                *vectors[chosen].T,
+                angles="uv",
+                scale_units="x",
+                scale=1,
+                pivot="middle",
+                width=width,
+                color=shade,
+                label=label,
+                **head,
+            )
+    basemap.finish(ax)
+    meaning = "Bars lie along the axis of" if axial else "Arrows point to the neighbours with"
+    legend_below(ax, gap=3.6, title=f"{meaning} the strongest pull", title_fontsize="small")
+    set_title(ax, title)
+    return ax
+
+
+def _spread_out(points: np.ndarray, spacing: float, eligible: np.ndarray) -> np.ndarray:
+    """Pick the eligible unit nearest to the middle of each square of a grid."""
+    units = np.flatnonzero(eligible)
+    cells, within = np.divmod((points[units] - points.min(axis=0)) / spacing, 1)
+    order = np.argsort(np.linalg.norm(within - 0.5, axis=1), kind="stable")
+    first = np.unique((cells[:, 0] + 1j * cells[:, 1])[order], return_index=True)[1]
+    return units[order[first]]

@@ -1,0 +1,67 @@
+"""Figures of the small results: a test, the stability of a process, and models side by side."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .canvas import GREY, LEVEL, axes, colour, legend_below, literal, marker, p_text, set_title
+from .curves import draw_null_distribution
+
+
+def plot_test(
+    sim: np.ndarray | None, ax: Any, *, statistic: float, df: int, p_value: float, name: str
+) -> Any:
+    """Draw the statistic against the distribution that its p value comes from."""
+    if not np.isfinite(statistic):
+        raise ValueError("This test has no statistic, so there is nothing to draw.")
+    ax = draw_null_distribution(
+        np.empty(0) if sim is None else sim,
+        ax,
+        statistic=statistic,
+        df=df if sim is None else None,
+        name=name,
+        draws="draws under the null",
+    )
+    ax.legend(fontsize="small")
+    set_title(ax, f"{name} test: {p_text(p_value)}")
+    return ax
+
+
+def plot_stability(
+    ax: Any, *, radius: float, corners: tuple[float, float], bounds: tuple[float, float]
+) -> Any:
+    """Draw the spectral radius and the range of f's corners, each within its limits."""
+    ax = axes(ax, size=(6.8, 2.8))
+    rows = {"Spectral radius of B": ((radius, radius), (0.0, 1.0))}
+    if np.isfinite(corners).all():
+        reach = 2 * max(1.0, *np.abs(corners))
+        rows["Corners of f"] = (corners, (max(bounds[0], -reach), min(bounds[1], reach)))
+    for row, (found, (low, high)) in enumerate(rows.values()):
+        ax.barh(row, high - low, 0.5, low, color=colour(5), alpha=0.4, label=None if row else "within bounds")
+        ax.plot(found, [row, row], "o-", color=colour(0), linewidth=2, label=None if row else "estimate")
+    ax.set_yticks(range(len(rows)), list(rows))
+    ax.use_sticky_edges = False
+    ax.set_ylim(len(rows) - 0.4, -0.6)
+    legend_below(ax, gap=2.2)
+    set_title(ax, "Stability of the spatial process")
+    return ax
+
+
+def plot_comparison(estimates: pd.DataFrame, ax: Any) -> Any:
+    """Draw each model's ``coefficient`` with its interval, from a frame by model and variable."""
+    variables, models = estimates.index.unique("variable"), estimates.index.unique("model")
+    ax = axes(ax, size=(6.8, 1.8 + len(variables) * (0.2 + 0.1 * len(models))))
+    for index, model in enumerate(models):
+        own = estimates.loc[[model]].droplevel("model")
+        rows = variables.get_indexer(own.index) + 0.7 * ((index + 0.5) / len(models) - 0.5)
+        reach = stats.norm.isf((1 - LEVEL) / 2) * own["std_err"].to_numpy()
+        style = {"fmt": marker(index), "color": colour(index), "markersize": 4, "label": literal(model)}
+        ax.errorbar(own["coefficient"].to_numpy(), rows, xerr=reach, **style)
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.set_yticks(range(len(variables)), [literal(name) for name in variables])
+    ax.set(xlabel=f"Coefficient, with {LEVEL:.0%} interval", ylim=(len(variables) - 0.5, -0.5))
+    legend_below(ax, gap=4, ncols=min(len(models), 3))
+    set_title(ax, "Comparison of models")
+    return ax

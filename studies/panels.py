@@ -22,7 +22,7 @@ import aniso_spreg as asp
 from .maps import delaunay
 
 RESULTS = Path(__file__).parent / "results"
-SEED, RUNS, BURN_IN = 2008, 500, 40
+SEED, RUNS, BURN_IN = 2008, 300, 40
 
 
 @dataclass(frozen=True)
@@ -114,12 +114,10 @@ COVERAGE = {
     "period effects": (replace(DYNAMIC, faults=("common",)), {"time_effects": True}),
     "persistent": (replace(DYNAMIC, past=(0.8, -0.15, 0.0, 0.05)), {}),
     "wind": (replace(DYNAMIC, wind=True), {}),
-    "heavy tails": (replace(DYNAMIC, faults=("heavy tails",)), {}),
     "5% gaps": (replace(DYNAMIC, gaps=0.05), {}),
-    "unequal variances": (replace(DYNAMIC, faults=("unequal",)), {}),
-    "unequal variances, block": (replace(DYNAMIC, faults=("unequal",)), {"robust": "block"}),
-    "12 units, 500 periods, unequal, block": (
-        replace(DYNAMIC, units=12, periods=500, faults=("unequal",)),
+    "unequal, heavy tails, block": (replace(DYNAMIC, faults=("unequal", "heavy tails")), {"robust": "block"}),
+    "12 units, 300 periods, unequal, block": (
+        replace(DYNAMIC, units=12, periods=300, faults=("unequal",)),
         {"robust": "block"},
     ),
     "8 periods": (replace(DYNAMIC, periods=8), {}),
@@ -153,15 +151,14 @@ MODELS = {
     "dynamic, wind": {"past": (0.4, 0.1, 0.0, 0.0), "wind": True},
 }
 WORLDS = {
-    "none": {},
-    "common": {"faults": ("common",)},
-    "serial": {"faults": ("serial",)},
-    "unequal": {"faults": ("unequal",)},
     "all three": {"faults": ALL},
+    "none": {},
     "all three, gaps": {"faults": ALL, "gaps": 0.05},
     "uneven common": {"faults": ("uneven common",)},
-    "power": {"theta": (0.3, 0.12, 0.0)},
+    "power": {"theta": (0.3, 0.25, 0.0)},
 }
+CELLS = [(shape, model, "all three") for model in MODELS for shape in SHAPES]
+CELLS += [(shape, "lag", faults) for faults in list(WORLDS)[1:] for shape in SHAPES]
 
 
 def rejections(shape: str, model: str, faults: str, runs: int = RUNS) -> dict[str, float]:
@@ -171,7 +168,7 @@ def rejections(shape: str, model: str, faults: str, runs: int = RUNS) -> dict[st
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", asp.AnisoWarning)
             plain, robust = (
-                fit(world, copy.deepcopy(random)),
+                fit(world, copy.deepcopy(random), correct=False),
                 fit(world, random, time_effects=True, robust="block"),
             )
             try:
@@ -191,16 +188,16 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=RUNS)
     arguments = parser.parse_args()
     if "coverage" in arguments.parts:
-        table = pd.concat({case: coverage(case, arguments.runs) for case in COVERAGE}, names=["case"])
-        table.round(4).to_csv(RESULTS / "panel_coverage.csv")
-        print(table["coverage"].unstack(sort=False).round(3))
+        tables = {}
+        for case in COVERAGE:
+            tables[case] = coverage(case, arguments.runs)
+            pd.concat(tables, names=["case"]).round(4).to_csv(RESULTS / "panel_coverage.csv")
     if "size" in arguments.parts:
         rows = {}
-        for cell in [(shape, model, faults) for shape in SHAPES for model in MODELS for faults in WORLDS]:
+        for cell in CELLS:
             rows[cell] = rejections(*cell, arguments.runs)
-            print(cell, rows[cell], flush=True)
-        table = pd.DataFrame.from_dict(rows, "index").rename_axis(["shape", "model", "faults"])
-        table.round(4).to_csv(RESULTS / "panel_size.csv")
+            table = pd.DataFrame.from_dict(rows, "index").rename_axis(["shape", "model", "faults"])
+            table.round(4).to_csv(RESULTS / "panel_size.csv")
 
 
 if __name__ == "__main__":

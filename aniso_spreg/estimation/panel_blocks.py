@@ -8,8 +8,8 @@ from scipy import special
 from .blocks import Blocks, blocks_of
 from .panel_design import PanelDesign
 from .panel_equations import Equations
-from .panel_fit import PanelFit, sandwich
-from .panel_information import observed_information
+from .panel_fit import PanelFit
+from .panel_information import robust_sensitivity
 
 _FEW_UNITS = 40
 _MANY_PERIODS = 24
@@ -76,10 +76,10 @@ def block_covariance(fit: PanelFit, blocks: PanelBlocks) -> np.ndarray:
     """
     with fit.design.process.blas():
         scores = blocks.scores(fit.equations)
-        sensitivity = observed_information(fit.trusted_equations()).sensitivity
-    if np.isnan(sandwich(sensitivity, scores.T @ scores)).any():
+        sensitivity = robust_sensitivity(fit.trusted_equations())
+    scale = np.sqrt(fit.equations.curvature().diagonal())
+    if not np.isfinite(sensitivity).all() or np.linalg.cond(sensitivity / np.outer(scale, scale)) > 1e14:
         return np.full_like(sensitivity, np.nan)
-    scale = np.sqrt(sensitivity.diagonal())
     influence = np.linalg.solve(sensitivity / np.outer(scale, scale), (scores / scale).T).T / scale
     bias, of_y = influence.sum(axis=0), slice(len(fit.design.columns), None)
     spread = blocks.blocks.covariance(

@@ -97,6 +97,10 @@ class Equations:
         """Return the score."""
         return self.pulls.T @ self.residuals[:, 0] / self.variance - self.traces
 
+    def robust_score(self) -> np.ndarray:
+        """Return the total of ``row_scores``."""
+        return self.row_scores().sum(axis=0)
+
     def row_scores(self) -> np.ndarray:
         """Return each row's part in a score whose mean is zero even if the innovations differ in variance.
 

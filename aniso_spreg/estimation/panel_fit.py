@@ -71,7 +71,7 @@ class PanelFit:
     @cached_property
     def covariance(self) -> np.ndarray:
         """The covariance of the coefficients, if the model holds."""
-        return sandwich(self.information.sensitivity, self.information.variability)
+        return _sandwich(self.information.sensitivity, self.information.variability)
 
     @cached_property
     def effects(self) -> tuple[np.ndarray, np.ndarray]:
@@ -125,7 +125,7 @@ def fit_panel(design: PanelDesign, within: Subspace | None = None) -> PanelFit:
     return corrected
 
 
-def sandwich(sensitivity: np.ndarray, variability: np.ndarray) -> np.ndarray:
+def _sandwich(sensitivity: np.ndarray, variability: np.ndarray) -> np.ndarray:
     """Return ``inv(J) V inv(J)'``, or NaN if it is not a covariance."""
     diagonal = sensitivity.diagonal()
     if np.isfinite(sensitivity).all() and np.isfinite(variability).all() and (diagonal > 0).all():

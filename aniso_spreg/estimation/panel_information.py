@@ -24,10 +24,10 @@ def information(equations: Equations) -> Information:
     design = equations.design
     if design.layout.is_repeated and not design.is_dynamic:
         return _expected(equations)
-    return observed_information(equations)
+    return _observed(equations)
 
 
-def observed_information(equations: Equations) -> Information:
+def _observed(equations: Equations) -> Information:
     """Return the derivative of the score as it is in the sample, and its variance."""
     design, span = equations.design, equations.design.theta_span
     sensitivity = equations.curvature()
@@ -47,6 +47,18 @@ def observed_information(equations: Equations) -> Information:
         sensitivity[of_y, of_y] -= plain
         variability[of_y, of_y] -= plain + plain.T - (projected + projected.T) / 2
     return Information(sensitivity, (variability + variability.T) / 2)
+
+
+def robust_sensitivity(equations: Equations) -> np.ndarray:
+    """Return minus the derivative of the score that holds for unequal variances."""
+    design, sensitivity = equations.design, equations.curvature()
+    steps = _STEP / np.sqrt(sensitivity.diagonal()[design.theta_span])
+    if design.is_dynamic and design.correct:
+        of_y = slice(len(design.columns), None)
+        sensitivity[of_y, of_y] -= equations.propagation.second_order()[0]
+        sensitivity -= 2 * np.outer(equations.traces, equations.traces) / design.freedom
+    sensitivity[:, design.theta_span] = -_slopes(Equations.robust_score, equations, steps)
+    return sensitivity
 
 
 def _slopes(

@@ -95,7 +95,7 @@ def _restricted_root(design: PanelDesign, within: Subspace) -> tuple[Equations, 
     """
     near = maximum_likelihood(design, within, tolerance=_ROUGH * design.freedom)
     start = Equations(EffectProbes(design, few=True), near.coefficients)
-    find = partial(solve, score=_robust_score, tolerance=_ROUGH, must_be_admissible=False)
+    find = partial(solve, score=Equations.robust_score, tolerance=_ROUGH, must_be_admissible=False)
     root, is_found = find(start, within.free)
     if is_found:
         jacobian, of_y = root.rough_sensitivity(), slice(len(design.columns), None)
@@ -111,10 +111,6 @@ def _restricted_root(design: PanelDesign, within: Subspace) -> tuple[Equations, 
             "each linked to most of the others."
         )
     return root, root.rough_sensitivity()
-
-
-def _robust_score(equations: Equations) -> np.ndarray:
-    return equations.row_scores().sum(axis=0)
 
 
 def _fixed_null(design: PanelDesign, words: str) -> tuple[PeriodSet, np.ndarray, str]:

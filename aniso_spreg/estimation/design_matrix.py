@@ -11,6 +11,7 @@ from ..inputs.regressors import dependent_columns, is_constant
 from ..inputs.rounding import equalising_scale
 from ..runtime.errors import listing
 from ..weights.component_set import ComponentSet
+from .absorbed import Groups, demeaned
 
 _SPANNED = 1e-5  # also covers the row sums of weights that a file has rounded
 
@@ -63,7 +64,10 @@ class Recipe:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The full matrix of regressors and its QR factors. All estimation uses the orthonormal ``basis``."""
+    """The full matrix of regressors and its QR factors. All estimation uses the orthonormal ``basis``.
+
+    With ``groups``, whose effects are absorbed, the factors are those of the regressors less their group means.
+    """
 
     x: np.ndarray
     x_names: list[str]
@@ -74,9 +78,17 @@ class Design:
     basis: np.ndarray
     triangle: np.ndarray
     redundant: list[str]
+    groups: Groups | None = None
 
     @classmethod
-    def build(cls, x: np.ndarray, names: list[str], components: ComponentSet, recipe: Recipe) -> "Design":
+    def build(
+        cls,
+        x: np.ndarray,
+        names: list[str],
+        components: ComponentSet,
+        recipe: Recipe,
+        groups: Groups | None = None,
+    ) -> "Design":
         """Add lags and row sums to x, less those that earlier columns span."""
         columns = [Column(name, k) for k, name in enumerate(names)]
         columns += lag_columns(names, components, recipe)
@@ -93,7 +105,7 @@ class Design:
             judged = matrix
             if unrounded is not components:
                 judged = np.column_stack([x, *(_denoised(c, x, unrounded) for c in columns[len(names) :])])
-            spanned = [k for k in dependent_columns(judged) if k >= len(names)]
+            spanned = [k for k in dependent_columns(demeaned(judged, groups)) if k >= len(names)]
             redundant = [columns[k].name for k in spanned if columns[k].source is not None]
             columns = [column for k, column in enumerate(columns) if k not in spanned]
             matrix = np.delete(matrix, spanned, 1)
@@ -101,7 +113,9 @@ class Design:
             order = np.argsort([column.source in recipe.endogenous for column in columns], kind="stable")
             columns = [columns[k] for k in order]
             matrix = matrix[:, order]
-        basis, triangle = linalg.qr(matrix, mode="economic") if columns else (matrix, np.empty((0, 0)))
+        basis, triangle = (
+            linalg.qr(demeaned(matrix, groups), mode="economic") if columns else (matrix, np.empty((0, 0)))
+        )
         return cls(
             x=x,
             x_names=names,
@@ -112,18 +126,23 @@ class Design:
             basis=basis,
             triangle=triangle,
             redundant=redundant,
+            groups=groups,
         )
 
     def varied(self, **changes: Any) -> "Design":
         """Return the design for a changed recipe."""
         recipe = replace(self.recipe, **changes)
-        return self if recipe == self.recipe else self.build(self.x, self.x_names, self.components, recipe)
+        return (
+            self
+            if recipe == self.recipe
+            else self.build(self.x, self.x_names, self.components, recipe, self.groups)
+        )
 
     def extended(self, extra: np.ndarray) -> "Design":
         """Return a design whose basis also spans these columns. It serves to fit, but has no named coefficients."""
         basis = self.basis
-        for column in extra.T:
-            left = column - basis @ (basis.T @ column)
+        for column, within in zip(extra.T, demeaned(extra, self.groups).T, strict=True):
+            left = within - basis @ (basis.T @ within)
             if np.linalg.norm(left) > _SPANNED * np.linalg.norm(column):
                 left -= basis @ (basis.T @ left)
                 basis = np.column_stack([basis, left / np.linalg.norm(left)])
@@ -143,6 +162,16 @@ class Design:
     def varying(self) -> list[int]:
         """The columns of x other than a constant."""
         return np.flatnonzero(~is_constant(self.x)).tolist()
+
+    @property
+    def has_regressors(self) -> bool:
+        """Whether the mean differs between units."""
+        return bool(self.varying) or (self.groups is not None and len(self.groups.labels) > 1)
+
+    def residuals(self, vectors: np.ndarray) -> np.ndarray:
+        """Return what least squares on the regressors and the absorbed effects leaves."""
+        within = demeaned(vectors, self.groups)
+        return within - self.basis @ (self.basis.T @ within)
 
     def coefficients(self, in_basis: np.ndarray) -> np.ndarray:
         """Turn coefficients of the basis into those of the regressors."""

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ..inputs.regressors import PERFECT_WITH_LAGS
+from .absorbed import Absorber
 from .blocks import blocks_of
 from .design_matrix import Design
-from .information import Accuracy, Covariance, inverse_information
+from .information import Accuracy, Covariance, inverse_information, mean_slopes
 from .likelihood import Likelihood
 from .optimiser import TOLERANCE
 from .process import Process, State
@@ -41,7 +42,7 @@ class Specification:
                 blocks = blocks_of(self.process.components, y) if self.block_errors else None
                 theta, gamma, matrix = self.instruments.fit(y, self.process, self.design, blocks)
                 return Fit(self, y, theta, given_gamma=gamma, given_covariance=Covariance(matrix))
-            likelihood = Likelihood(self.process, y, self.design.basis)
+            likelihood = Likelihood(self.process, y, self.design.basis, self.design.groups)
             outcome = search(
                 likelihood,
                 self.tolerance,
@@ -66,7 +67,7 @@ class Specification:
 
     @cached_property
     def _has_regressors(self) -> bool:
-        return bool(self.design.varying)
+        return self.design.has_regressors
 
     def for_replicates(self, count: int) -> "Specification":
         """Return the specification for many quiet refits, of which only a test statistic is needed."""
@@ -112,10 +113,12 @@ class Fit:
 
     @cached_property
     def _regression(self) -> tuple[np.ndarray, np.ndarray, float]:
-        state, basis = self.state(), self.design.basis
-        unlagged, gamma = state.unlagged(self.y), self.given_gamma
+        state = self.state()
+        absorber = Absorber(self.design.groups, state.error)
+        basis, unlagged = absorber.residuals(self.design.basis), absorber.residuals(state.unlagged(self.y))
+        gamma = self.given_gamma
         if gamma is None:
-            weighted, gamma = state.weighted(basis), basis.T @ unlagged
+            weighted, gamma = state.weighted(basis), self.design.basis.T @ unlagged
             gamma = gamma + np.linalg.solve(basis.T @ weighted, weighted.T @ (unlagged - basis @ gamma))
         errors = unlagged - basis @ gamma.reshape(-1, 1)
         return gamma.ravel(), errors, float(np.vdot(errors, state.weighted(errors))) / len(errors)
@@ -142,8 +145,16 @@ class Fit:
 
     @property
     def trend(self) -> np.ndarray:
-        """``X beta``."""
+        """``X beta``, with any absorbed effects."""
+        if self.design.groups is not None:
+            return self.state().unlagged(self.y) - self.errors
         return self.design.basis @ self.gamma[:, None]
+
+    @property
+    def effects(self) -> np.ndarray:
+        """The absorbed effect of each group."""
+        assert self.design.groups is not None
+        return self.design.groups.means(self.trend - self.design.matrix @ self.beta[:, None])[:, 0]
 
     @cached_property
     def covariance(self) -> Covariance:
@@ -153,12 +164,29 @@ class Fit:
         assert self.jacobian_gradient is not None
         accuracy, state, basis = self.specification.accuracy, self.state(), self.design.basis
         with self.process.blas():
+            absorber = Absorber(self.design.groups, state.error)
             classical = inverse_information(
-                state, basis, self.trend, self.variance, self.jacobian_gradient, accuracy
+                state,
+                basis,
+                self.trend,
+                variance=self.variance,
+                gradient=self.jacobian_gradient,
+                accuracy=accuracy,
+                absorber=absorber,
             )
             if not self.specification.block_errors:
                 return classical
-            influence = likelihood_gradients(state, basis, self.y, self.errors) @ classical.matrix
+            gradients = likelihood_gradients(state, basis, self.y, self.errors)
+            absorbed = 0
+            if self.design.groups is not None:
+                absorbed = len(self.design.groups.labels)
+                expected = state.whitened(np.hstack([basis, -mean_slopes(state, self.trend)]))
+                gradients[:, :-1] -= (
+                    absorber.explained(expected) * state.whitened(self.errors) / self.variance
+                )
+            # The blocks allow for the parameters that they are shown. The absorbed effects were fitted too.
+            freedom = len(self.y) - gradients.shape[1]
+            influence = gradients @ classical.matrix * np.sqrt(freedom / max(freedom - absorbed, 1))
             return replace(
                 classical,
                 matrix=blocks_of(self.process.components, self.y).covariance(

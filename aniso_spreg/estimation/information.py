@@ -28,6 +28,7 @@ from ..linalg.probes import (
 )
 from ..linalg.spread_sampler import SpreadSampler
 from ..linalg.traces import product_traces
+from .absorbed import Absorber
 from .filters import Autoregressive, Conditional, MovingAverage
 from .process import State
 
@@ -87,18 +88,21 @@ def inverse_information(
     state: State,
     basis: np.ndarray,
     trend: np.ndarray,
+    *,
     variance: float,
     gradient: np.ndarray,
     accuracy: Accuracy,
+    absorber: Absorber,
 ) -> Covariance:
     """Invert the information by blocks, so that a y far from zero loses no digits.
 
     ``gradient`` is that of the log-determinants.
     """
     size, count = basis.shape
+    basis = absorber.residuals(basis)
     weighted = state.weighted(basis)
     inverse = np.linalg.inv(basis.T @ weighted)
-    slopes = mean_slopes(state, trend)
+    slopes = absorber.residuals(mean_slopes(state, trend))
     explained = inverse @ (weighted.T @ slopes)
     slopes -= basis @ explained
     known = slopes.T @ state.weighted(slopes) / variance - 2 * np.outer(gradient, gradient) / size

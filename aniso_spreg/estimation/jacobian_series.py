@@ -19,11 +19,11 @@ _DIFFERENCE = 1e-6
 
 
 def has_series(likelihood: Likelihood) -> bool:
-    """Tell whether the Jacobian term is that of one linear autoregression with few parameters."""
+    """Tell whether the model is one linear autoregression with few parameters and no absorbed effects."""
     terms = likelihood.process.terms
     if type(likelihood) is not Likelihood or len(terms) > 1 or not likelihood.is_compressed:
         return False
-    return terms[0].kind is Autoregressive and terms[0].size <= _MOST_PARAMETERS
+    return likelihood.groups is None and terms[0].kind is Autoregressive and terms[0].size <= _MOST_PARAMETERS
 
 
 class JacobianSeries:

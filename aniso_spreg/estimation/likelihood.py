@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..inputs.regressors import PERFECT_WITH_LAGS
+from .absorbed import Absorber, Groups, demeaned
 from .filters import Autoregressive, Conditional
 from .optimiser import Point
 from .process import Process, State
@@ -28,17 +29,23 @@ SumOfSquares = Callable[[np.ndarray, State], Squares]
 class Likelihood:
     """The concentrated likelihood of one y. ``basis`` is an orthonormal basis of the regressors."""
 
-    def __init__(self, process: Process, y: np.ndarray, basis: np.ndarray) -> None:
+    def __init__(
+        self, process: Process, y: np.ndarray, basis: np.ndarray, groups: Groups | None = None
+    ) -> None:
         self.process, self.size = process, len(y)
         self.unproven = False
+        self.groups = groups
         kinds = {term.kind if term.is_linear else None for term in process.terms}
         self.is_compressed = kinds in ({Autoregressive}, {Conditional})
         if process.lag is None:
+            y = demeaned(y, groups)
             y = y - basis @ (basis.T @ y)
         if process.terms[0].kind is Conditional:
             self._squares = _conditional(process, y, basis)
+        elif self.is_compressed and (groups is None or process.error is None):
+            self._squares = _compressed(process, y, basis, groups)
         else:
-            self._squares = (_compressed if self.is_compressed else _direct)(process, y, basis)
+            self._squares = _direct(process, y, basis, groups)
 
     def exact(self, theta: np.ndarray, skip_proof: bool = False) -> Point | None:
         """Evaluate at theta, or return None outside the admissible region.
@@ -93,25 +100,28 @@ def _least_squares(x: np.ndarray, target: np.ndarray, slopes: Callable[[np.ndarr
     return Squares(float(residual @ residual), jacobian.T @ residual, jacobian.T @ jacobian)
 
 
-def _direct(process: Process, y: np.ndarray, basis: np.ndarray) -> SumOfSquares:
+def _direct(process: Process, y: np.ndarray, basis: np.ndarray, groups: Groups | None) -> SumOfSquares:
     """Filter the data at each theta."""
 
-    def squares(_: np.ndarray, state: State) -> Squares:
-        unlagged = state.unlagged(y)
-        whitened = state.whitened(np.hstack([basis, unlagged]))
+    def squares(theta: np.ndarray, state: State) -> Squares:
+        state = state if state.filters else process.at(theta)
+        absorber = Absorber(groups, state.error)
+        columns = absorber.residuals(np.hstack([basis, state.unlagged(y)]))
+        whitened = state.whitened(columns)
 
         def slopes(beta: np.ndarray) -> np.ndarray:
-            return np.hstack(state.innovation_slopes(y, unlagged - basis @ beta[:, None]))
+            result = np.hstack(state.innovation_slopes(y, columns @ np.append(-beta, 1)[:, None]))
+            return result - absorber.explained(result)
 
         return _least_squares(whitened[:, :-1], whitened[:, -1], slopes)
 
     return squares
 
 
-def _compressed(process: Process, y: np.ndarray, basis: np.ndarray) -> SumOfSquares:
+def _compressed(process: Process, y: np.ndarray, basis: np.ndarray, groups: Groups | None) -> SumOfSquares:
     """Factorise ``[X, W_p y, y]`` and its error lags once, after which no cost grows with n."""
     lags = [] if process.lag is None else [w @ y for w in process.lag.operators]
-    responses = np.hstack([*lags, y])
+    responses = demeaned(np.hstack([*lags, y]), groups)
     responses -= basis @ (basis.T @ responses)
     if process.error is None:
         triangle = _triangle(responses, [])

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .absorbed import Absorber, Groups
 from .filters import Autoregressive, Conditional, Exponential, Filter, MovingAverage
 from .process import State
 
@@ -34,7 +35,9 @@ def require_unit_scores(kinds: list[type[Filter] | None]) -> None:
         )
 
 
-def likelihood_scores(state: State, basis: np.ndarray, y: np.ndarray, errors: np.ndarray) -> Scores:
+def likelihood_scores(
+    state: State, basis: np.ndarray, y: np.ndarray, errors: np.ndarray, groups: Groups | None = None
+) -> Scores:
     """Return the scores of the basis coefficients and theta, times the variance, given ``F y - X beta``.
 
     With innovations e and ``G_q = K_q inv(K)``, the score of unit i is ``-e_i (de/dtheta_q)_i + G_q[i, i] e_i^2``,
@@ -50,6 +53,11 @@ def likelihood_scores(state: State, basis: np.ndarray, y: np.ndarray, errors: np
     jacobian[count:] += 2 * own.T @ pulls
     traces = np.hstack(state.spread_transposed(innovations)).T @ np.hstack(state.spread(innovations))
     jacobian[count:, count:] += (traces + traces.T) / 2
+    if groups is not None:  # Neyman's projection frees the scores of those of the absorbed effects.
+        derivatives = pulls + np.pad(2 * own, ((0, 0), (count, 0)))
+        explained = Absorber(groups, state.error).explained(derivatives)
+        by_unit -= explained * innovations
+        jacobian -= explained.T @ pulls
     return Scores(by_unit, jacobian)
 
 

@@ -59,7 +59,7 @@ class BlockTest:
     def __init__(self, wide: Specification, within: Subspace, design: Design, hypothesis: str) -> None:
         require_unit_scores([term.kind for term in wide.process.terms])
         self._wide, self._design, self._hypothesis = wide, design, hypothesis
-        self.null: BlockNull = block_null(wide.process, within, has_regressors=bool(design.varying))
+        self.null: BlockNull = block_null(wide.process, within, has_regressors=design.has_regressors)
 
     @property
     def hypothesis(self) -> str:
@@ -136,7 +136,7 @@ class BlockTest:
         specification = replace(self._wide, process=null.fitted, design=design, tolerance=_TOLERANCE)
         fit = specification.fit(y, within=null.within)
         theta = null.in_full(fit.theta)
-        scores = likelihood_scores(null.full.at(theta), basis, y, fit.errors)
+        scores = likelihood_scores(null.full.at(theta), basis, y, fit.errors, design.groups)
         gamma = np.pad(fit.gamma, (0, basis.shape[1] - len(fit.gamma)))
         return scores, np.concatenate([gamma, theta]), fit.converged
 
@@ -167,9 +167,11 @@ class BlockTest:
 
     def _signal(self, y: np.ndarray) -> np.ndarray:
         """Return the part of y that the regressors explain, or the instruments, about its mean."""
-        if not self._design.varying and self._wide.instruments is None:
+        if not self._design.has_regressors and self._wide.instruments is None:
             return np.zeros_like(y)
         explained = self._exogenous @ (self._exogenous.T @ y)
+        if (groups := self._design.groups) is not None:
+            explained += groups.means(y)[groups.codes]
         return explained - explained.mean()
 
     @cached_property

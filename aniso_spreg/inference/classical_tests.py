@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..estimation.absorbed import Absorber
 from ..estimation.filters import Conditional
 from ..estimation.fit import Fit, Specification
 from ..estimation.information import inverse_information, mean_slopes, spread_diagonals
@@ -60,7 +61,15 @@ def score(wide: Specification, narrow: Fit, theta: np.ndarray) -> float:
     slopes = [] if state.lag is None else [np.vdot(slope, weighted) for slope in state.lag.slopes(narrow.y)]
     slopes += [] if state.error is None else list(state.error.square_slopes(errors))
     scores = np.concatenate([basis.T @ weighted[:, 0], narrow.variance * gradient - slopes]) / narrow.variance
-    covariance = inverse_information(state, basis, narrow.trend, narrow.variance, gradient, wide.accuracy)
+    covariance = inverse_information(
+        state,
+        basis,
+        narrow.trend,
+        variance=narrow.variance,
+        gradient=gradient,
+        accuracy=wide.accuracy,
+        absorber=Absorber(wide.design.groups, state.error),
+    )
     return float(scores @ covariance.matrix[:-1, :-1] @ scores)
 
 
@@ -77,9 +86,11 @@ def robust_score(wide: Specification, narrow: Fit, theta: np.ndarray, restrictio
     state.prepare()
     innovations, count = state.whitened(narrow.errors), basis.shape[1]
     diagonals, squares = spread_diagonals(state, wide.accuracy), innovations**2
-    slopes, open_basis = state.whitened(mean_slopes(state, narrow.trend)), state.whitened(narrow.design.basis)
+    absorber = Absorber(wide.design.groups, state.error)
+    slopes = state.whitened(absorber.residuals(mean_slopes(state, narrow.trend)))
+    open_basis = state.whitened(absorber.residuals(narrow.design.basis))
     slopes -= open_basis @ np.linalg.lstsq(open_basis, slopes, rcond=None)[0]
-    linear = np.hstack([-state.whitened(basis), slopes])
+    linear = np.hstack([-state.whitened(absorber.residuals(basis)), slopes])
 
     def pair(vectors: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
         vectors = np.abs(innovations) * vectors

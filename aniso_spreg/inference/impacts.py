@@ -14,16 +14,18 @@ from ..estimation.design_matrix import Lag
 from ..estimation.filters import Autoregressive, Exponential, Filter
 from ..estimation.fit import Fit
 from ..inputs.coordinates import Surface
-from ..linalg.column_blocks import column_blocks, identity_columns
 from ..linalg.engines import choose_engine
-from ..linalg.exponential import exponential_diagonals
+from ..linalg.exponential import ROUNDING, exponential_diagonals, series_length
 from ..linalg.gram import off_diagonal
+from ..linalg.probes import COLUMNS_UP_TO
 from ..runtime.replicates import progress_bar
-from ..runtime.threads import in_threads, serial_blas
-from ..weights.bearings import bearings_of
 from ..weights.direction_shapes import Arc
+from .sector_sums import SectorSums
 
 _STEP = 1e-3
+# On a large map the series of an exponential ends where its terms are bound to be smaller than these.
+_SMALLEST_TERM = 1e-8
+_SMALLEST_TERM_OF_SLOPES = 1e-4
 
 
 class Impacts:
@@ -56,41 +58,29 @@ class Impacts:
         values, errors = (array.transpose(0, 2, 1).reshape(len(index), -1) for array in (values, errors))
         return _frame(["direct", "indirect", "total", "emitted"], values, errors, index)
 
-    def by_direction(self, xy: np.ndarray, surface: Surface, arcs: list[Arc], progress: bool) -> pd.DataFrame:
-        """Split the mean indirect impact by the sector in which the changed unit lies. This takes n solves."""
-        size, count, noise = len(xy), len(arcs), surface.noise(xy)
+    def by_direction(self, xy: np.ndarray, surface: Surface, arcs: list[Arc]) -> pd.DataFrame:
+        """Split the mean indirect impact by the sector in which the changed unit lies."""
         lag = self._filter(self.theta)
         transposes = [
             None if key == Lag() else m.T.tocsr() for key, m in zip(self.lags, self.matrices, strict=True)
         ]
 
-        def block_sums(block: slice) -> np.ndarray:
-            rows = identity_columns(size, block)
-            own = rows.ravel() > 0
-            vectors = surface.separation(np.tile(xy[block], (size, 1)), np.repeat(xy, rows.shape[1], axis=0))
-            sector = bearings_of(*vectors, noise).sector(arcs[0].start, arcs[0].width, count) + 2
-            sector[own] = 0
-            parts = [rows]
+        def rows(vectors: np.ndarray) -> list[list[np.ndarray]]:
+            parts = [vectors]
             if lag is not None:
-                rows = lag.undo(rows, True)
-                parts = [rows, *(lag.undo(slope, True) for slope in lag.slopes(-rows, True))]
-            bar.update(1)
-            return np.array(
-                [
-                    [np.bincount(sector, (p if t is None else t @ p).ravel(), count + 2) for t in transposes]
-                    for p in parts
-                ]
-            )
+                vectors = lag.undo(vectors, True)
+                parts = [vectors, *(lag.undo(slope, True) for slope in lag.slopes(-vectors, True))]
+            return [[part if matrix is None else matrix @ part for matrix in transposes] for part in parts]
 
-        blocks = column_blocks(size)
-        with progress_bar(progress, "impacts", len(blocks)) as bar, serial_blas():
-            sums = block_sums(blocks[0]) + sum(in_threads(block_sums, blocks[1:]))
-        means = (sums[..., 2:] + sums[..., 1:2] / count) / size
+        sums = SectorSums(rows=rows, xy=xy, surface=surface, arcs=arcs)
+        means, split_error = sums.means(self.fit.design.components.links, self.fit.specification.accuracy)
         values, errors = self._combined(means[0], means[1:])
         index = pd.MultiIndex.from_product(
             [self.regressors, [arc.middle for arc in arcs]], names=["regressor", "direction"]
         )
-        return _frame(["indirect"], values.reshape(-1, 1), errors.reshape(-1, 1), index)
+        frame = _frame(["indirect"], values.reshape(-1, 1), errors.reshape(-1, 1), index)
+        frame.attrs["split_error"] = split_error
+        return frame
 
     def _filter(self, theta: np.ndarray) -> Filter | None:
         return self.term.kind(self.term, theta) if self.term else None
@@ -99,27 +89,32 @@ class Impacts:
         """Return summaries of the unit impacts of each lag, and their central differences in theta."""
         diagonals = self._diagonal_finder()
 
-        def summaries(theta: np.ndarray) -> np.ndarray:
+        def summaries(theta: np.ndarray, smallest_term: float) -> np.ndarray:
             lag, ones = self._filter(theta), np.ones((len(self.fit.y), 1))
             sums = np.hstack([matrix @ ones for matrix in self.matrices])
             totals, outflow = (sums, ones) if lag is None else (lag.undo(sums), lag.undo(ones, True))
-            direct, emitted = diagonals(lag), [matrix.T @ outflow[:, 0] for matrix in self.matrices]
+            direct, emitted = (
+                diagonals(lag, smallest_term),
+                [matrix.T @ outflow[:, 0] for matrix in self.matrices],
+            )
             return summarise(np.stack([direct, totals.T - direct, totals.T, emitted], axis=1))
 
-        with self.fit.process.blas():
-            centre, slopes = summaries(self.theta), []
+        shown = self.fit.specification.accuracy.progress
+        with self.fit.process.blas(), progress_bar(shown, "impacts", len(self.theta)) as bar:
+            centre = summaries(self.theta, _SMALLEST_TERM)
+            slopes = []
             sizes = np.sqrt(self.fit.theta_covariance.diagonal()[: len(self.theta)])
             for step in np.diag(_STEP * np.nan_to_num(sizes, nan=1e-3)):
-                slopes.append(
-                    (summaries(self.theta + step) - summaries(self.theta - step)) / (2 * step.sum())
-                )
+                above, below = (summaries(self.theta + h, _SMALLEST_TERM_OF_SLOPES) for h in (step, -step))
+                slopes.append((above - below) / (2 * step.sum()))
+                bar.update(1)
         return centre, np.reshape(slopes, (len(self.theta), *centre.shape))
 
-    def _diagonal_finder(self) -> Callable[[Filter | None], np.ndarray]:
+    def _diagonal_finder(self) -> Callable[[Filter | None, float], np.ndarray]:
         """Return a function that gives the diagonal of ``inv(F) @ L`` for each lag."""
         own = np.array([matrix.diagonal() for matrix in self.matrices])
         if self.term is None:
-            return lambda _: own
+            return lambda *_: own
         if self.term.kind is not Autoregressive:
             return self._exponential_diagonals
         links, engine = self.term.components.links, self.term.engine
@@ -128,7 +123,7 @@ class Impacts:
             engine = choose_engine(links, self.term.method)
         lagged = [links.values_of(matrix) for matrix in self.matrices]
 
-        def diagonals(lag: Filter | None) -> np.ndarray:
+        def diagonals(lag: Filter | None, _: float) -> np.ndarray:
             assert isinstance(lag, Autoregressive)
             factor = (
                 lag.factor if links is lag.links else engine.factor(-links.values_of(lag.links.matrix(lag.b)))
@@ -140,10 +135,15 @@ class Impacts:
 
         return diagonals
 
-    def _exponential_diagonals(self, lag: Filter | None) -> np.ndarray:
+    def _exponential_diagonals(self, lag: Filter | None, smallest_term: float) -> np.ndarray:
         assert isinstance(lag, Exponential)
         if not lag.links.is_dense:
-            return exponential_diagonals(lag.links.matrix(-lag.b), lag.norm, self.matrices)
+            estimate = Exponential(
+                lag.term, self.theta
+            )  # so that both sides of a difference get the same terms
+            is_cut = lag.links.size > COLUMNS_UP_TO and self.fit.specification.accuracy.mode != "exact"
+            terms = series_length(estimate.norm, smallest_term if is_cut else ROUNDING)
+            return exponential_diagonals(lag.links.matrix(-lag.b), terms, self.matrices)
         rows = lag.undo(np.eye(lag.links.size), True)
         return np.array([np.ravel(matrix.multiply(rows).sum(axis=0)) for matrix in self.matrices])
 

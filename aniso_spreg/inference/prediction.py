@@ -6,35 +6,48 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ..estimation.filters import Autoregressive, Conditional, Exponential, MovingAverage, Term
 from ..estimation.fit import Fit
 from ..estimation.process import Process, State
+from ..inputs.group_labels import read_group_labels
 from ..inputs.reference_frames import require_same_frame
 from ..inputs.regressors import CONSTANT, is_constant, read_fitted_columns
 from ..inputs.rows import align
 from ..inputs.tables import read_column
-from ..linalg.column_blocks import column_blocks, identity_columns, sparse_identity_blocks
+from ..linalg.column_blocks import sparse_identity_blocks
 from ..linalg.engines import choose_engine
+from ..linalg.exponential import ROUNDING, exponential_action
 from ..linalg.gram import Gram, off_diagonal
-from ..runtime.errors import listing
+from ..linalg.probes import COLUMNS_UP_TO
+from ..linalg.saddle_point import saddle_point_solve
+from ..runtime.errors import counted, listing
 from ..runtime.memory import require_memory
+from ..runtime.threads import in_threads
 from ..weights.component_set import ComponentSet
 from ..weights.description import BASE
 from ..weights.model_weights import read_components
 from .direction import has_direction
 
 _REMEDY = "Predict fewer units at a time, or use weights with fewer links."
+_SMALLEST_ENTRY = 1e-9  # of the terms of an exponential, on a large map
 
 
-def predict(fit: Fit, given: list[str], x: Any, w: Any, y: Any, w_error: Any) -> pd.DataFrame:
+def predict(
+    fit: Fit, given: list[str], x: Any, w: Any, y: Any, w_error: Any, absorb: Any = None
+) -> pd.DataFrame:
     """Predict from a fit whose x had the columns ``given``."""
     components = read_components(w).meaning_as_in(fit.design.components, "w")
     tables = {} if x is None else {"x": read_fitted_columns(x, given)}
     if given and x is None and fit.design.varying:
         raise ValueError(f"x must hold the regressors {listing(given, 8)}.")
     tables |= {} if y is None else {"y": read_column(y, "y")}
+    if (absorb is None) != (fit.design.groups is None):
+        raise ValueError(
+            "predict needs absorb, the group of each unit, if and only if the model was fitted with it."
+        )
+    if absorb is not None:
+        tables["absorb"], labels = read_group_labels(absorb, "absorb")
     aligned = align(components.rows, tables, None, gaps_allowed=("y",))
     components = components.among(aligned)
     _require_same_directions(fit.design.components, components)
@@ -53,6 +66,8 @@ def predict(fit: Fit, given: list[str], x: Any, w: Any, y: Any, w_error: Any) ->
     trend = np.zeros((size, 1))
     for coefficient, column in zip(fit.beta, design.columns, strict=True):
         trend[:, 0] += coefficient * column.values(columns, components)
+    if absorb is not None:
+        trend[:, 0] += _effects_of(fit, labels[aligned.values["absorb"][:, 0].astype(int)])
     with process.blas():
         mean, variance = state.reduced(trend), np.zeros(size)
         observed = aligned.values.get("y", np.full((size, 1), np.nan))
@@ -65,9 +80,21 @@ def predict(fit: Fit, given: list[str], x: Any, w: Any, y: Any, w_error: Any) ->
     return pd.DataFrame(result | {"std_err": np.sqrt(fit.variance * variance)}, index=aligned.rows.labels)
 
 
+def _effects_of(fit: Fit, labels: pd.Index) -> np.ndarray:
+    assert fit.design.groups is not None
+    positions = fit.design.groups.labels.get_indexer(labels)
+    if (positions < 0).any():
+        new = labels[positions < 0].unique()
+        raise ValueError(
+            f"absorb has {counted(len(new), 'group')} that the fit did not have ({listing(new)}), so their "
+            "effects are unknown. Leave out their units, or give them the label of a fitted group."
+        )
+    return fit.effects[positions]
+
+
 def _require_same_directions(fitted: ComponentSet, new: ComponentSet) -> None:
     if has_direction(fitted) and fitted.places is not None and new.places is not None:
-        require_same_frame(fitted.places, new.places, (fitted.rows.labels, new.rows.labels))
+        require_same_frame(fitted.places[:2], new.places[:2], (fitted.rows.labels, new.rows.labels))
 
 
 def _on_new_weights(process: Process, components: ComponentSet, w_error: Any) -> Process:
@@ -105,45 +132,50 @@ def _conditional(state: State, surprise: np.ndarray, unknown: np.ndarray) -> tup
         links = off_diagonal(block)
         factor = choose_engine(links, method).factor_unchecked(links.values_of(block), block.diagonal())
         return factor.solve(-(precision @ surprise)), factor.selected_inverse().diagonal
-    if unknown.all() and (isinstance(lag, Exponential) or isinstance(error, MovingAverage)):
-        return surprise, _marginal_variances(state, size)
     identity = sparse.eye_array(size, format="csr")
+    inner = lag.matrix() if isinstance(lag, Autoregressive) else identity
     if isinstance(error, MovingAverage):
-        inner = lag.matrix() if isinstance(lag, Autoregressive) else identity
-        return _by_saddle_point(error.matrix(), inner[:, unknown], inner @ surprise)
+        return _with_moving_average(error.matrix(), inner, surprise, unknown)
     if isinstance(lag, Exponential):
-        picked = sparse.csr_array(sparse.diags_array(unknown.astype(float)))
-        matrix = sparse.csr_array(lag.apply(picked.toarray() if lag.links.is_dense else picked))
+        if unknown.all():
+            return surprise, _exponential_variances(lag)
+        matrix = sparse.csr_array(
+            _exponential_columns(lag, 1, sparse.diags_array(unknown.astype(float)).tocsr())
+        )
     else:
-        inner, outer = (f.matrix() if isinstance(f, Autoregressive) else identity for f in (lag, error))
-        matrix = outer @ inner
+        matrix = error.matrix() @ inner if isinstance(error, Autoregressive) else inner
     pull = (matrix.T @ state.whitened(state.unlagged(surprise)))[unknown]
     return Gram(matrix, method, _REMEDY, unknown).solve(matrix, -pull)
 
 
-def _marginal_variances(state: State, size: int) -> np.ndarray:
-    """Sum the squared responses to each innovation. They stay sparse unless an autoregression spreads them."""
-    variances = np.zeros(size)
-    if type(state.lag) is Autoregressive or state.filters[0].links.is_dense:
-        for block in column_blocks(size):
-            variances += np.sum(state.reduced(state.coloured(identity_columns(size, block))) ** 2, axis=1)
-        return variances
-    for columns in sparse_identity_blocks(size):
-        responses: Any = state.reduced(state.coloured(columns))
-        variances += np.ravel(responses.power(2).sum(axis=1))
+def _exponential_columns(lag: Exponential, sign: int, columns: Any) -> Any:
+    """Multiply sparse columns of the identity by ``expm(sign * B)``. They stay sparse if B is."""
+    if lag.links.is_dense:
+        return exponential_action(sign * lag.operator, lag.norm, columns.toarray())[0]
+    negligible = _SMALLEST_ENTRY if lag.links.size > COLUMNS_UP_TO else ROUNDING
+    return exponential_action(sign * lag.operator, lag.norm, columns, negligible=negligible)[0]
+
+
+def _exponential_variances(lag: Exponential) -> np.ndarray:
+    """Sum the squared responses to each innovation."""
+
+    def squares(columns: sparse.csc_array) -> np.ndarray:
+        responses = _exponential_columns(lag, -1, columns)
+        return np.ravel((responses * responses).sum(axis=1))
+
+    blocks, variances = list(sparse_identity_blocks(lag.links.size)), np.zeros(lag.links.size)
+    for start in range(0, len(blocks), 16):
+        variances += sum(in_threads(squares, blocks[start : start + 16]))
     return variances
 
 
-def _by_saddle_point(
-    average: sparse.csr_array, columns: sparse.csr_array, known: np.ndarray
+def _with_moving_average(
+    average: sparse.csr_array, lag: sparse.csr_array, surprise: np.ndarray, unknown: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """With a moving average C, ``P_uu = A_u' inv(C C') A_u`` is the Schur complement of a sparse system."""
-    size, count = columns.shape
+    """With a moving average C and a lag filter A, the precision is ``A' inv(C C') A``."""
+    size = len(unknown)
+    if unknown.all() and lag.nnz == size:
+        return surprise, np.ravel(average.power(2).sum(axis=1))
     products = np.square(np.bincount(average.indices), dtype=float).sum()
     require_memory(64 * min(products, size**2), f"The covariance of {size:,} rows", _REMEDY)
-    lu = splu(sparse.block_array([[average @ average.T, columns], [columns.T, None]], format="csc"))
-    variances = np.empty(count)
-    for block in column_blocks(count, size + count):
-        rows = slice(size + block.start, size + block.stop)
-        variances[block] = -lu.solve(identity_columns(size + count, rows))[rows].diagonal()
-    return lu.solve(np.vstack([-known, np.zeros((count, 1))]))[size:], variances
+    return saddle_point_solve(sparse.csr_array(average @ average.T), lag, unknown, -(lag @ surprise))

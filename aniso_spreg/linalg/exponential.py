@@ -13,19 +13,19 @@ from scipy import sparse
 from ..runtime.threads import in_threads
 from .column_blocks import sparse_identity_blocks
 
-_NEGLIGIBLE = 2.0**-56
+ROUNDING = 2.0**-56
 
 
 def exponential_action(
-    b: Any, norm: float, vectors: Any, directions: Sequence[Any] = ()
+    b: Any, norm: float, vectors: Any, directions: Sequence[Any] = (), negligible: float = ROUNDING
 ) -> tuple[Any, list[Any]]:
     """Return ``expm(B) @ V`` and its derivative along each direction, to rounding, by Taylor's series.
 
     ``norm`` is any operator norm of B. V may be sparse columns of the identity; they stay sparse,
-    because terms far below rounding are dropped.
+    because entries of a term below ``negligible`` are dropped.
     """
     steps = max(1, ceil(norm / 2))
-    terms = _series_length(norm / steps)
+    terms = series_length(norm / steps, negligible)
     value, slopes = vectors, [0 * vectors for _ in directions]
     for _ in range(steps):
         term, slope_terms = value, slopes
@@ -35,7 +35,7 @@ def exponential_action(
             ]
             term = (b @ term) / (k * steps)
             if sparse.issparse(term):
-                term.data[np.abs(term.data) < _NEGLIGIBLE] = 0
+                term.data[np.abs(term.data) < negligible] = 0
                 term.eliminate_zeros()
             value = value + term
             slopes = [total + part for total, part in zip(slopes, slope_terms, strict=True)]
@@ -43,9 +43,9 @@ def exponential_action(
 
 
 def exponential_diagonals(
-    b: sparse.csr_array, norm: float, matrices: Sequence[sparse.csr_array]
+    b: sparse.csr_array, terms: int, matrices: Sequence[sparse.csr_array]
 ) -> np.ndarray:
-    """Return the diagonal of ``expm(B) @ L`` for each L.
+    """Return the diagonal of ``expm(B) @ L`` for each L, from so many terms of the series.
 
     The diagonal of ``B^k L`` needs only rows of one half of the power and columns of the other, which
     reach half as far and so are much sparser than the exponential.
@@ -55,7 +55,7 @@ def exponential_diagonals(
     def block_diagonals(identity: sparse.csc_array) -> np.ndarray:
         rows, columns = identity.T.tocsr(), [(matrix @ identity).T.tocsr() for matrix in matrices]
         total = np.zeros((len(matrices), rows.shape[0]))
-        for k in range(_series_length(norm)):
+        for k in range(terms):
             if k % 2:
                 rows = rows @ b
             elif k:
@@ -66,10 +66,10 @@ def exponential_diagonals(
     return np.hstack(in_threads(block_diagonals, list(sparse_identity_blocks(b.shape[0]))))
 
 
-def _series_length(norm: float) -> int:
+def series_length(norm: float, negligible: float) -> int:
     """Return how many terms of Taylor's series matter."""
     terms, bound = 1, 1.0
-    while bound > _NEGLIGIBLE:
+    while bound > negligible:
         bound *= norm / terms
         terms += 1
     return terms

@@ -107,13 +107,14 @@ def analyse(links: Links) -> Analysis:
 
 
 def _best_tree(graph: sparse.csr_array, adjacency: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, ...]:
-    """Order by dissection. If that leaves more work than a map would, try minimum degree too."""
+    """Order by dissection, or by minimum degree where the graph is too thin or too tangled for a map."""
 
     def work(tree: tuple[np.ndarray, ...]) -> float:
         return float(np.square(tree[3], dtype=float).sum())
 
-    tree = _column_tree(adjacency, fill_reducing_order(graph).astype(np.int64))
-    if work(tree) <= _MOST_WORK_OF_A_MAP * (graph.nnz + graph.shape[0]) ** 1.5:
+    is_nearly_a_forest = graph.nnz < 3 * graph.shape[0]
+    tree = _column_tree(adjacency, fill_reducing_order(graph, by_degree=is_nearly_a_forest).astype(np.int64))
+    if is_nearly_a_forest or work(tree) <= _MOST_WORK_OF_A_MAP * (graph.nnz + graph.shape[0]) ** 1.5:
         return tree
     other = _column_tree(adjacency, fill_reducing_order(graph, by_degree=True).astype(np.int64))
     return min(tree, other, key=work)

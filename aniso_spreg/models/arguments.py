@@ -7,17 +7,20 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ..estimation.absorbed import Groups
 from ..estimation.design_matrix import Design
 from ..estimation.fit import Specification
 from ..estimation.process import Process
+from ..inputs.group_labels import read_group_labels
 from ..inputs.link_lengths import check_source
-from ..inputs.regressors import read_regressors, require_estimable, with_constant
+from ..inputs.regressors import read_regressors, with_constant
 from ..inputs.rows import Rows, align
 from ..inputs.tables import Table, read_column
 from ..runtime.errors import DataWarning, EndogeneityWarning, listing, warn
 from ..weights.component_set import ComponentSet
 from ..weights.model_weights import read_components
 from .degenerate_weights import require_error_term_identified
+from .fixed_effects import groups_of, require_absorbable, require_estimable_design, small_group_notes
 from .options import Options
 
 _NEAR_COPY = 0.95
@@ -39,6 +42,7 @@ class Sample:
     name_ds: str = "unknown"
     remark: str | None = None
     others: dict[str, np.ndarray] = field(default_factory=dict)
+    groups: Groups | None = None
 
 
 def read_variables(y: Any, x: Any, name_x: Sequence[str] | None = None) -> tuple[dict[str, Table], list[str]]:
@@ -77,10 +81,13 @@ def read_sample(
     missing: str,
     name_x: Sequence[str] | None,
     others: Mapping[str, Table] | None = None,
+    absorb: Any = None,
 ) -> tuple[Sample, ComponentSet, ComponentSet | None]:
     """Align y, x and the error weights with the weights."""
     components = read_components(w)
     tables, names = read_variables(y, x, name_x)
+    if absorb is not None:
+        tables["absorb"], labels = read_group_labels(absorb, "absorb")
     aligned = align(components.rows, {**tables, **(others or {})}, missing)
     error = None
     if w_error is not None:
@@ -88,7 +95,10 @@ def read_sample(
     components = components.among(aligned)
     weights = np.abs(components.values).sum(axis=0) if components.base is None else components.base
     check_source(tables["y"], aligned, components.links, weights)
-    return sample_of(aligned.rows, aligned.values, tables, names), components, error
+    sample = sample_of(aligned.rows, aligned.values, tables, names)
+    if absorb is not None:
+        sample = replace(sample, groups=groups_of(aligned.values["absorb"], labels))
+    return sample, components, error
 
 
 def specify(
@@ -97,12 +107,16 @@ def specify(
     components: ComponentSet,
     options: Options,
     error: ComponentSet | None = None,
+    groups: Groups | None = None,
 ) -> Specification:
     """Build the specification that the options describe."""
     process = Process.of(options.model, components, w_error=error, method=options.method)
-    x, names = with_constant(x, given, options.constant)
+    x, names = with_constant(x, given, options.constant or groups is not None)
+    if groups is not None:
+        require_absorbable(process)
+        x, names = x[:, 1:], names[1:]
     with process.blas():
-        design = Design.build(x, names, components, options.recipe(x, names, given))
+        design = Design.build(x, names, components, options.recipe(x, names, given), groups)
     return Specification(
         process, design, options.accuracy, instruments=options.instruments, block_errors=options.block_errors
     )
@@ -120,17 +134,17 @@ def specify_for(
 
     It shares the symbolic analysis of ``like``, whose components must lie on the same links.
     """
-    specification = specify(sample.x, sample.name_x, components, options, error)
+    specification = specify(sample.x, sample.name_x, components, options, error=error, groups=sample.groups)
     design = specification.design
     if like is not None:
         specification = replace(
             specification, process=like.process.mapped(lambda term: term.with_components(components))
         )
     with specification.process.blas():
-        require_estimable(sample.y[:, 0], design.matrix, design.names, len(specification.process.names))
+        require_estimable_design(sample.y, design, len(specification.process.names))
         require_error_term_identified(specification.process, design, sample.y)
     if not quiet:
-        for note in redundancy_notes(design):
+        for note in redundancy_notes(design) + small_group_notes(design):
             warn(note, DataWarning)
         for note in ordering_notes(specification.process, sample.y):
             warn(note, EndogeneityWarning)

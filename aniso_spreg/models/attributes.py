@@ -70,8 +70,10 @@ class Results(Tabular):
 
     @property
     def n_params(self) -> int:
-        """The true number of coefficients, ``len(betas)``. The variance is not counted."""
-        return len(self._fit.design.columns) + len(self._fit.theta)
+        """The true number of coefficients, ``len(betas)`` and any absorbed effects. The variance is not counted."""
+        design = self._fit.design
+        absorbed = 0 if design.groups is None else len(design.groups.labels)
+        return len(design.columns) + absorbed + len(self._fit.theta)
 
     @property
     def k(self) -> int:

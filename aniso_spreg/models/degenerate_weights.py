@@ -16,10 +16,15 @@ def require_error_term_identified(process: Process, design: Design, y: np.ndarra
         return
     components = process.error.components
     weights = components.values[0] if components.base is None else components.base
-    residuals = y - design.basis @ (design.basis.T @ y)
+    residuals = design.residuals(y)
     lagged = components.links.matrix(weights) @ residuals
     beside = lagged - residuals * (np.vdot(residuals, lagged) / np.vdot(residuals, residuals))
     if np.linalg.norm(beside) < 1e-5 * np.linalg.norm(lagged):
+        if design.groups is not None:
+            raise ValueError(
+                "w links units in equal blocks, and absorb has an effect for each block, so the error term is "
+                "not identified. Leave out absorb, or use weights that differ within a block."
+            )
         links = components.links
         first = slice(None, None, 1 + links.count // 10_000)
         same = (design.matrix[links.rows[first]] == design.matrix[links.columns[first]]).all(axis=0)

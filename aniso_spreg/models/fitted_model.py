@@ -30,6 +30,7 @@ from ..weights.network import read_places
 from .arguments import Sample, read_sample, specify_for
 from .attributes import LagResults, Results, result
 from .figures import draw_fit, verdict_of
+from .fixed_effects import column_of
 from .options import Options
 from .spreg_keywords import Extras
 from .spreg_sections import extra_sections
@@ -51,6 +52,7 @@ class Model(Results):
 
     _default_test = "lr"
     _formula: Formula | None = None
+    _absorbed_column: str | None = None
     _extras = Extras()
 
     def _estimate(
@@ -61,11 +63,14 @@ class Model(Results):
         options: Options,
         *,
         w_error: Any = None,
+        absorb: Any = None,
         missing: str,
         name_x: Sequence[str] | None,
         **names: Any,
     ) -> None:
-        sample, components, error = read_sample(y, x, w, w_error=w_error, missing=missing, name_x=name_x)
+        sample, components, error = read_sample(
+            y, x, w, w_error=w_error, missing=missing, name_x=name_x, absorb=absorb
+        )
         self._fit_sample(sample, components, options, error=error, **names)
 
     def _fit_sample(
@@ -100,12 +105,16 @@ class Model(Results):
         frame
             The data.
         w, **options
-            As for the class.
+            As for the class. ``absorb`` may name a column.
         """
         rows = w._set.rows if hasattr(w, "_set") else None
         y, x, constant, learnt = read_formula(formula, frame, dropped_by_weights(frame, rows))
+        absorb = options.get("absorb")
+        if absorb is not None:
+            options["absorb"] = column_of(frame, absorb)
         model = cls(y, x, w, **{"constant": constant, **options})  # type: ignore[call-arg]
         model._formula = learnt
+        model._absorbed_column = absorb if isinstance(absorb, str) else None
         return model
 
     @cached_property
@@ -204,14 +213,15 @@ class Model(Results):
     def impacts(
         self, by: str | None = None, *, q: int = 4, start: float | str | None = None, coords: Any = None
     ) -> pd.DataFrame:
-        """Return the effects on y of a unit change in each regressor, exactly, for any weights.
+        """Return the effects on y of a unit change in each regressor, for any weights.
 
         Parameters
         ----------
         by
             None gives means over the units. "unit" gives the impacts on each unit, and the total that a
             change there ``emitted``. "direction" splits the mean indirect impact by where the changed
-            unit lies, as seen from the unit affected; its time grows with the square of n.
+            unit lies, as seen from the unit affected. Above 2,000 rows the split is estimated,
+            and ``attrs["split_error"]`` bounds its error as a share of the whole (at most 0.001).
         q, start
             The sectors for "direction". By default the first is centred on east.
         coords
@@ -238,11 +248,11 @@ class Model(Results):
         width = 360 / read_count(q, "q", 1)
         first = -width / 2 if start is None else read_angle(start, "start")
         arcs = [Arc((first + k * width) % 360, width, False) for k in range(q)]
-        return impacts.by_direction(
-            places.xy, places.surface, arcs, self._fit.specification.accuracy.progress
-        )
+        return impacts.by_direction(places.xy, places.surface, arcs)
 
-    def predict(self, x: Any, w: Any, y: Any = None, *, w_error: Any = None) -> pd.DataFrame:
+    def predict(
+        self, x: Any, w: Any, y: Any = None, *, w_error: Any = None, absorb: Any = None
+    ) -> pd.DataFrame:
         """Predict y on old and new units.
 
         Parameters
@@ -253,6 +263,8 @@ class Model(Results):
             Weights over all units, built as for the fit.
         y
             The observed values, with NaN where they are unknown.
+        absorb
+            The group of each unit, if the fit absorbed groups. A column that ``from_formula`` named is taken from x.
 
         Returns
         -------
@@ -262,7 +274,9 @@ class Model(Results):
             deviation of y about it, taking the estimates as true. It is 0 where y is observed.
         """
         regressors = x if self._formula is None else self._formula.regressors(x, self._sample.name_x)
-        return predict(self._fit, self._sample.name_x, regressors, w, y, w_error)
+        if isinstance(x, pd.DataFrame):
+            absorb = column_of(x, self._absorbed_column if absorb is None else absorb)
+        return predict(self._fit, self._sample.name_x, regressors, w, y=y, w_error=w_error, absorb=absorb)
 
     @result
     def stability(self) -> Stability:

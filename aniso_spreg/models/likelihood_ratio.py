@@ -8,6 +8,7 @@ import numpy as np
 from ..estimation.filters import Autoregressive
 from ..reporting.hypothesis import HypothesisTest, chi_squared_test
 from ..runtime.errors import ConvergenceWarning, DataWarning, IdentificationWarning, listing, warn
+from ..runtime.memory import require_memory
 from .fitted_model import Model
 
 _ROUNDING = 1e-4
@@ -99,8 +100,14 @@ class _Fitted:
         kinds: dict[str, type] = {
             term: Autoregressive for term, name in (("lag", "rho"), ("error", "lam")) if hasattr(model, name)
         }
-        is_nonlinear, row_sums = False, []
+        is_nonlinear, row_sums, count = False, [], len(model.betas)
         if isinstance(model, Model):
+            count = model.n_params
+            if (groups := model._fit.design.groups) is not None:
+                require_memory(
+                    32.0 * len(y) * count, "Comparing models with absorbed effects", "Use their test()."
+                )
+                x = np.hstack([groups.dummies.toarray(), x])
             process = model._fit.process
             kinds = {name: term.kind for name, term in process.named_terms.items()}
             is_nonlinear = not all(term.is_linear for term in process.terms)
@@ -112,7 +119,7 @@ class _Fitted:
             x=x,
             lags=lags,
             logll=float(np.ravel(model.logll)[0]),
-            count=len(model.betas),
+            count=count,
             kinds=kinds,
             is_durbin=getattr(model, "slx_lags", 0) > 0,
             row_sums=row_sums,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..inference.stability import Stability, stability_of
 from ..inputs.options import read_choice
@@ -29,6 +30,7 @@ class _MaximumLikelihood(Model):
         slx_directional: bool = False,
         constant: bool = True,
         row_sums: bool = False,
+        absorb: Any = None,
         robust: str | None = None,
         method: str = "auto",
         missing: str = "raise",
@@ -54,7 +56,16 @@ class _MaximumLikelihood(Model):
             progress=progress,
         )
         self._estimate(
-            y, x, w, options, missing=missing, name_x=name_x, name_y=name_y, name_w=name_w, name_ds=name_ds
+            y,
+            x,
+            w,
+            options,
+            absorb=absorb,
+            missing=missing,
+            name_x=name_x,
+            name_y=name_y,
+            name_w=name_w,
+            name_ds=name_ds,
         )
 
     @property
@@ -71,6 +82,12 @@ class _MaximumLikelihood(Model):
     def schwarz(self) -> float:
         """``k log(n) - 2 logll``, with spreg's ``k``."""
         return float(self.k * np.log(self.n) - 2 * self.logll)
+
+    @result
+    def effects(self) -> pd.Series | None:
+        """The fixed effect of each group of ``absorb``, or None without it."""
+        groups = self._fit.design.groups
+        return None if groups is None else pd.Series(self._fit.effects, groups.labels, name="effect")
 
     @result
     def vm1(self) -> np.ndarray:
@@ -113,6 +130,10 @@ class ML_Lag_Aniso(_MaximumLikelihood, LagResults):
     row_sums
         Add each component's row sums to the regressors. The model then no longer depends on the origin
         of y, such as the unit of a logged price. The default follows the papers.
+    absorb
+        A group label for each row or, in ``from_formula``, the name of a column. Each group gets a fixed effect in
+        place of the constant. The results are those of a dummy for each, at a fraction of the cost; Durbin
+        terms do not lag them. Not for moving-average or conditional errors.
     robust
         "block" for standard errors that allow for unequal variances and for dependence that the model misses.
         They come from the spread between compact blocks of units. Impacts and bands follow them, and the
@@ -123,7 +144,7 @@ class ML_Lag_Aniso(_MaximumLikelihood, LagResults):
         "raise", or "drop" to leave out incomplete rows and their links.
     information
         How to find the traces behind the standard errors: "exact"; "probes", which keeps standard errors
-        within 0.1%; or "auto", which is exact up to 20,000 rows.
+        within 0.1%; or "auto", which is exact up to 20,000 rows (2,000 in SARMA and MESS models).
     seed
         The seed of the probes, and of the block test.
     progress
@@ -207,7 +228,7 @@ class ML_Combo_Aniso(_MaximumLikelihood, LagResults, ErrorResults):
         The weights of the error term; by default ``w``. Their parameters are named ``error_<component>``.
     error
         "sar" for ``u = B u + e``, or "sma" for ``u = (I + B) e``.
-    y, x, w, slx_lags, slx_vars, slx_directional, constant, row_sums, robust, method, missing
+    y, x, w, slx_lags, slx_vars, slx_directional, constant, row_sums, absorb, robust, method, missing
         As for :class:`ML_Lag_Aniso`.
     information, seed, progress, name_y, name_x, name_w, name_ds
         Likewise.
@@ -227,6 +248,7 @@ class ML_Combo_Aniso(_MaximumLikelihood, LagResults, ErrorResults):
         slx_directional: bool = False,
         constant: bool = True,
         row_sums: bool = False,
+        absorb: Any = None,
         robust: str | None = None,
         method: str = "auto",
         missing: str = "raise",
@@ -258,6 +280,7 @@ class ML_Combo_Aniso(_MaximumLikelihood, LagResults, ErrorResults):
             w,
             options,
             w_error=w_error,
+            absorb=absorb,
             missing=missing,
             name_x=name_x,
             name_y=name_y,

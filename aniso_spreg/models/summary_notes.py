@@ -8,7 +8,6 @@ from ..estimation.fit import Fit
 from ..estimation.information import EXACT_UP_TO
 from ..inference.direction import DirectionFunction, angle_origin, has_direction
 from ..inference.nesting import Comparison, Nesting
-from ..inputs.regressors import require_estimable
 from ..inputs.rounding import is_standardised
 from ..linalg.spectrum import extreme_eigenvalues
 from ..reporting.hypothesis import HypothesisTest
@@ -16,6 +15,7 @@ from ..reporting.summary import paragraphs, table_of_tests
 from ..runtime.errors import ConvergenceWarning, IdentificationWarning, counted, listing, warn
 from ..weights.component_set import ComponentSet
 from .arguments import Sample, ordering_notes, redundancy_notes
+from .fixed_effects import absorbed_notes, require_estimable_design, small_group_notes
 
 _SIZE = 0.05
 NOT_CONVERGED = (
@@ -55,7 +55,13 @@ def cautions(fit: Fit, sample: Sample) -> list[str]:
     notes += sign_notes(fit.ambiguous_signs)
     if sample.remark:
         notes.append(sample.remark)
-    return notes + ordering_notes(fit.process, fit.y) + redundancy_notes(fit.design)
+    return (
+        notes
+        + ordering_notes(fit.process, fit.y)
+        + redundancy_notes(fit.design)
+        + small_group_notes(fit.design)
+        + absorbed_notes(fit.design)
+    )
 
 
 def error_notes(fit: Fit) -> list[str]:
@@ -191,7 +197,7 @@ def _with_other_row_sums(comparison: Comparison, form: str) -> HypothesisTest | 
     if len(design.columns) == len(wide.design.columns):
         return None
     try:
-        require_estimable(comparison.y[:, 0], design.matrix, design.names, len(wide.process.names))
+        require_estimable_design(comparison.y, design, len(wide.process.names))
         other = Comparison(Nesting(replace(wide, design=design)), comparison.y)
         test = other.test(form)
     except ValueError:

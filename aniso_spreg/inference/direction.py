@@ -234,6 +234,15 @@ class DirectionFunction:
         """Tell whether the evidence lies in the even part of f, and cannot tell a direction from its opposite."""
         return self.variation_p_value("odd") > max(1 - level, self.variation_p_value("even"))
 
+    def pointer(self, level: float) -> Pointer | None:
+        """Return the direction, or only the axis, that f's own interval supports; or None."""
+        peak = self.strongest(level)
+        if not peak._is_bounded:
+            return None
+        if not peak.axial and self.has_only_an_axis(level):
+            return Pointer(peak.angle % 180, np.nan, np.nan, axial=True)
+        return Pointer(peak.angle, peak.lower, peak.upper, axial=peak.axial)
+
     def finding(self, level: float) -> str | None:
         """Say which way dependence is strongest, claiming no more than the data support; or None."""
         peak, origin = self.strongest(level), angle_origin(self.components)

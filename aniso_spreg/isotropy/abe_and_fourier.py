@@ -27,7 +27,9 @@ from ..models.summary_notes import (
     warn_about,
     weights_notes,
 )
+from ..models.table_column import model_column, model_isotropy
 from ..plotting.curves import plot_bootstrap
+from ..reporting.model_column import Isotropy, ModelColumn
 from ..reporting.summary import RULE, paragraphs
 from ..reporting.tabular import Tabular
 from ..runtime.errors import ConvergenceWarning, warn
@@ -188,6 +190,20 @@ class _IsotropyTest(Tabular):
         if self.sim is None:
             raise ValueError("There is no bootstrap distribution. Run the test with bootstrap=999.")
         return plot_bootstrap(self.sim, ax, statistic=self.statistic, df=self.df, name=self._test.name)
+
+    def _table_column(self) -> ModelColumn:
+        return model_column(self.unrestricted)
+
+    def _table_isotropy(self) -> Isotropy | None:
+        found = model_isotropy(self.unrestricted, self._comparison)
+        if found is None or (self._form == "block" and self.p_sim is None):
+            return found
+        if self.p_sim is None:
+            return replace(found, others={f"{self._test.name} test, p": self.p_value})
+        return replace(found, others={f"{self._test.name} test, bootstrap p": self.p_sim})
+
+    def _table_impacts(self) -> pd.DataFrame:
+        return self.unrestricted.impacts()
 
     def _description(self) -> str:
         model, sample = self._options.model, self._sample

@@ -138,12 +138,7 @@ def _pointer(fit: Fit, function: DirectionFunction, verdict: Verdict) -> Pointer
         return None
     if verdict.pointer is not None:
         return verdict.pointer
-    peak = function.strongest(LEVEL)
-    if is_ambiguous or not peak._is_bounded:
-        return None
-    if not peak.axial and function.has_only_an_axis(LEVEL):
-        return Pointer(peak.angle % 180, np.nan, np.nan, axial=True)
-    return Pointer(peak.angle, peak.lower, peak.upper, axial=peak.axial)
+    return None if is_ambiguous else function.pointer(LEVEL)
 
 
 def _finding(pointer: Pointer | None, verdict: Verdict, origin: Origin) -> str:

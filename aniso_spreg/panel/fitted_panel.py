@@ -24,12 +24,14 @@ from ..models.figures import draw_fit
 from ..models.options import Options
 from ..models.spreg_keywords import Extras
 from ..reporting.hypothesis import HypothesisTest
+from ..reporting.model_column import Isotropy, ModelColumn
 from ..runtime.errors import IdentificationWarning, listing, warn
 from ..weights.changing import ChangingComponents, read_period_set
 from ..weights.component_set import ComponentSet
 from .arguments import read_design, with_names
 from .attributes import PanelResults
 from .summary import cautions, panel_summary, warn_about
+from .table_column import panel_column, panel_isotropy
 
 _FORMS = ("block", "lr", "wald")
 
@@ -313,6 +315,15 @@ class PanelModel(PanelResults):
             )
         components = read_period_set(w).average.matched_to(weights.average.rows, "w")
         return components.meaning_as_in(weights.average, "w")
+
+    def _table_column(self) -> ModelColumn:
+        return panel_column(self)
+
+    def _table_isotropy(self) -> Isotropy | None:
+        return panel_isotropy(self)
+
+    def _table_impacts(self) -> pd.DataFrame:
+        return self.impacts()
 
     def _footnotes(self) -> list[str]:
         return cautions(self._fit)

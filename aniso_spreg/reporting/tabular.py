@@ -51,7 +51,7 @@ class Tabular(ABC):
         """
         frame = _as_text(self._shown(), digits)
         head, *body = (
-            " & ".join(str(cell).translate(_LATEX) for cell in row) + r" \\"
+            " & ".join(escape_latex(str(cell)) for cell in row) + r" \\"
             for row in [frame.columns, *frame.to_numpy()]
         )
         opening = rf"\begin{{tabular}}{{l{'r' * (frame.shape[1] - 1)}}}"
@@ -67,6 +67,11 @@ class Tabular(ABC):
     def __repr__(self) -> str:
         table = _as_text(self._shown(), 4).to_string(index=False, max_rows=60)
         return "\n".join([self._caption(), table, *self._footnotes()])
+
+
+def escape_latex(text: str) -> str:
+    """Make LaTeX print the text as it is."""
+    return text.translate(_LATEX)
 
 
 def format_cell(value: Any, digits: int) -> str:

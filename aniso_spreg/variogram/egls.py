@@ -20,6 +20,7 @@ from ..inputs.tables import Table, read_column
 from ..inputs.variogram_options import read_estimator
 from ..pairs.binning import Binning, default_reach
 from ..pairs.lag_classes import FOUR_AXES
+from ..reporting.model_column import Isotropy, ModelColumn, plain_column
 from ..reporting.summary import coefficient_frame, number, paragraphs, regression_summary
 from ..reporting.tabular import Tabular
 from ..runtime.errors import DataWarning, IdentificationWarning, counted, warn
@@ -239,6 +240,20 @@ class EGLS_Aniso(Tabular):
             ("NOTES", paragraphs(self._footnotes())),
         ]
         return regression_summary(self.title, left, right, self.output, sections)
+
+    def _table_column(self) -> ModelColumn:
+        column = plain_column(self)
+        assert column is not None
+        facts = {"Covariance of the errors": self.variogram.model, "Standard errors": "classical"}
+        notes = ["Standard errors take the fitted variogram as known."]
+        if self.variogram.flag in _CAUTIONS:
+            notes.append(_CAUTIONS[self.variogram.flag].partition(". ")[0] + ".")
+        return replace(column, facts=facts, notes=notes)
+
+    def _table_isotropy(self) -> Isotropy:
+        return Isotropy(
+            notes=["EGLS does not test its ellipse, so no direction is shown. ML_Field_Aniso does."]
+        )
 
     def _residual_table(self) -> Table:
         return self._rows.table(self.u, "residual")

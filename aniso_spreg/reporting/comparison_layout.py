@@ -1,0 +1,233 @@
+"""The rows and notes of a table of models, from what each model puts into it."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..inputs.options import compass
+from .model_column import LAGGED_X, Heading, Isotropy, ModelColumn, Row, category_of, readable
+from .paper_table import Cell, Section
+
+STARS = (0.1, 0.05, 0.01)
+LEGEND = "Standard errors in brackets. Two-sided p below 0.1 (*), 0.05 (**), 0.01 (***)."
+MOST_DUMMIES = 10
+_COUNTING = "AIC and BIC count every coefficient, lambda included, which spreg's own do not."
+_INCOMPARABLE = (
+    "The models differ in y, rows or effects, so their likelihoods, AIC and BIC do not all compare."
+)
+
+
+def count_stars(p_value: float) -> int:
+    """Return the number of stars that a p value earns."""
+    return sum(bool(p_value < threshold) for threshold in STARS)
+
+
+def with_categories_folded(
+    columns: Mapping[str, ModelColumn], fold: Sequence[str] | None
+) -> dict[str, ModelColumn]:
+    """Fold the dummies of the categories named, or by default of those that have many in any model."""
+    if fold is None:
+        counts = [Counter(map(_variable_of, column.estimates.index)) for column in columns.values()]
+        fold = [name for count in counts for name, size in count.items() if name and size > MOST_DUMMIES]
+    result = {}
+    for title, column in columns.items():
+        folded = dict(column.folded)
+        for name in column.estimates.index:
+            row = column.rows.get(name)
+            for variable in fold:
+                if row is None and (_variable_of(name) == variable or name.startswith(f"{variable}_")):
+                    folded[name] = f"{variable} fixed effects"
+                elif (
+                    row and row.group == LAGGED_X and row.label.startswith((f"{variable}: ", f"{variable}_"))
+                ):
+                    folded[name] = f"Spatial lags of {variable} effects"
+        result[title] = replace(column, folded=folded)
+    return result
+
+
+def _variable_of(name: str) -> str:
+    category = category_of(name)
+    return category[0] if category else ""
+
+
+def estimate_sections(
+    columns: Sequence[ModelColumn], digits: int, rename: Mapping[str, str]
+) -> list[Section]:
+    """Set out the regressors, and then each group of spatial terms."""
+    lines: dict[Row, list[Cell]] = {}
+    labels: dict[Row, str] = {}
+    for position, column in enumerate(columns):
+        taken = set()
+        for name, value, error, p_value in column.estimates.itertuples():
+            if name in column.folded:
+                continue
+            row = column.rows.get(name, Row("", readable(name)))
+            if row in taken:
+                row = row._replace(label=f"{row.label} ({name})")
+            taken.add(row)
+            cells = lines.setdefault(row, [Cell() for _ in columns])
+            cells[position] = estimate_cell(value, error, p_value, digits)
+            if label := rename.get(name, rename.get(row.label)):
+                labels[row] = label
+    groups = dict.fromkeys(["", LAGGED_X, *(row.group for row in lines)])
+    return [
+        Section(
+            group, [(labels.get(row, row.label), cells) for row, cells in lines.items() if row.group == group]
+        )
+        for group in groups
+    ]
+
+
+def estimate_cell(value: float, error: float, p_value: float, digits: int) -> Cell:
+    """Write an estimate with its stars, over its standard error."""
+    if not np.isfinite(value):
+        return Cell("undefined")
+    below = f"({_significant(error, digits)})" if np.isfinite(error) and error > 0 else ""
+    return Cell(_significant(value, digits), stars=count_stars(p_value), below=below, is_number=True)
+
+
+def _significant(value: float, digits: int) -> str:
+    """Write ``digits`` significant digits, final zeros included, and all of the whole part."""
+    if value == 0:
+        return "0"
+    if 10 ** (digits - 1) <= abs(value) < 1e12:
+        return f"{value:.0f}"
+    return f"{value:#.{digits}g}".replace(".e", "e").removesuffix(".")
+
+
+def folded_section(columns: Sequence[ModelColumn]) -> Section:
+    """Give one line to each set of terms that is not shown."""
+    present = [[*column.folded.values(), *column.included] for column in columns]
+    labels = dict.fromkeys(label for own in present for label in own)
+    return Section(
+        "", [(label, [Cell("yes" if label in own else "no") for own in present]) for label in labels]
+    )
+
+
+def isotropy_section(findings: Sequence[Isotropy | None]) -> Section:
+    """Give the p value of each test, and the directions that it supports."""
+    entries: list[dict[str, Cell]] = []
+    for finding in findings:
+        entries.append({})
+        if finding is None:
+            continue
+        entries[-1]["Isotropy test, p"] = _p_cell(finding.p_value)
+        for term, heading in finding.headings.items():
+            entries[-1][", ".join(filter(None, ["Strongest direction", term]))] = _heading_cell(heading)
+        entries[-1] |= {label: _p_cell(p_value) for label, p_value in finding.others.items()}
+    return _section_of(entries)
+
+
+def _p_cell(p_value: float) -> Cell:
+    """Write a p value, no finer than sign flips can find it."""
+    if np.isnan(p_value):
+        return Cell("not tested")
+    return Cell("<0.001" if p_value < 0.001 else f"{p_value:.3f}", is_number=True)
+
+
+def _heading_cell(heading: Heading | None) -> Cell:
+    if heading is None:
+        return Cell("none shown")
+    period = 180 if heading.axial else 360
+    angle = round(heading.angle) % period
+    kind = "axis" if heading.axial else ""
+    if heading.origin == "east":
+        kind = compass(heading.angle, heading.axial)
+    interval = ""
+    if heading.upper - heading.lower >= period:
+        interval = "[any angle]"
+    elif np.isfinite(heading.lower):
+        interval = f"[{round(heading.lower) % period}, {round(heading.upper) % period}]"
+    return Cell(f"{angle} ({kind})" if kind else str(angle), below=interval)
+
+
+def statistics_section(columns: Sequence[ModelColumn], with_fit: bool) -> Section:
+    """Give the sample of each model and, if wanted, its measures of fit."""
+    entries = []
+    for column in columns:
+        entry = {"Dependent variable": Cell(readable(column.name_y))}
+        entry["Observations"] = Cell(f"{column.observations:,}", is_number=True)
+        entry |= {label: Cell(text) for label, text in column.facts.items()}
+        entries.append(entry)
+    for entry, column in zip(entries, columns, strict=True):
+        for label, value in column.statistics().items():
+            if with_fit and label not in entry and np.isfinite(value):
+                entry[label] = Cell(f"{value:.2f}", is_number=True)
+    section = _section_of(entries)
+    last = ["Log likelihood", "AIC", "BIC"]
+    return Section("", sorted(section.rows, key=lambda row: row[0] in last))
+
+
+def _section_of(entries: Sequence[Mapping[str, Cell]]) -> Section:
+    labels = dict.fromkeys(label for entry in entries for label in entry)
+    return Section("", [(label, [entry.get(label, Cell()) for entry in entries]) for label in labels])
+
+
+def relabelled(section: Section, rename: Mapping[str, str]) -> Section:
+    """Put the user's labels on the rows of a section, and on names in its cells."""
+    rows = [
+        (rename.get(label, label), [cell._replace(text=rename.get(cell.text, cell.text)) for cell in cells])
+        for label, cells in section.rows
+    ]
+    return section._replace(rows=rows)
+
+
+def fit_notes(columns: Iterable[ModelColumn]) -> list[str]:
+    """Say how AIC counts where spreg's would differ, and warn of likelihoods that do not compare."""
+    fitted = [column for column in columns if np.isfinite(column.log_likelihood)]
+    has_lambda = any(
+        name.startswith("lambda")
+        for column in fitted
+        for name in column.estimates.index
+        if name in column.rows
+    )
+    notes = [_COUNTING] if has_lambda else []
+    # An array has no name, so spreg's stand-in for one may be the same y as any other.
+    names = {column.name_y for column in fitted} - {"dep_var"}
+    if len(names) > 1 or len({(column.observations, column.likelihood_of) for column in fitted}) > 1:
+        notes.append(_INCOMPARABLE)
+    return notes
+
+
+def isotropy_notes(finding: Isotropy | None) -> list[str]:
+    """Name the test, and give the convention of any angle."""
+    if finding is None:
+        return []
+    notes = [f"The isotropy test is {finding.test}."] if finding.test else []
+    headings = list(finding.headings.values())
+    if finding.test and None in headings:
+        notes.append(
+            f"A direction is shown only if this test supports one at the {100 * finding.level:g}% level."
+        )
+    for heading in filter(None, headings):
+        notes.append(
+            f"Directions are in degrees counter-clockwise from {heading.origin}, with {100 * (1 - finding.level):g}% "
+            "intervals, which run the same way."
+        )
+    return notes + finding.notes
+
+
+def merged_notes(notes: Mapping[str, list[str] | None]) -> list[str]:
+    """Say each thing once, naming the models to which it applies unless that is all which have any say."""
+    speaking = {title: own for title, own in notes.items() if own is not None}
+    merged = []
+    for note in dict.fromkeys(note for own in speaking.values() for note in own):
+        titles = [title for title, own in speaking.items() if note in own]
+        merged.append(note if len(titles) == len(speaking) else f"{', '.join(titles)}: {note}")
+    return merged
+
+
+def isotropy_frame(findings: Mapping[str, Isotropy | None]) -> pd.DataFrame:
+    """Return the numbers behind the rows of tests and directions, by model and term."""
+    rows = []
+    for title, finding in findings.items():
+        if finding is not None:
+            for term, heading in (finding.headings or {"": None}).items():
+                row = {"model": title, "term": term, "test": finding.test, "p_value": finding.p_value}
+                rows.append(row | (heading._asdict() if heading else {}))
+    return pd.DataFrame(rows, columns=["model", "term", "test", "p_value", *Heading._fields]).set_index(
+        "model"
+    )

@@ -24,14 +24,13 @@ from ..reporting.model_column import (
 from ..runtime.errors import listing
 from ..weights.component_set import ComponentSet
 from ..weights.description import Component
-from ..weights.direction_shapes import EAST, Wave
+from ..weights.direction_shapes import EAST, Arc, Wave
 from .arguments import specify_for
 from .summary_notes import supports_direction
 
 LEVEL = 0.05
-BLOCK_TEST = (
-    "the block score test, which allows for unequal variances and for dependence that the model misses"
-)
+BLOCK_TEST = "block score test"
+BLOCK_REASON = "which allows for unequal variances and for dependence that the model misses"
 UNRELIABLE = "The fit did not converge, so its figures are not reliable."
 _GROUPS = {
     Exponential: "Matrix exponential of y",
@@ -55,6 +54,8 @@ def model_column(model: Any) -> ModelColumn:
         notes.append("In a matrix exponential, a negative coefficient means positive dependence.")
     if fit.ambiguous_signs:
         notes.append(f"The data leave open the signs of {listing(fit.ambiguous_signs, 8)}.")
+    origins = [m.shape.origin for term in process.terms for m in term.components if isinstance(m.shape, Arc)]
+    notes += [f"Sectors are in degrees counter-clockwise from {origin.words}." for origin in origins[:1]]
     if model._sample.remark:
         notes.append(model._sample.remark)
     facts = balance_fact(term.components for term in process.terms)
@@ -134,11 +135,11 @@ def model_isotropy(model: Any, comparison: Comparison | None = None) -> Isotropy
     null, notes = comparison.nesting.block_test.null, []
     if null.untested:
         notes.append(
-            f"It leaves out {listing(null.untested, 8)}, which these links cannot tell from their length."
+            f"The test leaves out {listing(null.untested, 8)}, which these links cannot tell from their length."
         )
     if null.one_way:
         notes.append(
-            f"It leaves out {listing(null.one_way, 8)}, of which this model holds almost no information."
+            f"The test leaves out {listing(null.one_way, 8)}, of which this model holds almost no information."
         )
     headings: dict[str, Heading | None] = dict.fromkeys(_directed_terms(fit))
     if headings and supports_direction(comparison, "block", test.p_value):
@@ -154,7 +155,7 @@ def model_isotropy(model: Any, comparison: Comparison | None = None) -> Isotropy
         )
     if test.p_value > LEVEL and not fit.specification.block_errors:
         notes.append("Where stars on the components disagree with this test, trust the test.")
-    return Isotropy(test=BLOCK_TEST, p_value=test.p_value, headings=headings, notes=notes)
+    return Isotropy(test=BLOCK_TEST, reason=BLOCK_REASON, p_value=test.p_value, headings=headings, notes=notes)
 
 
 def _by_likelihood_ratio(comparison: Comparison) -> Isotropy:
@@ -162,9 +163,10 @@ def _by_likelihood_ratio(comparison: Comparison) -> Isotropy:
     if not comparison.converged:
         return Isotropy(notes=["A fit did not converge, so there is no test of isotropy."])
     return Isotropy(
-        test="the likelihood ratio, since a CAR model has no block test",
+        test="likelihood ratio test",
+        reason="since a CAR model has no block test",
         p_value=p_value,
-        notes=["It also rejects an isotropic model that is wrong in other ways, so no direction is shown."],
+        notes=["The likelihood ratio also rejects an isotropic model that is wrong in other ways, so no direction is shown."],
     )
 
 

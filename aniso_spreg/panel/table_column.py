@@ -9,8 +9,7 @@ from ..inference.direction import DirectionFunction, has_direction
 from ..inference.panel_hypotheses import obstacle
 from ..models.summary_notes import sign_notes
 from ..models.table_column import (
-    LEVEL,
-    UNRELIABLE,
+BLOCK_TEST, LEVEL,    UNRELIABLE,
     balance_fact,
     component_label,
     heading_of,
@@ -27,7 +26,7 @@ from ..reporting.model_column import (
     plain_column,
 )
 
-_BLOCK_TEST = "the block score test, which allows for common shocks, serial correlation and unequal variances"
+_REASON = "which allows for common shocks, serial correlation and unequal variances"
 
 
 def panel_column(model: Any) -> ModelColumn:
@@ -76,4 +75,4 @@ def panel_isotropy(model: Any) -> Isotropy | None:
         for label, term in terms.items():
             function = DirectionFunction(model._section(term))
             headings[label] = heading_of(function) if is_supported else None
-    return Isotropy(test=_BLOCK_TEST, p_value=p_value, headings=headings)
+    return Isotropy(test=BLOCK_TEST, reason=_REASON, p_value=p_value, headings=headings)

@@ -177,16 +177,14 @@ class ModelComparison(Tabular):
             notes.append(impact_layout.NOTE)
         else:
             below.append(layout.isotropy_section(list(self._findings.values())))
-            notes += layout.merged_notes(
-                {title: found and layout.isotropy_notes(found) for title, found in self._findings.items()}
-            )
+            notes += layout.isotropy_notes(self._findings)
             notes += layout.fit_notes(columns)
         below.append(layout.statistics_section(columns, with_fit=not style.impacts))
         notes += layout.merged_notes({title: column.notes for title, column in self._columns.items()})
         below = [layout.relabelled(section, style.rename) for section in below if section.rows]
         if style.impacts and len(columns) == 1:
             titles, sections = impact_layout.side_by_side(sections)
-            notes += [f"{label}: {cell.text}." for part in below for label, (cell,) in part.rows]
+            notes.append(" ".join(f"{label}: {cell.text}." for part in below for label, (cell,) in part.rows))
             below = []
         return PaperTable(
             titles=titles,

@@ -14,6 +14,7 @@ from .paper_table import Cell, Section
 STARS = (0.1, 0.05, 0.01)
 LEGEND = "Standard errors in brackets. Two-sided p below 0.1 (*), 0.05 (**), 0.01 (***)."
 MOST_DUMMIES = 10
+_UNNAMED = "dep_var"
 _COUNTING = "AIC and BIC count every coefficient, lambda included, which spreg's own do not."
 _INCOMPARABLE = (
     "The models differ in y, rows or effects, so their likelihoods, AIC and BIC do not all compare."
@@ -148,7 +149,7 @@ def statistics_section(columns: Sequence[ModelColumn], with_fit: bool) -> Sectio
     """Give the sample of each model and, if wanted, its measures of fit."""
     entries = []
     for column in columns:
-        entry = {"Dependent variable": Cell(readable(column.name_y))}
+        entry = {} if column.name_y == _UNNAMED else {"Dependent variable": Cell(readable(column.name_y))}
         entry["Observations"] = Cell(f"{column.observations:,}", is_number=True)
         entry |= {label: Cell(text) for label, text in column.facts.items()}
         entries.append(entry)
@@ -157,8 +158,9 @@ def statistics_section(columns: Sequence[ModelColumn], with_fit: bool) -> Sectio
             if with_fit and label not in entry and np.isfinite(value):
                 entry[label] = Cell(f"{value:.2f}", is_number=True)
     section = _section_of(entries)
-    last = ["Log likelihood", "AIC", "BIC"]
-    return Section("", sorted(section.rows, key=lambda row: row[0] in last))
+    places = {"Dependent variable": -3, "Observations": -2, "Units": -1, "Periods": -1}
+    places |= dict.fromkeys(["Log likelihood", "AIC", "BIC"], 1)
+    return Section("", sorted(section.rows, key=lambda row: places.get(row[0], 0)))
 
 
 def _section_of(entries: Sequence[Mapping[str, Cell]]) -> Section:
@@ -185,39 +187,47 @@ def fit_notes(columns: Iterable[ModelColumn]) -> list[str]:
         if name in column.rows
     )
     notes = [_COUNTING] if has_lambda else []
-    # An array has no name, so spreg's stand-in for one may be the same y as any other.
-    names = {column.name_y for column in fitted} - {"dep_var"}
+    names = {column.name_y for column in fitted} - {_UNNAMED}
     if len(names) > 1 or len({(column.observations, column.likelihood_of) for column in fitted}) > 1:
         notes.append(_INCOMPARABLE)
     return notes
 
 
-def isotropy_notes(finding: Isotropy | None) -> list[str]:
-    """Name the test, and give the convention of any angle."""
-    if finding is None:
-        return []
-    notes = [f"The isotropy test is {finding.test}."] if finding.test else []
-    headings = list(finding.headings.values())
-    if finding.test and None in headings:
-        notes.append(
-            f"A direction is shown only if this test supports one at the {100 * finding.level:g}% level."
-        )
-    for heading in filter(None, headings):
-        notes.append(
-            f"Directions are in degrees counter-clockwise from {heading.origin}, with {100 * (1 - finding.level):g}% "
-            "intervals, which run the same way."
-        )
-    return notes + finding.notes
+def isotropy_notes(findings: Mapping[str, Isotropy | None]) -> list[str]:
+    """Name the tests, and give the convention of any angle."""
+    present = {title: finding for title, finding in findings.items() if finding is not None}
+    tested = {title: finding for title, finding in present.items() if finding.test}
+    notes = merged_notes(
+        {title: [f"The isotropy test is the {found.test}, {found.reason}."] for title, found in tested.items()}
+    )
+    directed = {title: finding for title, finding in tested.items() if finding.headings}
+    notes += merged_notes(
+        {
+            title: [f"A direction is shown only if the test supports one at the {100 * found.level:g}% level."]
+            for title, found in directed.items()
+        }
+    )
+    conventions = {
+        title: [
+            f"Directions are in degrees counter-clockwise from {heading.origin}, with "
+            f"{100 * (1 - found.level):g}% intervals that run the same way."
+            for heading in filter(None, found.headings.values())
+        ]
+        for title, found in directed.items()
+        if any(found.headings.values())
+    }
+    return notes + merged_notes(conventions) + merged_notes({title: found.notes for title, found in present.items()})
 
 
-def merged_notes(notes: Mapping[str, list[str] | None]) -> list[str]:
-    """Say each thing once, naming the models to which it applies unless that is all which have any say."""
-    speaking = {title: own for title, own in notes.items() if own is not None}
-    merged = []
-    for note in dict.fromkeys(note for own in speaking.values() for note in own):
-        titles = [title for title, own in speaking.items() if note in own]
-        merged.append(note if len(titles) == len(speaking) else f"{', '.join(titles)}: {note}")
-    return merged
+def merged_notes(notes: Mapping[str, list[str]]) -> list[str]:
+    """Say each thing once, and name the models to which it applies unless that is all of these."""
+    by_titles: dict[tuple[str, ...], list[str]] = {}
+    for note in dict.fromkeys(note for own in notes.values() for note in own):
+        by_titles.setdefault(tuple(title for title, own in notes.items() if note in own), []).append(note)
+    return [
+        " ".join(texts) if len(titles) == len(notes) else f"{', '.join(titles)}: {' '.join(texts)}"
+        for titles, texts in by_titles.items()
+    ]
 
 
 def isotropy_frame(findings: Mapping[str, Isotropy | None]) -> pd.DataFrame:

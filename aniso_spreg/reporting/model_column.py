@@ -42,8 +42,8 @@ class Isotropy:
 
     Attributes
     ----------
-    test
-        Its name, which completes "The isotropy test is ...". Empty if there is none.
+    test, reason
+        Its name, and a clause that says why it is the one shown. Empty if there is none.
     headings
         By the name of the term, or under "" for a model's main one. None where the test supports no direction.
     others
@@ -51,6 +51,7 @@ class Isotropy:
     """
 
     test: str = ""
+    reason: str = ""
     p_value: float = np.nan
     headings: dict[str, Heading | None] = field(default_factory=dict)
     others: dict[str, float] = field(default_factory=dict)

@@ -252,7 +252,7 @@ class EGLS_Aniso(Tabular):
 
     def _table_isotropy(self) -> Isotropy:
         return Isotropy(
-            notes=["EGLS does not test its ellipse, so no direction is shown. ML_Field_Aniso does."]
+            notes=["The variogram's ellipse is not tested, so no direction is shown."]
         )
 
     def _residual_table(self) -> Table:

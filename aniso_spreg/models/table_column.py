@@ -139,7 +139,7 @@ def model_isotropy(model: Any, comparison: Comparison | None = None) -> Isotropy
         )
     if null.one_way:
         notes.append(
-            f"The test leaves out {listing(null.one_way, 8)}, of which this model holds almost no information."
+            f"The test leaves out {listing(null.one_way, 8)}, on which the model has almost no information."
         )
     headings: dict[str, Heading | None] = dict.fromkeys(_directed_terms(fit))
     if headings and supports_direction(comparison, "block", test.p_value):
@@ -155,7 +155,9 @@ def model_isotropy(model: Any, comparison: Comparison | None = None) -> Isotropy
         )
     if test.p_value > LEVEL and not fit.specification.block_errors:
         notes.append("Where stars on the components disagree with this test, trust the test.")
-    return Isotropy(test=BLOCK_TEST, reason=BLOCK_REASON, p_value=test.p_value, headings=headings, notes=notes)
+    return Isotropy(
+        test=BLOCK_TEST, reason=BLOCK_REASON, p_value=test.p_value, headings=headings, notes=notes
+    )
 
 
 def _by_likelihood_ratio(comparison: Comparison) -> Isotropy:
@@ -166,7 +168,9 @@ def _by_likelihood_ratio(comparison: Comparison) -> Isotropy:
         test="likelihood ratio test",
         reason="since a CAR model has no block test",
         p_value=p_value,
-        notes=["The likelihood ratio also rejects an isotropic model that is wrong in other ways, so no direction is shown."],
+        notes=[
+            "The likelihood ratio also rejects an isotropic model that is wrong in other ways, so no direction is shown."
+        ],
     )
 
 

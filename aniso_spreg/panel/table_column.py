@@ -9,7 +9,9 @@ from ..inference.direction import DirectionFunction, has_direction
 from ..inference.panel_hypotheses import obstacle
 from ..models.summary_notes import sign_notes
 from ..models.table_column import (
-BLOCK_TEST, LEVEL,    UNRELIABLE,
+    BLOCK_TEST,
+    LEVEL,
+    UNRELIABLE,
     balance_fact,
     component_label,
     heading_of,

@@ -198,12 +198,17 @@ def isotropy_notes(findings: Mapping[str, Isotropy | None]) -> list[str]:
     present = {title: finding for title, finding in findings.items() if finding is not None}
     tested = {title: finding for title, finding in present.items() if finding.test}
     notes = merged_notes(
-        {title: [f"The isotropy test is the {found.test}, {found.reason}."] for title, found in tested.items()}
+        {
+            title: [f"The isotropy test is the {found.test}, {found.reason}."]
+            for title, found in tested.items()
+        }
     )
     directed = {title: finding for title, finding in tested.items() if finding.headings}
     notes += merged_notes(
         {
-            title: [f"A direction is shown only if the test supports one at the {100 * found.level:g}% level."]
+            title: [
+                f"A direction is shown only if the test supports one at the {100 * found.level:g}% level."
+            ]
             for title, found in directed.items()
         }
     )
@@ -216,7 +221,11 @@ def isotropy_notes(findings: Mapping[str, Isotropy | None]) -> list[str]:
         for title, found in directed.items()
         if any(found.headings.values())
     }
-    return notes + merged_notes(conventions) + merged_notes({title: found.notes for title, found in present.items()})
+    return (
+        notes
+        + merged_notes(conventions)
+        + merged_notes({title: found.notes for title, found in present.items()})
+    )
 
 
 def merged_notes(notes: Mapping[str, list[str]]) -> list[str]:

@@ -251,9 +251,7 @@ class EGLS_Aniso(Tabular):
         return replace(column, facts=facts, notes=notes)
 
     def _table_isotropy(self) -> Isotropy:
-        return Isotropy(
-            notes=["The variogram's ellipse is not tested, so no direction is shown."]
-        )
+        return Isotropy(notes=["The variogram's ellipse is not tested, so no direction is shown."])
 
     def _residual_table(self) -> Table:
         return self._rows.table(self.u, "residual")

@@ -90,11 +90,13 @@ def component_label(component: Component) -> str:
         if shape.order == 1:
             return f"{compass_word(peak).capitalize()} vs {compass_word(peak + 180)} ({name})"
         return f"{compass(peak, axial=True)} vs {compass(peak + 90, axial=True)} axis ({name})"
-    if not component.meaning:
-        return name
-    if component.is_sector:
-        return f"Sector {component.meaning}"
-    return f"{component.meaning} ({name})"
+    if isinstance(shape, Wave) and shape.origin.labels and shape.order == 1 and not shape.phase:
+        toward, _, away, _ = shape.origin.labels
+        return f"Sideways ({name})" if shape.sine else f"{toward.capitalize()} vs {away} ({name})"
+    if isinstance(shape, Arc):
+        span = f"{shape.start:g} to {(shape.start + shape.width) % 360 or 360:g}"
+        return f"Sector {compass(shape.middle, shape.axial)} ({span})"
+    return f"{component.meaning} ({name})" if component.meaning else name
 
 
 def balance_fact(sets: Iterable[ComponentSet]) -> dict[str, str]:
@@ -169,7 +171,7 @@ def _by_likelihood_ratio(comparison: Comparison) -> Isotropy:
         reason="since a CAR model has no block test",
         p_value=p_value,
         notes=[
-            "The likelihood ratio also rejects an isotropic model that is wrong in other ways, so no direction is shown."
+            "This test also rejects an isotropic model that is wrong in other ways, so no direction is shown."
         ],
     )
 

@@ -8,6 +8,7 @@ from .model_column import ModelColumn, Row, readable
 from .paper_table import Section
 
 _KINDS = ("direct", "indirect", "total")
+_UNDEFINED = "Shocks do not die out in the fitted model, so it has no long-run impacts."
 NOTE = (
     "Mean effects on y of a unit change in a regressor: on the same unit (direct), on all others (indirect), and "
     "their sum."
@@ -28,7 +29,8 @@ def impact_column(column: ModelColumn, impacts: pd.DataFrame) -> ModelColumn:
                 if regressor in column.folded:
                     hidden[name] = column.folded[regressor]
     estimates = pd.DataFrame.from_dict(numbers, "index", columns=list(column.estimates))
-    return replace(column, estimates=estimates, rows=rows, folded=hidden)
+    notes = [*column.notes, _UNDEFINED] if estimates["coefficient"].isna().any() else column.notes
+    return replace(column, estimates=estimates, rows=rows, folded=hidden, notes=notes)
 
 
 def side_by_side(sections: list[Section]) -> tuple[list[str], list[Section]]:

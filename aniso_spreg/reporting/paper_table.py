@@ -117,7 +117,7 @@ class PaperTable:
         )
 
     def to_latex(self) -> str:
-        """Set the table as a LaTeX float that needs only booktabs."""
+        """Set the table as a LaTeX float that needs only booktabs. Its notes are as wide as its rules."""
         lines = [
             r"\begin{table}[htbp]",
             r"\centering",
@@ -126,7 +126,7 @@ class PaperTable:
         ]
         if self.label:
             lines.append(rf"\label{{{self.label}}}")
-        lines += [r"\medskip", rf"\begin{{tabular}}{{l{'c' * len(self.titles)}}}", r"\toprule"]
+        lines += [r"\medskip", r"\sbox0{%", rf"\begin{{tabular}}{{l{'c' * len(self.titles)}}}", r"\toprule"]
         lines.append(" & ".join(["", *map(escape_latex, self.titles)]) + r" \\")
         for line in self._lines():
             if line.has_rule_above:
@@ -138,8 +138,8 @@ class PaperTable:
             if line.is_indented and label:
                 label = rf"\quad {label}"
             lines.append(" & ".join([label, *map(_latex_cell, line.cells)]) + r" \\")
-        lines += [r"\bottomrule", r"\end{tabular}", r"\par\smallskip"]
-        lines += [r"\begin{minipage}{\linewidth}", r"\footnotesize", *map(escape_latex, self.notes)]
+        lines += [r"\bottomrule", r"\end{tabular}}", r"\usebox0\par\smallskip"]
+        lines += [r"\begin{minipage}{\wd0}", r"\footnotesize", *map(escape_latex, self.notes)]
         return "\n".join([*lines, r"\end{minipage}", r"\end{table}", ""])
 
     def _lines(self) -> list[_Line]:
@@ -187,5 +187,5 @@ def _latex_cell(cell: Cell) -> str:
     if not cell.is_number or not cell.text:
         return escape_latex(cell.text)
     number = re.sub(r"e([-+]\d+)", lambda found: rf"\times10^{{{int(found[1])}}}", cell.text)
-    stars = rf"\rlap{{$^{{{'*' * cell.stars}}}$}}" if cell.stars else ""
-    return f"${number.replace(',', '{,}')}${stars}"
+    stars = f"{{}}^{{{'*' * cell.stars}}}" if cell.stars else ""
+    return f"${number.replace(',', '{,}')}{stars}$"

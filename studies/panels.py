@@ -22,7 +22,7 @@ import aniso_spreg as asp
 from .maps import delaunay
 
 RESULTS = Path(__file__).parent / "results"
-SEED, RUNS, BURN_IN = 2008, 300, 40
+SEED, RUNS, BURN_IN = 2008, 200, 40
 
 
 @dataclass(frozen=True)
@@ -190,12 +190,13 @@ def main() -> None:
     if "coverage" in arguments.parts:
         tables = {}
         for case in COVERAGE:
-            tables[case] = coverage(case, arguments.runs)
+            tables[case] = coverage(case, arguments.runs * (3 if case == "unit effects" else 1))
             pd.concat(tables, names=["case"]).round(4).to_csv(RESULTS / "panel_coverage.csv")
     if "size" in arguments.parts:
         rows = {}
         for cell in CELLS:
-            rows[cell] = rejections(*cell, arguments.runs)
+            is_quick = cell[1:] in (("lag", "all three"), ("error", "all three"))
+            rows[cell] = rejections(*cell, arguments.runs * (2 if is_quick else 1))
             table = pd.DataFrame.from_dict(rows, "index").rename_axis(["shape", "model", "faults"])
             table.round(4).to_csv(RESULTS / "panel_size.csv")
 

@@ -6,8 +6,8 @@ has the mean ``-tr(P G)``. That is the bias of Lee and Yu (2010) and of Yu, de J
 any number of periods, with gaps, and with weights that change.
 """
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterable, Iterator
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -34,6 +34,7 @@ class EffectProbes:
 
     def __init__(self, design: PanelDesign, few: bool = False) -> None:
         size = len(design.y)
+        self._kept: list[tuple[np.ndarray, list[np.ndarray]]] | None = None
         self.most = max(_FEWEST_PROBES, 0 if few else _ENTRIES // size)
         self.most_second_order = max(_FEWEST_SECOND_ORDER, 0 if few else _SECOND_ORDER_ENTRIES // size)
         self.design, self._mixes = design, dict[tuple[bool, int], np.ndarray]()
@@ -48,6 +49,19 @@ class EffectProbes:
             mix = self._mix(of_periods, most)
             for start in range(0, mix.shape[1], width):
                 yield build(mix[:, start : start + width])
+
+    def with_lags(self) -> Iterable[tuple[np.ndarray, list[np.ndarray]]]:
+        """Return the probes that the bias needs, each with ``W_q' z``. They are kept if they take little room."""
+        if self._kept is not None:
+            return self._kept
+        design, size = self.design, len(self.design.y)
+        first = design.is_dynamic and not design.effects.periods_first
+        probes = self.vectors(first=first, most=self.most, width=max(4, _ENTRIES // size))
+        pairs = ((probe, design.layout.lags(probe, transposed=True)) for probe in probes)
+        if size * min(self.most, design.layout.units) > _ENTRIES // 2:
+            return pairs
+        self._kept = list(pairs)
+        return self._kept
 
     def _mix(self, of_periods: bool, most: int) -> np.ndarray:
         layout = self.design.layout
@@ -76,7 +90,7 @@ class Propagation:
     def __init__(self, probes: EffectProbes, lag: Autoregressive, past: np.ndarray) -> None:
         self.probes, self.design, self.layout = probes, probes.design, probes.design.layout
         self.lag, self.past = lag, past
-        self.size, self._steps = len(self.design.y), dict[bool, np.ndarray]()
+        self.size = len(self.design.y)
         if len(past):
             self._carried = past[1:] @ self.layout.components.values
 
@@ -92,10 +106,8 @@ class Propagation:
             traces += (
                 effects.grid(diagonals).sum(axis=0).T / np.maximum(effects.present.sum(axis=0), 1)
             ).sum(axis=1)
-        most = self.probes.most
-        needs_first = bool(count) and not effects.periods_first
-        for probe in self.probes.vectors(first=needs_first, most=most, width=max(4, _ENTRIES // self.size)):
-            spread, back = self.solve(probe), self.layout.lags(probe, transposed=True)
+        for probe, back in self.probes.with_lags():
+            spread = self.solve(probe)
             traces[count:] += [np.vdot(part, spread) for part in back]
             if count:
                 earlier = self._earlier(spread)
@@ -115,44 +127,47 @@ class Propagation:
                 back = [self._earlier(part, transposed=True) for part in (probe, *back)] + back
                 earlier = self._earlier(spread)
                 forward = [earlier, *self.layout.lags(earlier), *forward]
+            right, effects = np.reshape(forward, (count, -1)), self.design.effects
+            fitted = np.array([np.vstack(effects.estimate(part)).ravel() for part in forward])
             for p, part in enumerate(back):
                 left = self.solve(part, transposed=True)
-                plain[p] += [np.vdot(left, right) for right in forward]
-                left -= self.design.effects.remove(left)
-                projected[p] += [np.vdot(left, right) for right in forward]
+                plain[p] += right @ left.ravel()
+                projected[p] += fitted @ np.vstack(effects.totals(left)).ravel()
         return plain, projected
 
     def solve(self, vectors: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Multiply by ``inv(S)``, period by period; its transpose runs backward in time."""
         layout = self.layout
-        if len(self.past) and layout.units > _DENSE_UP_TO and self.size * layout.units > _DENSE_ENTRIES:
+        if not len(self.past):
+            return layout.each_period(partial(self.lag.undo, transposed=transposed), vectors)
+        if layout.units > _DENSE_UP_TO and self.size * layout.units > _DENSE_ENTRIES:
             return self._solve_in_turn(vectors, transposed)
-        result = layout.each_period(partial(self.lag.undo, transposed=transposed), vectors)
-        if len(self.past):
-            if transposed not in self._steps:
-                self._steps[transposed] = self._dense_steps(transposed)
-            grid, steps = self.design.effects.grid(result), self._steps[transposed]
-            if transposed:
-                grid, steps = grid[::-1], steps[::-1]
-            for earlier, later, step in zip(grid, grid[1:], steps[1:], strict=False):
-                later += step.dot(earlier)
-        return result
+        inverses, steps = self._backward if transposed else self._forward
+        result = inverses @ self.design.effects.grid(vectors)
+        in_order = result[::-1] if transposed else result
+        for done, next_one, step in zip(in_order, in_order[1:], steps, strict=False):
+            next_one += step.dot(done)
+        return result.reshape(vectors.shape)
 
-    def _dense_steps(self, transposed: bool) -> np.ndarray:
-        """Return the matrix that leads to each period from the one before it or, transposed, after it."""
-        layout, units = self.layout, self.layout.units
-        identities = np.tile(np.eye(units), (layout.periods, 1)) * layout.present.reshape(-1, 1)
+    @cached_property
+    def _dense_blocks(self) -> tuple[np.ndarray, np.ndarray]:
+        """For a small map, each period's ``inv(I - B)``, and the matrix that carries y into it."""
+        layout, grid = self.layout, self.design.effects.grid
+        identities = np.tile(np.eye(layout.units), (layout.periods, 1)) * layout.present.reshape(-1, 1)
+        inverses = self.lag.undo(identities[: self.lag.links.size]).reshape(-1, layout.units, layout.units)
         shifted = self._earlier(identities)
-        carried = self.past[0] * shifted + layout.each_period(
-            layout.components.links.matrix(self._carried).dot, shifted
-        )
-        if transposed:
-            carried = (
-                np.roll(self.design.effects.grid(carried), -1, axis=0).transpose(0, 2, 1).reshape(-1, units)
-            )
-        return self.design.effects.grid(
-            layout.each_period(partial(self.lag.undo, transposed=transposed), carried)
-        )
+        carried = layout.each_period(layout.components.links.matrix(self._carried).dot, shifted)
+        return np.broadcast_to(inverses, grid(shifted).shape), grid(self.past[0] * shifted + carried)
+
+    @cached_property
+    def _forward(self) -> tuple[np.ndarray, np.ndarray]:
+        inverses, carried = self._dense_blocks
+        return inverses, inverses[1:] @ carried[1:]
+
+    @cached_property
+    def _backward(self) -> tuple[np.ndarray, np.ndarray]:
+        inverses, carried = (blocks.transpose(0, 2, 1) for blocks in self._dense_blocks)
+        return np.ascontiguousarray(inverses), (inverses[:-1] @ carried[1:])[::-1]
 
     def _solve_in_turn(self, vectors: np.ndarray, transposed: bool) -> np.ndarray:
         layout, factor, present = self.layout, self.lag.factor, self.layout.present[..., None]

@@ -51,7 +51,7 @@ class PanelEffects:
         grid = self.grid(vectors)
         if not self.of_periods:
             return grid.sum(axis=0) / self._counts[:, None], np.zeros((self.periods, vectors.shape[1]))
-        totals = grid.sum(axis=0), np.einsum("tik->tk", grid)
+        totals = self.totals(vectors)
         first_totals, second_totals = totals[::-1] if self.periods_first else totals
         means, root = first_totals / self._counts[:, None], self._second_root[0]
         second = root @ (root @ (second_totals - self._mask @ means))
@@ -59,6 +59,11 @@ class PanelEffects:
         of_units, of_periods = (second, first) if self.periods_first else (first, second)
         level = of_periods.mean(axis=0)
         return of_units + level, of_periods - level
+
+    def totals(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the sums of columns by unit and by period."""
+        grid = self.grid(vectors)
+        return grid.sum(axis=0), np.ones(self.units) @ grid
 
     def grid(self, vectors: np.ndarray) -> np.ndarray:
         """Return a view of shape (periods, units, columns)."""

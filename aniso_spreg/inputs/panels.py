@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..runtime.errors import AlignmentError, DataWarning, counted, listing, warn
+from ..runtime.memory import require_memory
 from .coordinates import rough_locations
 from .keys import comparable
 from .labels import is_labelled, match
@@ -15,6 +16,7 @@ from .periods import Periods
 from .regressors import read_regressors
 from .rows import Rows, warn_of_positions
 from .tables import DerivedFrame, Table, read_table
+from .text_columns import misread_file_hint
 
 _WORDS_FOR_TIME = {
     "time",
@@ -113,6 +115,7 @@ def indexed_frame(frame: Any, index: Sequence[str] | None) -> pd.DataFrame:
     if absent := [name for name in index if name not in frame.columns and name not in frame.index.names]:
         raise ValueError(
             f"index names {listing(absent)}, but the frame's columns are {listing(frame.columns, 12)}."
+            f"{misread_file_hint(frame)}"
         )
     levels = [frame[name] if name in frame.columns else frame.index.get_level_values(name) for name in index]
     return frame.set_axis(pd.MultiIndex.from_arrays(levels, names=list(index)))
@@ -216,7 +219,12 @@ def _indexed_grid(table: Table, rows: Rows, argument: str) -> Grid:
             f"The index of {argument} has {table.labels.nlevels} levels; it needs (unit, time)."
         )
     index = table.labels.remove_unused_levels()
-    if (unlabelled := (index.codes[0] < 0) | (index.codes[1] < 0)).any():
+    unlabelled = (index.codes[0] < 0) | (index.codes[1] < 0)
+    if unlabelled.any() and np.isnan(table.values[unlabelled]).all():  # the empty rows of a spreadsheet
+        return _indexed_grid(Table(table.values[~unlabelled], labels=index[~unlabelled]), rows, argument)
+    if not len(index):
+        raise ValueError(f"{argument} has no rows.")
+    if unlabelled.any():
         raise AlignmentError(
             f"{argument} has {counted(int(unlabelled.sum()), 'row')} without a unit or a period (rows "
             f"{listing(np.flatnonzero(unlabelled))}, counted from 0). Remove them."
@@ -225,6 +233,11 @@ def _indexed_grid(table: Table, rows: Rows, argument: str) -> Grid:
         index = index.swaplevel()
     rows, place = _unit_positions(index, rows, argument)
     periods = Periods.read(index.levels[1], argument)
+    require_memory(
+        8.0 * len(periods) * len(rows.kept) * (table.values.shape[1] + 1),
+        f"A panel of {len(rows.kept):,} units in {len(periods):,} periods",
+        "If the units have times of their own, round those to common periods.",
+    )
     cells = (
         periods.labels.get_indexer(index.levels[1])[index.codes[1]] * len(rows.kept) + place[index.codes[0]]
     )

@@ -71,7 +71,7 @@ def _source(wind_from: Any) -> tuple[Table, Table]:
         )
     east, north = (
         np.append(np.where(is_calm, 0.0, part(np.radians(degrees)).round(15)), np.nan)[codes].reshape(
-            len(cells), -1
+            cells.shape if cells.ndim > 1 else (len(cells), 1)
         )
         for part in (np.sin, np.cos)
     )

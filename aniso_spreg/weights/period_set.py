@@ -11,6 +11,7 @@ from ..inputs.links import Links
 from ..inputs.periods import Periods
 from ..inputs.rows import Rows
 from ..runtime.errors import AlignmentError, listing
+from ..runtime.memory import require_memory
 from .component_set import ComponentSet
 
 
@@ -142,6 +143,11 @@ class PeriodSet:
         balanced again.
         """
         pattern, count = self.average.links, len(present)
+        require_memory(
+            8.0 * (2 * len(self.values) + 6) * count * pattern.count,
+            f"Weights of their own for each of {count:,} periods",
+            "Use fewer periods or components. Fixed weights without gaps need only one period's.",
+        )
         links = repeated_links(pattern, count)
         values = np.broadcast_to(self.values, (len(self.values), count, pattern.count)).reshape(
             -1, links.count

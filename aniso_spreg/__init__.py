@@ -16,6 +16,7 @@ from .isotropy import (
     power,
     select_harmonics,
 )
+from .isotropy.local import Local_Anisotropy
 from .models import (
     GM_Lag_Aniso,
     ML_CAR_Aniso,
@@ -67,6 +68,7 @@ from .weights import (
     radial_weights,
     sector_weights,
     threshold_weights,
+    varying_weights,
     wind_weights,
 )
 
@@ -93,6 +95,7 @@ __all__ = [
     "IdentificationWarning",
     "Isotropy_ABE",
     "Isotropy_Fourier",
+    "Local_Anisotropy",
     "ML_CAR_Aniso",
     "ML_Combo_Aniso",
     "ML_ErrorFE_Aniso",
@@ -129,6 +132,7 @@ __all__ = [
     "threshold_profile",
     "threshold_weights",
     "variogram_map",
+    "varying_weights",
     "wind_weights",
 ]
 

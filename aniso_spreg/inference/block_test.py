@@ -31,12 +31,15 @@ class BlockOutcome:
     length_effect
         How much of the apparent direction link length explains, in standard errors; infinite if a
         component is untested.
+    allowance
+        The bias that the total of the scores was allowed.
     """
 
     test: HypothesisTest
     converged: bool
     scores: np.ndarray
     length_effect: float
+    allowance: np.ndarray | None = None
 
     @property
     def is_confounded(self) -> bool:
@@ -126,6 +129,7 @@ class BlockTest:
             converged=converged,
             scores=adjusted,
             length_effect=np.inf if null.untested else float(effect),
+            allowance=_DOUBT * correction,
         )
 
     def _by_likelihood(

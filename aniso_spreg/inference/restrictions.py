@@ -11,9 +11,12 @@ from ..estimation.process import Process
 from ..estimation.starts import Subspace
 from ..reporting.hypothesis import HypothesisTest, chi_squared_test
 from ..runtime.errors import ConvergenceWarning, listing, warn
+from ..weights.by_place import LocalComponent, is_local
 from .block_test import BlockTest
 from .classical_tests import FORMS, Restriction, read_form, robust_score, score, wald
 from .direction import direction_basis
+from .direction_field import unevenness
+from .local_tests import HOMOGENEITY, regional_trend
 
 RESTRICTED_FIT_FAILED = "The restricted fit did not converge, so the test is not reliable."
 _OUTSIDE_BACKTICKS = r"(?=(?:[^`]*`[^`]*`)*[^`]*$)"
@@ -39,7 +42,10 @@ def restriction_test(fit: Fit, restrictions: str, test: str) -> HypothesisTest:
     if not all(term.is_linear for term in fit.process.terms):
         within = Subspace(start, within.free)
     if form == "block":
-        outcome = BlockTest(fit.specification, within, fit.design, null).run(fit.y)
+        design, components = fit.design, fit.process.components
+        if is_local(components):
+            design = design.extended(regional_trend(components))
+        outcome = BlockTest(fit.specification, within, design, null).run(fit.y)
         if not outcome.converged:
             warn(RESTRICTED_FIT_FAILED, ConvergenceWarning)
         return outcome.required()
@@ -62,7 +68,7 @@ def read_restrictions(
     """Return the hypothesis in words, as a matrix and as values. Equations use ``names``, by default those of theta."""
     if not isinstance(text, str):
         raise TypeError(f"restrictions must be text such as 'cos1 = 0, sin1 = 0', not {type(text).__name__}.")
-    if text not in ("symmetry", "no_dependence"):
+    if text not in ("symmetry", "no_dependence", "homogeneity"):
         return text, *_parsed(text, names or process.names)
     if not all(term.is_linear for term in process.terms):
         raise ValueError(
@@ -74,9 +80,19 @@ def read_restrictions(
             np.eye(len(process.names)),
             np.zeros(len(process.names)),
         )
+    if text == "homogeneity":
+        matrix = linalg.block_diag(*(unevenness(term.components) for term in process.terms))
+        if not matrix.any():
+            raise ValueError("No component changes over the map, so homogeneity holds. Use varying_weights.")
+        return HOMOGENEITY, matrix, np.zeros(len(matrix))
     angles, blocks = np.arange(0.037, 180, 0.25), []
     for term in process.terms:
         difference = direction_basis(term.components, angles) - direction_basis(term.components, angles + 180)
+        local_waves = [
+            member.wave if isinstance(member, LocalComponent) else None for member in term.components
+        ]
+        is_odd = [wave is not None and wave.order % 2 == 1 for wave in local_waves]
+        difference = np.vstack([difference, np.eye(len(is_odd))[is_odd]])
         blocks.append(difference[np.isfinite(difference).all(axis=1)].round(12))
     matrix = linalg.block_diag(*blocks)
     if not matrix.any():
@@ -107,7 +123,7 @@ def _parsed(text: str, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
     ) as error:
         raise ValueError(
             f"Cannot read the restrictions {text!r} ({error}). Write linear equations in {listing(names, 12)}, "
-            "separated by commas, with backticks round unusual names; or 'symmetry', or 'no_dependence'."
+            "separated by commas, with backticks round unusual names; or 'symmetry', 'homogeneity' or 'no_dependence'."
         ) from None
     return np.asarray(parsed.constraint_matrix, dtype=float), np.asarray(
         parsed.constraint_values, dtype=float

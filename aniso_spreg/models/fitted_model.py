@@ -21,16 +21,19 @@ from ..inputs.formula import Formula, read_formula
 from ..inputs.formula_rows import dropped_by_weights
 from ..inputs.link_lengths import warn_of_long_links
 from ..inputs.options import read_angle, read_angles, read_choice, read_count, read_flag, read_number
+from ..plotting.canvas import p_text
 from ..reporting.hypothesis import HypothesisTest
 from ..reporting.summary import number, paragraphs, regression_summary
 from ..runtime.errors import ConvergenceWarning, warn
+from ..weights.by_place import is_local
 from ..weights.component_set import ComponentSet
 from ..weights.direction_shapes import Arc
 from ..weights.network import read_places
 from .arguments import Sample, read_sample, specify_for
-from .attributes import LagResults, Results, result
+from .attributes import LagResults, result
 from .figures import draw_fit, verdict_of
 from .fixed_effects import column_of
+from .mapped_results import MappedResults
 from .options import Options
 from .spreg_keywords import Extras
 from .spreg_sections import extra_sections
@@ -47,7 +50,7 @@ from .summary_notes import (
 )
 
 
-class Model(Results):
+class Model(MappedResults):
     """A fitted model."""
 
     _default_test = "lr"
@@ -142,6 +145,13 @@ class Model(Results):
         test = self._own_test
         return test is None or supports_direction(self._comparison, self._own_form, test.p_value)
 
+    def _isotropic_fit(self) -> Fit | None:
+        return self._comparison.narrow if obstacle(self._fit.specification) is None else None
+
+    def _isotropy_line(self) -> str:
+        test = self._own_test
+        return "" if test is None else f"{test.name} test of isotropy: {p_text(test.p_value)}"
+
     def isotropy_test(self, test: str = "lr") -> HypothesisTest:
         """Test the model against its isotropic special case.
 
@@ -166,7 +176,8 @@ class Model(Results):
         ----------
         restrictions
             Equations in the names of ``theta``, such as ``"cos1 = 0, sin1 = 2 * cos2"``, with backticks
-            round unusual names. Or "symmetry", for ``f(a) = f(a + 180)``; or "no_dependence".
+            round unusual names. Or "symmetry", for ``f(a) = f(a + 180)``; "no_dependence"; or
+            "homogeneity", for the same direction all over the map in a model on :func:`varying_weights`.
         test
             As in :meth:`isotropy_test`.
         """
@@ -330,7 +341,8 @@ class Model(Results):
     def plot(self, ax: Any = None, *, term: str | None = None) -> Any:
         """Draw f with its band (a rose for sectors), or else the coefficients with intervals.
 
-        An arrow marks the strongest direction, if the test of isotropy in ``summary`` supports one.
+        An arrow marks the strongest direction, if the test of isotropy in ``summary`` supports one. A model on
+        :func:`varying_weights` draws its direction field.
 
         Parameters
         ----------
@@ -343,6 +355,10 @@ class Model(Results):
         -------
         matplotlib.axes.Axes
         """
+        terms = self._fit.process.named_terms
+        local = [name for name in terms if is_local(terms[name].components) and term in (None, name)]
+        if local:
+            return self.plot_direction_field(ax, term=local[0])
         test = self._own_test
         verdict = None if test is None else verdict_of(self._comparison, test, self._supports_direction)
         return draw_fit(self._fit, ax, term=term, name_y=self.name_y, verdict=verdict)

@@ -105,9 +105,14 @@ class Basemap:
 
     def _draw_points(self, ax: Any, order: Any, *, scale: float, **style: Any) -> None:
         count = len(self.anchors)
-        size = scale * float(np.clip(16_000 / count, 2.5, 70))
+        size = scale * dot_size(count)
         points = self.anchors[order]
         ax.scatter(*points.T, s=size, linewidths=0, zorder=0, rasterized=count > _RASTER_FROM, **style)
+
+
+def dot_size(count: int) -> float:
+    """Return the area of a dot, in square points, on a map that shows so many."""
+    return float(np.clip(16_000 / count, 2.5, 70))
 
 
 def _in_one_piece(shapes: np.ndarray, circle: float) -> np.ndarray:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .basemap import Basemap
+from .basemap import Basemap, dot_size
 from .canvas import DIVERGING, colour, legend_below, literal, pyplot, set_title
 
 _RISING = "YlGnBu"  # from light to dark, so that it survives printing in grey
 _FADED = "#9A9A9A"
-_ACROSS = 20  # arrows along the longer side of a map
+_ACROSS = 16  # arrows along the longer side of a map
 _DECADES = 3
 
 
@@ -66,6 +66,44 @@ def plot_values(
     return ax
 
 
+def plot_spillovers(
+    basemap: Basemap, panels: Mapping[str, np.ndarray], axes: Any, *, source: int, name: Any, label: str
+) -> list[Any]:
+    """Draw the spread from one unit in each panel, on one scale, as far out as that scale reaches."""
+    if axes is None:
+        figure = pyplot().figure(figsize=(1.4 + 4.2 * len(panels), 4.6), layout="constrained")
+        axes = figure.subplots(1, len(panels))
+    axes = list(np.ravel(axes))
+    if len(axes) != len(panels):
+        raise ValueError(f"There are {len(axes)} axes for {len(panels)} maps. Pass one for each.")
+    others = np.array(list(panels.values()))
+    others[:, source] = 0  # The unit's own change would dwarf what it passes on.
+    sign = 1 if others.max() >= -others.min() else -1
+    scale = colour_scale(sign * others, logarithmic=True)
+    if scale["cmap"] == DIVERGING:
+        sign = 1
+    reached = np.abs(others).max(axis=0) >= np.abs(others).max() / 10**_DECADES
+    for ax, (title, values) in zip(axes, panels.items(), strict=True):
+        bar = f"{'Change' if sign > 0 else 'Fall'} in {label}" if ax is axes[-1] else None
+        plot_values(basemap, sign * values, ax, label=bar, title=title, named={source: name}, scale=scale)
+        _zoom(ax, basemap, source, reached)
+    for ax in axes[1:]:
+        ax.set_ylabel("")
+    return axes
+
+
+def _zoom(ax: Any, basemap: Basemap, centre: int, reached: np.ndarray) -> None:
+    """Show only the surroundings of a unit, if what it reaches is a small part of the map."""
+    paper = basemap.on_paper
+    reach = 1.5 * np.quantile(np.abs(paper[reached] - paper[centre]).max(axis=1), 0.75)
+    if 0 < reach < np.ptp(paper, axis=0).max() / 3:
+        x, y = basemap.anchors[centre]
+        ax.set(xlim=(x - reach, x + reach), ylim=(y - reach / basemap.aspect, y + reach / basemap.aspect))
+        if not basemap.has_areas:
+            shown = np.sum(np.abs(paper - paper[centre]).max(axis=1) <= reach)
+            ax.collections[-1].set_sizes([dot_size(shown)])
+
+
 def _name_units(ax: Any, basemap: Basemap, named: Mapping[int, Any]) -> None:
     """Ring the units, and set their names at different bearings so that neighbours' names do not collide."""
     for rank, position in enumerate(sorted(named, key=lambda unit: -basemap.anchors[unit, 1])):
@@ -99,7 +137,7 @@ def plot_arrows(basemap: Basemap, field: pd.DataFrame, ax: Any, *, axial: bool, 
     vectors = basemap.headings(field["angle"].to_numpy()[units], units) * lengths[:, None]
     head = {"headwidth": 1, "headlength": 0, "headaxislength": 0} if axial else {"headwidth": 3.6}
     for chosen, label, shade, width in (
-        (is_significant, f"significant (longest: {longest:.2g})", "#08306B", 0.0055),
+        (is_significant, f"significant (longest: {longest:.2g})", "#08306B", 0.005),
         (~is_significant, "not significant", _FADED, 0.0028),
     ):
         if chosen.any():

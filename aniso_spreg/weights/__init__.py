@@ -2,6 +2,7 @@
 
 from .by_attribute import attribute_weights, link_weights, threshold_weights
 from .by_direction import fourier_weights, radial_weights, sector_weights
+from .by_place import varying_weights
 from .by_wind import wind_weights
 from .changing import ChangingComponents
 from .components import Components
@@ -19,5 +20,6 @@ __all__ = [
     "radial_weights",
     "sector_weights",
     "threshold_weights",
+    "varying_weights",
     "wind_weights",
 ]

@@ -42,6 +42,7 @@ from .runtime.errors import (
     IdentificationWarning,
     TooLargeError,
 )
+from .runtime.help_text import complete_help as _complete_help
 from .runtime.public_names import hide_private_bases as _hide_private_bases
 from .variogram import (
     DirectionalCorrelogram,
@@ -136,4 +137,6 @@ __all__ = [
     "wind_weights",
 ]
 
-_hide_private_bases([globals()[name] for name in __all__])
+_public = [globals()[name] for name in __all__]
+_hide_private_bases(_public)
+_complete_help(_public)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..linalg.spectrum import extreme_eigenvalues
 from ..plotting.results import plot_stability
+from ..reporting.summary import paragraphs
 from ..reporting.tabular import Tabular
 from ..weights.component_set import ComponentSet
 
@@ -26,7 +27,7 @@ class Stability(Tabular):
     lower_bound, upper_bound : float
         The reciprocals of the smallest and largest real parts of the eigenvalues of W.
     within_corner_bound : bool
-        Whether the corners lie between the bounds, as Deng proposes. False if there is no single W.
+        Whether the corners lie between the bounds: Deng's corner bound. False if there is no single W.
     """
 
     spectral_radius: float
@@ -47,6 +48,22 @@ class Stability(Tabular):
 
     def _caption(self) -> str:
         return "Stability of the spatial process"
+
+    def _footnotes(self) -> list[str]:
+        radius = "The spectral radius is below 1, so a shock fades as it spreads."
+        if not self.spectral_radius < 1:
+            radius = "The spectral radius is not below 1, which a valid fit allows: the summary says more."
+        if np.isnan(self.corner_min):
+            return paragraphs(
+                [radius, "The components do not share one W, so Deng's corner bound does not apply."]
+            )
+        corners = "They lie between the bounds, as Deng's corner bound asks."
+        if not self.within_corner_bound:
+            corners = (
+                "They pass a bound. That is no fault: Deng's corner bound asks that the model be stable even if "
+                "every link had the extreme value, which is far more than a fit needs."
+            )
+        return paragraphs([radius, f"The corners are the extremes of a link's coefficient. {corners}"])
 
 
 def stability_of(components: ComponentSet, theta: np.ndarray) -> Stability:

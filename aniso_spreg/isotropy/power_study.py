@@ -15,6 +15,8 @@ from ..models.options import Options
 from ..models.simulation import read_trend
 from ..plotting.curves import plot_power
 from ..reporting.tabular import Tabular
+from ..runtime.glossary import ISOTROPY_TEST, MODEL, WEIGHTS
+from ..runtime.help_text import explains
 from ..runtime.replicates import run_replicates
 from ..weights.bearings import link_bearings
 from ..weights.by_direction import fourier_components
@@ -49,13 +51,20 @@ class PowerStudy(Tabular):
         return self.table.copy()
 
     def plot(self, ax: Any = None, *, label: str | None = None) -> Any:
-        """Draw the power curve, and return the Axes. Give each a ``label`` to compare several on one Axes."""
+        """Draw the power curve, and return the Axes.
+
+        Parameters
+        ----------
+        label
+            The curve's name in the legend, to compare several studies on one Axes.
+        """
         return plot_power(self.table, ax, level=self.level, label=label)
 
     def _caption(self) -> str:
         return f"Rejection rates of the isotropy test at the {100 * self.level:g}% level"
 
 
+@explains(ISOTROPY_TEST, WEIGHTS, MODEL)
 def power(
     w: Any,
     coords: Any,
@@ -82,13 +91,8 @@ def power(
 
     Parameters
     ----------
-    w, coords, harmonics, model, test, balanced, constant, row_sums, seed, n_jobs, progress
-        As for :class:`Isotropy_Fourier`. The data are drawn from the model that is then fitted; in "sac"
-        and "sarma" both terms follow ``f``.
     f
         The true coefficient of a link, as a function of an array of directions in [0, 360) degrees.
-    x, beta, sigma2
-        As for :func:`simulate`.
     components
         The components to fit instead of harmonics, such as sectors for the ABE test.
     strengths
@@ -98,6 +102,16 @@ def power(
         The number of samples at each strength. All strengths use the same innovations.
     level
         The nominal size of the test.
+    x
+        The regressors of the simulated data, or None.
+    beta
+        One coefficient per column of x. One more, in front, is the intercept. In the Durbin models the
+        coefficients of the lagged columns follow.
+    sigma2
+        The variance of the innovations.
+    model
+        {shared}
+        The data are drawn from the model that is then fitted; in "sac" and "sarma" both terms follow ``f``.
 
     Returns
     -------

@@ -15,6 +15,8 @@ from ..models.registry import model_of
 from ..models.summary_notes import warn_about
 from ..plotting.curves import plot_scan, plot_selection
 from ..reporting.tabular import Tabular
+from ..runtime.glossary import ISOTROPY_TEST, MODEL, WEIGHTS
+from ..runtime.help_text import explains
 from ..weights.by_direction import fourier_components, sector_components
 from ..weights.component_set import components_of_network
 from ..weights.description import WHOLE
@@ -58,6 +60,7 @@ class HarmonicSelection(Tabular):
         return [_CHOSEN]
 
 
+@explains(ISOTROPY_TEST, WEIGHTS, MODEL)
 def select_harmonics(
     y: Any,
     x: Any,
@@ -77,12 +80,13 @@ def select_harmonics(
 
     Parameters
     ----------
-    y, x, w, coords, model, balanced, constant, row_sums, method, missing
-        As for :class:`Isotropy_Fourier`. A CAR model takes only the even harmonics up to each number.
     max_harmonics
         The largest number to try.
     criterion
         "aic" or "bic".
+    model
+        {shared}
+        A CAR model takes only the even harmonics up to each number.
 
     Returns
     -------
@@ -164,6 +168,7 @@ class ABEScan(Tabular):
         ]
 
 
+@explains(ISOTROPY_TEST, WEIGHTS, MODEL)
 def abe_scan(
     y: Any,
     x: Any,
@@ -192,10 +197,8 @@ def abe_scan(
     ----------
     starts
         The angles to try. By default 12, evenly spaced over the width of one sector.
-    y, x, w, coords, q, axial, model, test, balanced, constant, row_sums, bootstrap, seed, n_jobs
-        As for :class:`Isotropy_ABE`.
-    resample, method, missing, progress
-        Likewise.
+    bootstrap
+        The number of replicates under the isotropic fit, which give the p value of the largest statistic.
 
     Returns
     -------

@@ -23,12 +23,16 @@ from ..inputs.link_lengths import warn_of_long_links
 from ..inputs.options import read_angle, read_angles, read_choice, read_count, read_flag, read_number
 from ..plotting.canvas import p_text
 from ..reporting.hypothesis import HypothesisTest
+from ..reporting.model_column import Isotropy, ModelColumn
 from ..reporting.summary import number, paragraphs, regression_summary
 from ..runtime.errors import ConvergenceWarning, warn
+from ..runtime.glossary import AFTER_A_FIT, MODEL
+from ..runtime.help_text import explains
 from ..weights.by_place import is_local
 from ..weights.component_set import ComponentSet
 from ..weights.direction_shapes import Arc
 from ..weights.network import read_places
+from .alarming_figures import fit_notes
 from .arguments import Sample, read_sample, specify_for
 from .attributes import LagResults, result
 from .figures import draw_fit, verdict_of
@@ -48,6 +52,7 @@ from .summary_notes import (
     warn_about,
     weights_notes,
 )
+from .table_column import model_column, model_isotropy
 
 
 class Model(MappedResults):
@@ -98,6 +103,7 @@ class Model(MappedResults):
         return model
 
     @classmethod
+    @explains(MODEL)
     def from_formula(cls, formula: str, frame: pd.DataFrame, w: Any, **options: Any) -> Self:
         """Fit a model given by a formula, whose categories and transforms carry over to ``predict``.
 
@@ -107,8 +113,9 @@ class Model(MappedResults):
             In formulaic's notation, such as ``"np.log(price) ~ age + C(wall)"``. ``- 1`` removes the constant.
         frame
             The data.
-        w, **options
-            As for the class. ``absorb`` may name a column.
+        **options
+            The keywords of the class, such as ``robust="block"`` for block standard errors, ``slx_lags=1`` for the
+            Durbin model, or ``missing="drop"``. ``absorb`` may name a column whose groups get fixed effects.
         """
         rows = w._set.rows if hasattr(w, "_set") else None
         y, x, constant, learnt = read_formula(formula, frame, dropped_by_weights(frame, rows))
@@ -179,14 +186,15 @@ class Model(MappedResults):
             round unusual names. Or "symmetry", for ``f(a) = f(a + 180)``; "no_dependence"; or
             "homogeneity", for the same direction all over the map in a model on :func:`varying_weights`.
         test
-            As in :meth:`isotropy_test`.
+            "wald", "lr" (likelihood ratio), "lm" (score), "robust" (a score test that allows for heteroskedasticity),
+            or "block", the block test, which is the one to publish.
         """
         return restriction_test(self._fit, restrictions, test)
 
     def direction_function(
         self, angles: Any = None, *, level: float = 0.95, simultaneous: bool = False, term: str | None = None
     ) -> pd.DataFrame:
-        """Return f, the coefficient of a link in each direction (Arbia et al. 2015, eq. 7 and 15).
+        """Return the direction function f, with a band (Arbia et al. 2015, eq. 7 and 15).
 
         Parameters
         ----------
@@ -210,6 +218,7 @@ class Model(MappedResults):
         simultaneous = read_flag(simultaneous, "simultaneous")
         return DirectionFunction(self._fit, term).frame(angles, level, simultaneous)
 
+    @explains(AFTER_A_FIT)
     def harmonics(self, term: str | None = None) -> pd.DataFrame:
         """Return the amplitude and phase of each harmonic, with standard errors.
 
@@ -217,8 +226,9 @@ class Model(MappedResults):
         """
         return DirectionFunction(self._fit, term).harmonics()
 
+    @explains(AFTER_A_FIT)
     def strongest_direction(self, level: float = 0.95, term: str | None = None) -> StrongestDirection:
-        """Return the direction in which f is largest, with a confidence interval."""
+        """Return the angle at which the direction function is largest, with a confidence interval."""
         return DirectionFunction(self._fit, term).strongest(read_number(level, "level", above=0, below=1))
 
     def impacts(
@@ -291,7 +301,11 @@ class Model(MappedResults):
 
     @result
     def stability(self) -> Stability:
-        """The spectral radius of B and Deng's corner bound, for the lag term if there are two."""
+        """How far the fit is from being explosive, for the lag term if there are two. Print it to read it.
+
+        It has the spectral radius of B, and Deng's corner bound: whether the model would be stable even if every
+        link had the most extreme coefficient.
+        """
         process = self._fit.process
         return stability_of(process.components, self._fit.theta[process.span(process.terms[0])])
 
@@ -318,7 +332,7 @@ class Model(MappedResults):
         more_left, more_right, remarks = self._fit_statistics()
         right += [("", "")] * (len(left) - len(right)) + more_right
         sets = {id(term.components): term.components for term in fit.process.terms}.values()
-        remarks += error_notes(fit)
+        remarks += error_notes(fit) + fit_notes(fit, self.pr2)
         if output["std_err"].isna().any():
             remarks.append(SINGULAR)
         sections = [
@@ -334,12 +348,21 @@ class Model(MappedResults):
         ]
         return regression_summary(self.title, left + more_left, right, output, sections)
 
+    def _table_column(self) -> ModelColumn:
+        return model_column(self)
+
+    def _table_isotropy(self) -> Isotropy | None:
+        return model_isotropy(self)
+
+    def _table_impacts(self) -> pd.DataFrame:
+        return self.impacts()
+
     @abstractmethod
     def _fit_statistics(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]], list[str]]:
         """Return the estimator's own lines for the left and right columns of the summary, and its remarks."""
 
     def plot(self, ax: Any = None, *, term: str | None = None) -> Any:
-        """Draw f with its band (a rose for sectors), or else the coefficients with intervals.
+        """Draw the direction function with its band (a rose for sectors), or else the coefficients with intervals.
 
         An arrow marks the strongest direction, if the test of isotropy in ``summary`` supports one. A model on
         :func:`varying_weights` draws its direction field.

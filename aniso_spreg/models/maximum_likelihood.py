@@ -9,6 +9,8 @@ import pandas as pd
 from ..inference.stability import Stability, stability_of
 from ..inputs.options import read_choice
 from ..reporting.summary import number
+from ..runtime.glossary import MODEL
+from ..runtime.help_text import explains
 from .attributes import ErrorResults, LagResults, result
 from .fitted_model import Model
 from .options import Options
@@ -106,51 +108,11 @@ class _MaximumLikelihood(Model):
         return [*left, ("S.E of regression", number(variance**0.5))], right, []
 
 
+@explains(MODEL)
 class ML_Lag_Aniso(_MaximumLikelihood, LagResults):
     """The spatial lag model ``y = B y + X beta + e``, with ``B = sum_q theta_q W_q`` (Deng 2006, eq. 5).
 
     It is fitted by maximum likelihood in the constructor. With plain weights it equals ``spreg.ML_Lag``.
-
-    Parameters
-    ----------
-    y
-        The dependent variable. Labelled data are matched with the ids of ``w``; arrays go by position.
-    x
-        The regressors, or None.
-    w
-        ``Components``, ``NonlinearWeights`` or plain weights. They are used as given.
-    slx_lags
-        How many spatial lags of x to add. 1 gives the Durbin model.
-    slx_vars
-        Which columns to lag: "All", a list of names, or one boolean per column.
-    slx_directional
-        Lag x through each component, and not through W alone.
-    constant
-        Add a constant, unless x has one.
-    row_sums
-        Add each component's row sums to the regressors. The model then no longer depends on the origin
-        of y, such as the unit of a logged price. The default follows the papers.
-    absorb
-        A group label for each row or, in ``from_formula``, the name of a column. Each group gets a fixed effect in
-        place of the constant. The results are those of a dummy for each, at a fraction of the cost; Durbin
-        terms do not lag them. Not for moving-average or conditional errors.
-    robust
-        "block" for standard errors that allow for unequal variances and for dependence that the model misses.
-        They come from the spread between compact blocks of units. Impacts and bands follow them, and the
-        summary then gives the block test. None gives the classical ones.
-    method
-        "auto", "dense" or "sparse"; all are exact. spreg's "full" and "ord" mean dense, and "lu" sparse.
-    missing
-        "raise", or "drop" to leave out incomplete rows and their links.
-    information
-        How to find the traces behind the standard errors: "exact"; "probes", which keeps standard errors
-        within 0.1%; or "auto", which is exact up to 20,000 rows (2,000 in SARMA and MESS models).
-    seed
-        The seed of the probes, and of the block test.
-    progress
-        Show progress bars.
-    name_y, name_x, name_w, name_ds
-        Names for the output. By default they are taken from the data.
 
     Notes
     -----
@@ -172,10 +134,11 @@ class ML_Lag_Aniso(_MaximumLikelihood, LagResults):
     _family, _heading = "lag", "MAXIMUM LIKELIHOOD SPATIAL LAG"
 
 
+@explains(MODEL)
 class ML_Error_Aniso(_MaximumLikelihood, ErrorResults):
     """The spatial error model ``y = X beta + u``, ``u = B u + e`` (Deng 2006, eq. 6).
 
-    The parameters are those of :class:`ML_Lag_Aniso`. With plain weights it equals ``spreg.ML_Error``.
+    With plain weights it equals ``spreg.ML_Error``.
     Odd harmonics are barely identified in it: the fit restarts from both signs, and warns.
     """
 
@@ -187,28 +150,30 @@ class ML_Error_Aniso(_MaximumLikelihood, ErrorResults):
         return np.full((1, 1), self._fit.variance)
 
 
+@explains(MODEL)
 class ML_SMA_Aniso(_MaximumLikelihood, ErrorResults):
-    """Moving-average errors: ``y = X beta + (I + B) e``. The parameters are those of :class:`ML_Lag_Aniso`."""
+    """Moving-average errors: ``y = X beta + (I + B) e``."""
 
     _family, _heading = "sma", "MAXIMUM LIKELIHOOD SPATIAL MOVING AVERAGE"
 
 
+@explains(MODEL)
 class ML_CAR_Aniso(_MaximumLikelihood, ErrorResults):
     """Conditional autoregressive errors, with the precision ``D (I - B) / sig2``.
 
     D is the identity for symmetric weights, and the number of neighbours for row-standardised symmetric
     contiguity. Each ``D W_q`` must be symmetric, so use even harmonics, axial sectors or similarities.
-    The parameters are those of :class:`ML_Lag_Aniso`.
     """
 
     _family, _heading = "car", "MAXIMUM LIKELIHOOD CONDITIONAL AUTOREGRESSION"
 
 
+@explains(MODEL)
 class ML_MESS_Aniso(_MaximumLikelihood, LagResults):
     """The matrix exponential model ``expm(B) y = X beta + e``.
 
     As in R's spatialreg, a negative theta means positive dependence. The direction function has the sign
-    reversed, so that it reads as in the other models. The parameters are those of :class:`ML_Lag_Aniso`.
+    reversed, so that it reads as in the other models.
     """
 
     _family, _heading = "mess", "MAXIMUM LIKELIHOOD MATRIX EXPONENTIAL"
@@ -219,6 +184,7 @@ class ML_MESS_Aniso(_MaximumLikelihood, LagResults):
         return self.rho
 
 
+@explains(MODEL)
 class ML_Combo_Aniso(_MaximumLikelihood, LagResults, ErrorResults):
     """A spatial lag with dependent errors: SAC, or SARMA. It is fitted from several starts.
 
@@ -228,10 +194,6 @@ class ML_Combo_Aniso(_MaximumLikelihood, LagResults, ErrorResults):
         The weights of the error term; by default ``w``. Their parameters are named ``error_<component>``.
     error
         "sar" for ``u = B u + e``, or "sma" for ``u = (I + B) e``.
-    y, x, w, slx_lags, slx_vars, slx_directional, constant, row_sums, absorb, robust, method, missing
-        As for :class:`ML_Lag_Aniso`.
-    information, seed, progress, name_y, name_x, name_w, name_ds
-        Likewise.
     """
 
     @takes_spreg_keywords
@@ -294,6 +256,6 @@ class ML_Combo_Aniso(_MaximumLikelihood, LagResults, ErrorResults):
 
     @result
     def error_stability(self) -> Stability:
-        """As ``stability``, for the error term."""
+        """How far the error term is from being explosive: its spectral radius and corner bound."""
         term = self._fit.process.terms[1]
         return stability_of(term.components, self._fit.theta[self._fit.process.span(term)])

@@ -9,6 +9,8 @@ from ..inputs.tables import read_column
 from ..plotting.curves import plot_threshold_profile
 from ..reporting.summary import paragraphs
 from ..reporting.tabular import Tabular
+from ..runtime.glossary import ISOTROPY_TEST, MODEL
+from ..runtime.help_text import explains
 from ..runtime.replicates import progress_bar
 from ..weights.by_attribute import threshold_components
 from ..weights.network import read_network
@@ -61,6 +63,7 @@ class ThresholdProfile(Tabular):
         return cautions(self.best._fit, self.best._sample)
 
 
+@explains(ISOTROPY_TEST, MODEL)
 def threshold_profile(
     y: Any,
     x: Any,
@@ -79,12 +82,12 @@ def threshold_profile(
 
     Parameters
     ----------
-    y, x, constant, method, missing, progress
-        As for :class:`ML_Lag_Aniso`.
-    w, values, coords, max_distance
-        As for :func:`threshold_weights`.
+    values
+        One positive, exogenous number for each unit, such as last year's prices.
     thresholds
-        The values of h to try.
+        The values of h to try. A unit i keeps its neighbour j if ``values[j] / values[i] >= h``.
+    coords, max_distance
+        With both, links must also be shorter than ``max_distance`` (metres for a geographic CRS).
 
     Returns
     -------

@@ -15,6 +15,8 @@ from ..inputs.tables import Table, read_table
 from ..inputs.weights import has_ids, read_matrix
 from ..reporting.hypothesis import HypothesisTest
 from ..runtime.errors import DataWarning, counted, listing, warn
+from ..runtime.glossary import MODEL
+from ..runtime.help_text import explains
 from ..weights.component_set import positions_in
 from .arguments import Sample, read_sample
 from .attributes import LagResults, result
@@ -23,6 +25,7 @@ from .options import Options
 from .spreg_keywords import takes_spreg_keywords
 
 
+@explains(MODEL)
 class GM_Lag_Aniso(Model, LagResults):
     """The spatial lag model by two-stage least squares, on spreg's estimator.
 
@@ -47,10 +50,6 @@ class GM_Lag_Aniso(Model, LagResults):
         Divide variances by n - k, and not by n. As in spreg, HAC is left as it is.
     name_yend, name_q, name_gwk
         Names for the output.
-    y, x, w, slx_lags, slx_vars, slx_directional, constant, row_sums, method, missing
-        As for :class:`ML_Lag_Aniso`.
-    name_y, name_x, name_w, name_ds
-        Likewise.
 
     Notes
     -----
@@ -184,7 +183,13 @@ class GM_Lag_Aniso(Model, LagResults):
         return self.name_x[self._fit.design.exogenous :]
 
     def isotropy_test(self, test: str = "wald") -> HypothesisTest:
-        """Test the model against its isotropic special case, by "wald" or "block"."""
+        """Test the model against its isotropic special case.
+
+        Parameters
+        ----------
+        test
+            "wald", or "block" for the block test, which is the one to publish.
+        """
         return super().isotropy_test(test)
 
     def _fit_statistics(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]], list[str]]:

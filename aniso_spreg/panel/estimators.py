@@ -9,9 +9,12 @@ import pandas as pd
 from ..models.attributes import result
 from ..models.options import Options
 from ..models.spreg_keywords import takes_spreg_keywords
+from ..runtime.glossary import MODEL, PANEL
+from ..runtime.help_text import explains
 from .fitted_panel import PanelModel
 
 
+@explains(PANEL, MODEL)
 class ML_LagFE_Aniso(PanelModel):
     """The spatial lag model with fixed effects, ``y_t = B y_t + X_t beta + effects + e_t``.
 
@@ -20,42 +23,8 @@ class ML_LagFE_Aniso(PanelModel):
 
     Parameters
     ----------
-    y
-        The dependent variable: a Series indexed by (unit, time), with its rows in any order. Or an array in
-        spreg's layout: long, with every unit of the first period and then the second; or wide, (units, periods).
-    x
-        The regressors in the same form, or None. The unit effects hold the constant.
-    w
-        ``Components``, ``ChangingComponents`` such as :func:`wind_weights` gives, or plain weights.
-    time_effects
-        Add an effect for each period, which takes out shocks common to the map.
     dynamic
         Add last period's y: the unit's own, and its neighbours' through each of this period's components.
-    correct
-        Remove the bias that the effects cause (Lee and Yu 2010; Yu, de Jong and Lee 2008).
-    slx_lags
-        How many spatial lags of x to add. 1 gives the Durbin model.
-    robust
-        None, or "block" for standard errors that allow for unequal variances and for correlation within blocks.
-    missing
-        "raise", or "drop" to fit every (unit, time) that is complete. A unit that is missing in a period loses its
-        links then, and its neighbours' rows are scaled back to their old sums.
-    slx_vars
-        Which columns to lag: "All", a list of names, or one boolean per column.
-    slx_directional
-        Lag x through each component, and not through W alone.
-    blocks
-        The blocks of ``robust="block"`` and of the block test: "units", which are neighbours over all periods;
-        "periods", which are runs of periods over all units; or "auto", which takes periods if there are fewer
-        than 40 units and at least 24 periods.
-    method
-        "auto", "dense" or "sparse"; all are exact.
-    information
-        How to find the traces behind the standard errors, as in :class:`ML_Lag_Aniso`.
-    seed
-        The seed of the probes and of the block test.
-    name_y, name_x, name_w, name_ds
-        Names for the output. By default they are taken from the data.
 
     Examples
     --------
@@ -132,18 +101,12 @@ class ML_LagFE_Aniso(PanelModel):
         return pd.Series(self._fit.past, self._fit.design.past_names, name="theta_past")
 
 
+@explains(PANEL, MODEL)
 class ML_ErrorFE_Aniso(PanelModel):
     """The spatial error model with fixed effects, ``y_t = X_t beta + effects + u_t``, ``u_t = B u_t + e_t``.
 
     With plain weights and ``correct=False`` it equals ``spreg.ML_ErrorFE``. Odd harmonics are barely identified
     in it: the fit restarts from both signs, and warns.
-
-    Parameters
-    ----------
-    y, x, w, time_effects, correct, slx_lags, robust, missing
-        As in :class:`ML_LagFE_Aniso`.
-    slx_vars, slx_directional, blocks, method, information, seed, name_y, name_x, name_w, name_ds
-        Likewise.
     """
 
     _heading = "SPATIAL ERROR PANEL"

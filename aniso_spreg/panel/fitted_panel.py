@@ -26,6 +26,8 @@ from ..models.spreg_keywords import Extras
 from ..reporting.hypothesis import HypothesisTest
 from ..reporting.model_column import Isotropy, ModelColumn
 from ..runtime.errors import IdentificationWarning, listing, warn
+from ..runtime.glossary import PANEL
+from ..runtime.help_text import explains
 from ..weights.changing import ChangingComponents, read_period_set
 from ..weights.component_set import ComponentSet
 from .arguments import read_design, with_names
@@ -76,6 +78,7 @@ class PanelModel(PanelResults):
         warn_about(self._fit)
 
     @classmethod
+    @explains(PANEL)
     def from_formula(
         cls, formula: str, frame: pd.DataFrame, w: Any, index: Sequence[str] | None = None, **options: Any
     ) -> Self:
@@ -89,8 +92,9 @@ class PanelModel(PanelResults):
             The data, with a row for each unit and period, in any order.
         index
             The names of the columns that hold the unit and the time, unless the frame is indexed by them.
-        w, **options
-            As for the class.
+        **options
+            The keywords of the class, such as ``time_effects=True`` for an effect for each period, ``robust="block"``
+            for block standard errors, or ``missing="drop"``.
         """
         y, x, _, learnt = read_formula(formula, indexed_frame(frame, index))
         model = cls(y, x, w, **options)  # type: ignore[call-arg]
@@ -119,14 +123,15 @@ class PanelModel(PanelResults):
             Equations such as ``"upwind = 0, past_upwind = 0"``: the names of ``theta_past`` take ``past_`` in
             front. Or "symmetry", for ``f(a) = f(a + 180)``; or "no_dependence", on other units.
         test
-            As in :meth:`isotropy_test`.
+            "wald", "lr" (likelihood ratio), or "block", the block test, which allows for common shocks, serial
+            correlation and unequal variances.
         """
         return self._test(read_hypothesis(self._fit.design, restrictions), test)
 
     def direction_function(
         self, angles: Any = None, *, level: float = 0.95, simultaneous: bool = False, term: str | None = None
     ) -> pd.DataFrame:
-        """Return f, the coefficient of a link in each direction; for wind components, at a speed of 1.
+        """Return the direction function f, with a band; for wind components, at a speed of 1.
 
         Parameters
         ----------
@@ -161,7 +166,7 @@ class PanelModel(PanelResults):
         return DirectionFunction(self._section(term)).harmonics()
 
     def strongest_direction(self, level: float = 0.95, term: str | None = None) -> StrongestDirection:
-        """Return the direction in which f is largest. For wind components, 0 degrees is upwind.
+        """Return the angle at which the direction function peaks. For wind components, 0 degrees is upwind.
 
         Parameters
         ----------
@@ -247,7 +252,7 @@ class PanelModel(PanelResults):
         return panel_summary(self)
 
     def plot(self, ax: Any = None, *, term: str | None = None) -> Any:
-        """Draw f with its band (a rose for sectors), or else the coefficients with intervals.
+        """Draw the direction function with its band (a rose for sectors), or else the coefficients with intervals.
 
         Parameters
         ----------

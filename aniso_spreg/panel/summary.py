@@ -6,6 +6,7 @@ from typing import Any
 from ..estimation.panel_fit import PanelFit
 from ..inference.direction import DirectionFunction, has_direction
 from ..inference.panel_hypotheses import obstacle
+from ..models.alarming_figures import coefficient_notes, likelihood_notes
 from ..models.spreg_sections import extra_sections
 from ..models.summary_notes import NOT_CONVERGED, PROBED, SINGULAR, sign_notes, weights_notes
 from ..reporting.hypothesis import HypothesisTest
@@ -63,7 +64,7 @@ def panel_summary(model: Any) -> str:
         ("TEST OF ISOTROPY", test_lines),
         ("SPATIAL DEPENDENCE", paragraphs(_dependence_notes(model, block))),
         ("WEIGHTS", paragraphs(weights_notes(fit.design.layout.single.components))),
-        ("NOTES", paragraphs(cautions(fit) + _method_notes(model))),
+        ("NOTES", paragraphs(cautions(fit) + _method_notes(model) + likelihood_notes(model.logll))),
     ]
     if model._extras.impacts:
         impacts = model.impacts().filter(regex="(?<!_p)$")
@@ -125,13 +126,19 @@ def _dependence_notes(model: Any, block: HypothesisTest | None) -> list[str]:
                 )
     if fit.design.is_dynamic and model._persistence >= 1:
         notes.append(
-            f"Shocks do not die out: the spectral radius of the dynamics is {model._persistence:.4f}."
+            f"Shocks do not die out: the spectral radius of the dynamics is {model._persistence:.4f}. So there "
+            "are no long-run impacts. A trend in y can cause that; modelling the changes in y avoids it."
         )
+        if fit.design.time_effects:
+            notes.append(
+                "That figure may concern only shocks common to the map, which the period effects take out."
+            )
     elif fit.design.is_dynamic and model._persistence < 1:
         notes.append(
             f"At most {model._persistence:.4f} of a shock lasts from one period to the next, in the long run."
         )
-    return notes
+    term = fit.design.like.with_components(fit.design.layout.single.components)
+    return notes + coefficient_notes(term, fit.theta)
 
 
 def _method_notes(model: Any) -> list[str]:

@@ -13,7 +13,18 @@ Documented = TypeVar("Documented")
 _SHARED = "{shared}"
 _HEADING = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 _ENTRY = re.compile(r"^(\S.*)\n((?: .*\n?)*)", re.MULTILINE)
-_ORDER = ["", "Parameters", "Attributes", "Returns", "Raises", "Warns", "See Also", "Notes", "References", "Examples"]
+_ORDER = [
+    "",
+    "Parameters",
+    "Attributes",
+    "Returns",
+    "Raises",
+    "Warns",
+    "See Also",
+    "Notes",
+    "References",
+    "Examples",
+]
 
 
 def explains(*glossaries: Mapping[str, str]) -> Callable[[Documented], Documented]:

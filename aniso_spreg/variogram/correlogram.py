@@ -13,6 +13,8 @@ from ..pairs.moran import moran_by_class
 from ..plotting.variograms import plot_correlogram
 from ..reporting.tabular import Tabular
 from ..runtime.errors import counted
+from ..runtime.glossary import VARIOGRAM
+from ..runtime.help_text import explains
 
 
 class DirectionalCorrelogram(Tabular):
@@ -81,6 +83,7 @@ class DirectionalCorrelogram(Tabular):
         return notes
 
 
+@explains(VARIOGRAM)
 def directional_correlogram(
     y: Any,
     coords: Any,
@@ -102,8 +105,6 @@ def directional_correlogram(
 
     Parameters
     ----------
-    y, coords, directions, tolerance, bins, max_distance, bandwidth, binning, missing
-        As in :func:`directional_variogram`. Coincident points are in no class.
     transformation
         "r" to standardise the rows of the weights, as esda does by default, or "b" for binary weights.
     permutations
@@ -111,6 +112,9 @@ def directional_correlogram(
         the p values are approximate.
     seed
         Makes the permutations repeatable.
+    bins
+        {shared}
+        Coincident points are in no class.
 
     Returns
     -------

@@ -8,11 +8,14 @@ from ..inputs.located_values import Sample, read_sample
 from ..inputs.options import read_count, read_seed
 from ..inputs.variogram_options import read_estimator, read_groups
 from ..pairs.binning import Binning
+from ..runtime.glossary import VARIOGRAM
+from ..runtime.help_text import explains
 from .binned_sample import BinnedSample
 from .empirical import DirectionalVariogram
 from .groups import GroupedVariogram
 
 
+@explains(VARIOGRAM)
 def directional_variogram(
     y: Any,
     coords: Any,
@@ -33,31 +36,10 @@ def directional_variogram(
 
     Parameters
     ----------
-    y
-        Values, or a model fitted by this package, spreg or statsmodels, which means its residuals.
-    coords
-        A GeoDataFrame, a GeoSeries or two columns (east, north). A geographic CRS gives geodesic
-        distances in metres and true bearings. Labelled ``y`` and ``coords`` are matched by label.
-    directions
-        Degrees counter-clockwise from east, or compass points such as "NE". None pools all directions.
-    tolerance
-        The half-width of each direction in degrees, inclusive. By default 90 / the number of
-        directions, or 22.5 for one direction.
-    bins
-        A number of bins, or their edges. Each bin is ``(lower, upper]``.
-    max_distance
-        The end of the last bin. By default a third of the diagonal of the data, as in gstat.
-    bandwidth
-        The furthest that a pair may stray sideways from the line of its direction.
-    estimator
-        "matheron", or "cressie" for the estimator of Cressie and Hawkins, which resists outliers.
     permutations
         How many shuffles of ``y`` make the envelope for no autocorrelation. It is no test of isotropy.
     seed
         Makes the permutations repeatable.
-    binning
-        "width" for bins of equal width, or "count" for the paper's bins with equal numbers of pairs,
-        counted over all directions.
     groups
         A label for each row, such as its submarket. Each group gets its own variogram, and its own
         default ``max_distance``.

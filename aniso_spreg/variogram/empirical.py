@@ -11,6 +11,8 @@ from ..pairs.lag_classes import FOUR_AXES
 from ..plotting.variograms import plot_variogram
 from ..reporting.tabular import Tabular
 from ..runtime.errors import counted
+from ..runtime.glossary import VARIOGRAM
+from ..runtime.help_text import explains
 from .binned_sample import BinnedSample
 from .curve_fit import VariogramFit
 from .geometric_fit import GeometricFit
@@ -53,22 +55,12 @@ class DirectionalVariogram(Tabular):
         """The edges of the bins, which all directions share."""
         return self._binned.classes.edges.copy()
 
+    @explains(VARIOGRAM)
     def fit(self, model: str = "spherical", weights: str | None = None) -> VariogramFit:
-        """Fit a curve to each direction by least squares (Gillen et al. 2001, eq. 6-10).
-
-        Parameters
-        ----------
-        model
-            With ``r = distance / range``, the curve is ``nugget + partial_sill * f(r)``, where ``f`` is
-            ``1.5 r - 0.5 r^3`` up to 1 for "spherical", ``1 - exp(-r)`` for "exponential" and
-            ``1 - exp(-r^2)`` for "gaussian". These are gstat's forms.
-        weights
-            None for equal weights, as in the paper; "pairs" (gstat's ``fit.method=1``); "cressie" for
-            pairs over the squared fitted value (method 2); or "gstat" for pairs over squared distance
-            (method 7, its default).
-        """
+        """Fit a curve to each direction by least squares (Gillen et al. 2001, eq. 6-10)."""
         return VariogramFit(self._binned, read_family(model), read_weights(weights))
 
+    @explains(VARIOGRAM)
     def fit_geometric(
         self,
         model: str = "spherical",
@@ -85,14 +77,14 @@ class DirectionalVariogram(Tabular):
 
         Parameters
         ----------
-        model, weights
-            As in :meth:`fit`. The default weights favour short distances, which carry most of what
-            the data say about the ellipse.
         simulations
             How many fields are drawn from the fit, to learn how the bins vary together. That gives
             ``kind`` and the standard errors, and has no effect on the estimates. 0 skips it.
         seed
             Makes the simulations repeatable.
+        weights
+            {shared}
+            The default favours short distances, which carry most of what the data say about the ellipse.
         """
         family = read_family(model)
         weighting = read_weights(weights)

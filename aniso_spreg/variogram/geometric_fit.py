@@ -22,6 +22,7 @@ from .least_squares.class_means import Quadrature, Solution, solve
 from .least_squares.kinds import choose_kind
 
 _PARAMETERS = 5
+_UNTESTED = "Isotropic data give an axis too. Run the variogram's isotropy_test() before you report it."
 _KINDS = {
     "isotropic": "The directions differ neither in range nor in sill by more than chance.",
     "geometric": "Geometric anisotropy: the directions differ in range, and not in sill.",
@@ -104,7 +105,15 @@ class GeometricFit(Tabular):
         self.table = pd.DataFrame({name: [getattr(self, name)] for name in names})
 
     def predict(self, distance: Any, direction: float | str) -> np.ndarray:
-        """Return the fitted semivariance at these distances in any one direction; 0 at distance 0."""
+        """Return the fitted semivariance at these distances in any one direction; 0 at distance 0.
+
+        Parameters
+        ----------
+        distance
+            One distance or an array of them, in the unit of the coordinates.
+        direction
+            Degrees counter-clockwise from east, or a compass point such as "NE".
+        """
         distance, angle = np.asarray(distance, dtype=float), np.radians(read_angle(direction, "direction"))
         lags = np.array([distance * np.cos(angle), distance * np.sin(angle)])
         return np.where(distance == 0, 0.0, self.nugget + self.partial_sill - self._covariance(lags))
@@ -201,7 +210,11 @@ class GeometricFit(Tabular):
         return f"Geometric {self.model} variogram of {self._binned.sample.name}, {weights}"
 
     def _footnotes(self) -> list[str]:
-        notes = [] if np.isnan(self.angle) else [f"The long axis runs {compass(self.angle, axial=True)}."]
+        notes = (
+            []
+            if np.isnan(self.angle)
+            else [f"The long axis runs {compass(self.angle, axial=True)}.", _UNTESTED]
+        )
         if self.kind:
             notes.append(_KINDS[self.kind])
         notes += ls.explain([self.flag]) + self._binned.classes.describe()

@@ -12,6 +12,8 @@ from ..pairs.lag_classes import POOLED
 from ..plotting.variograms import plot_group_ranges, plot_groups
 from ..reporting.tabular import Tabular
 from ..runtime.errors import DataWarning, counted, listing, warn
+from ..runtime.glossary import VARIOGRAM
+from ..runtime.help_text import explains
 from ..runtime.threads import in_threads
 from . import curve_fit
 from .empirical import DirectionalVariogram
@@ -67,11 +69,9 @@ class GroupedVariogram(Tabular):
         self._first = next(iter(self.variograms.values()))._binned
         self.table = _stack({name: v.table for name, v in self.variograms.items()})
 
+    @explains(VARIOGRAM)
     def fit(self, model: str = "spherical", weights: str | None = None) -> "GroupedFit":
-        """Fit each group, pooled and by direction, as in Table 4 of Gillen et al. (2001).
-
-        The parameters are those of :meth:`DirectionalVariogram.fit`.
-        """
+        """Fit each group, pooled and by direction, as in Table 4 of Gillen et al. (2001)."""
         return GroupedFit(self, read_family(model).name, read_weights(weights))
 
     def plot(self, ax: Any = None) -> Any:

@@ -17,6 +17,8 @@ from ..pairs.pair_search import PairSearch
 from ..plotting.variograms import RangeEllipse, plot_map
 from ..reporting.tabular import Tabular
 from ..runtime.errors import counted
+from ..runtime.glossary import VARIOGRAM
+from ..runtime.help_text import explains
 from .binned_sample import BinnedSample
 from .empirical import DirectionalVariogram
 from .geometric_fit import GeometricFit
@@ -101,6 +103,7 @@ class VariogramMap(Tabular):
         return [self._sample.surface.note]
 
 
+@explains(VARIOGRAM)
 def variogram_map(
     y: Any,
     coords: Any,
@@ -114,8 +117,6 @@ def variogram_map(
 
     Parameters
     ----------
-    y, coords, estimator, missing
-        As in :func:`directional_variogram`.
     bins
         The number of cells on each side of the central one. A pair on the boundary between two cells
         goes to the one nearer the centre. Coincident points are left out.

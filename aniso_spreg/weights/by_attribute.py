@@ -13,6 +13,8 @@ from ..inputs.rows import align, match
 from ..inputs.tables import Table, read_column, read_table
 from ..inputs.weights import has_ids, read_matrix
 from ..runtime.errors import counted, listing
+from ..runtime.glossary import WEIGHTS
+from ..runtime.help_text import explains
 from .bearings import link_vectors
 from .component_set import ComponentSet, components_of_network
 from .components import Components
@@ -41,6 +43,7 @@ class Similarity(Component):
         return base * np.exp(-np.abs(_gaps(self.ordering, links)) / fitted.spread)
 
 
+@explains(WEIGHTS)
 def attribute_weights(
     w: Any, frame: Any, kind: str = "higher", *, balanced: bool = False, missing: str = "raise"
 ) -> Components:
@@ -48,18 +51,12 @@ def attribute_weights(
 
     Parameters
     ----------
-    w
-        A libpysal ``W`` or ``Graph``, a SciPy sparse matrix or an array. It is used as given.
     frame
         One numeric column for each component.
     kind
         The value of link (i, j), with ``d = v_j - v_i``. "higher" is 1 if d > 0 (Deng's eq. 38), "lower"
         is 1 if d < 0, "difference" is d, and "similarity" is ``exp(-abs(d) / s)``, where s is the
         standard deviation of v. Prediction keeps the s of the fit.
-    balanced
-        Take from each link's value the weighted mean over its unit's links. Weight then only moves between
-        a unit's neighbours, and its total stays as in ``w``. So a fit does not depend on the origin of y,
-        needs no ``row_sums``, and is not misled by a shock common to the map. The default follows the papers.
     missing
         "raise", or "drop" to leave out units with missing values.
 
@@ -86,20 +83,15 @@ def attribute_weights(
     return Components._of(components_of_network(network, factors, balanced=balanced))
 
 
+@explains(WEIGHTS)
 def link_weights(w: Any, psi: Mapping[str, Any], *, balanced: bool = False) -> Components:
     """Multiply weights by any values per link: the psi of Deng (2006, eq. 25).
 
     Parameters
     ----------
-    w
-        A libpysal ``W`` or ``Graph``, a SciPy sparse matrix or an array. It is used as given.
     psi
         Maps each name to an n x n matrix in any of those forms, or to a function ``f(i, j)``. The
         function gets two arrays of row positions in ``w`` (i is influenced by j), and returns an array.
-    balanced
-        Take from each link's value the weighted mean over its unit's links. Weight then only moves between
-        a unit's neighbours, and its total stays as in ``w``. So a fit does not depend on the origin of y,
-        needs no ``row_sums``, and is not misled by a shock common to the map. The default follows the papers.
 
     Returns
     -------

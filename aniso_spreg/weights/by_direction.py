@@ -8,6 +8,8 @@ import numpy as np
 
 from ..inputs.coordinates import read_point
 from ..inputs.options import read_angle, read_count, read_flag
+from ..runtime.glossary import WEIGHTS
+from ..runtime.help_text import explains
 from ..runtime.memory import require_memory
 from .bearings import Bearings, bearings_of, link_bearings
 from .component_set import ComponentSet, components_of_network
@@ -20,6 +22,7 @@ from .network import Network, read_located_network
 _FAINT = 1e-5
 
 
+@explains(WEIGHTS)
 def sector_weights(
     w: Any,
     coords: Any,
@@ -31,25 +34,6 @@ def sector_weights(
     missing: str = "raise",
 ) -> Components:
     """Split weights into ``q`` sectors that sum to ``w`` (Arbia et al. 2015, eq. 5 and 10).
-
-    Parameters
-    ----------
-    w
-        A libpysal ``W`` or ``Graph``, a SciPy sparse matrix or an array. It is used as given.
-    coords
-        A GeoDataFrame, a GeoSeries, or two columns (east, north).
-    q
-        The number of sectors. They are half-open, and run counter-clockwise.
-    start
-        Where the first sector begins: degrees counter-clockwise from east, or a compass point.
-    axial
-        Make each sector ``180 / q`` degrees wide, and join it to its opposite.
-    balanced
-        Take from each link's value the weighted mean over its unit's links. Weight then only moves between
-        a unit's neighbours, and its total stays as in ``w``. So a fit does not depend on the origin of y,
-        needs no ``row_sums``, and is not misled by a shock common to the map. The default follows the papers.
-    missing
-        "raise", or "drop" to leave out units without a location.
 
     Returns
     -------
@@ -68,17 +52,11 @@ def sector_weights(
     return Components._of(sector_components(network, q, start, axial=axial, balanced=balanced))
 
 
+@explains(WEIGHTS)
 def fourier_weights(
     w: Any, coords: Any, harmonics: int | Sequence[int] = 2, *, balanced: bool = False, missing: str = "raise"
 ) -> Components:
     """Multiply weights by the harmonics of each link's direction (Arbia et al. 2015, eq. 16).
-
-    Parameters
-    ----------
-    w, coords, balanced, missing
-        As in :func:`sector_weights`.
-    harmonics
-        How many harmonics to take, or a list of those wanted, such as ``[2]``.
 
     Returns
     -------
@@ -96,6 +74,7 @@ def fourier_weights(
     return Components._of(fourier_components(network, harmonics, balanced=balanced))
 
 
+@explains(WEIGHTS)
 def radial_weights(
     w: Any, coords: Any, center: Any, *, balanced: bool = False, missing: str = "raise"
 ) -> Components:
@@ -103,8 +82,6 @@ def radial_weights(
 
     Parameters
     ----------
-    w, coords, balanced, missing
-        As in :func:`sector_weights`.
     center
         A pair in the units of ``coords``, a geometry, or a GeoSeries of one row in any CRS.
 

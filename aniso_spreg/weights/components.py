@@ -83,7 +83,13 @@ class Components(Tabular, Mapping[str, W]):
         return None if theta is None else pd.Series(theta, list(self.names), copy=True)
 
     def sparse(self, name: str) -> sparse.csr_array:
-        """Return a copy of one component as a SciPy CSR array."""
+        """Return a copy of one component as a SciPy CSR array.
+
+        Parameters
+        ----------
+        name
+            The name of the component, such as "cos1".
+        """
         if name not in self.names:
             reason = self.dropped.get(name)
             known = f"It was dropped: {reason}." if reason else f"The names are {listing(self.names, 12)}."
@@ -91,11 +97,23 @@ class Components(Tabular, Mapping[str, W]):
         return self._set.matrix(self.names.index(name))
 
     def graph(self, name: str) -> Graph:
-        """Return one component as a libpysal ``Graph``."""
+        """Return one component as a libpysal ``Graph``.
+
+        Parameters
+        ----------
+        name
+            The name of the component, such as "cos1".
+        """
         return to_graph(self.sparse(name), self._set.rows.ids)
 
     def rename(self, names: Mapping[str, str]) -> "Components":
-        """Return the same components under new names, given as a mapping from old to new."""
+        """Return the same components under new names.
+
+        Parameters
+        ----------
+        names
+            A dict from old name to new.
+        """
         return self._of(self._set.renamed(names))
 
     def to_frame(self) -> pd.DataFrame:

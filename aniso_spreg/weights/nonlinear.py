@@ -31,10 +31,11 @@ class NonlinearWeights:
         Maps the name of each parameter to its start value, which should have the right size.
     coords
         Makes ``psi`` the direction of each link, in degrees counter-clockwise from east, in [0, 360).
-    psi
-        Instead of ``coords``: a dict as for :func:`link_weights`. ``f`` then gets a dict of arrays.
     missing
         "raise", or "drop" to leave out units without a location.
+    psi
+        Instead of ``coords``: a dict from name to an n x n matrix, or to a function of two arrays of row positions
+        (i is influenced by j) that gives one value per link. ``f`` then gets a dict of arrays.
 
     Examples
     --------

@@ -20,11 +20,13 @@ from ..models.fitted_model import Model
 from ..models.options import Options
 from ..models.registry import model_of
 from ..models.summary_notes import cautions, warn_about, weights_notes
+from ..models.table_column import BLOCK_REASON, BLOCK_TEST, model_column
+from ..reporting.model_column import Isotropy, ModelColumn
 from ..reporting.summary import RULE, paragraphs, table_of_tests
 from ..reporting.tabular import Tabular
 from ..runtime.errors import ConvergenceWarning, warn
 from ..weights.by_direction import fourier_components
-from ..weights.by_length import beyond, length_components
+from ..weights.by_length import with_lengths
 from ..weights.by_place import by_knot, by_region, read_regions
 from ..weights.component_set import ComponentSet
 from ..weights.default_links import read_default_network
@@ -56,8 +58,8 @@ class Local_Anisotropy(Tabular):
     harmonics
         1 for directions, ``[2]`` for axes, or 2 for both.
     knots
-        The fineness of the basis, as in :func:`varying_weights`. "auto" chooses from 1 to 4, and the p values
-        allow for that choice.
+        How finely the direction may change: it is blended between ``knots * knots`` places on the map, so 1 is
+        one direction everywhere. "auto" chooses from 1 to 4, and the p values allow for that choice.
     groups
         A label for each unit. The regions that they name then take the place of the knots.
     seed
@@ -130,7 +132,8 @@ class Local_Anisotropy(Tabular):
         coords
             The locations, if they are not the geometry of ``frame``.
         **options
-            ``harmonics``, ``knots``, ``groups``, ``seed``, ``model`` and ``missing``, as for the class.
+            The keywords of the class, such as ``harmonics=[2]`` for axes, ``groups`` for regions in place of a
+            smooth change, or ``missing="drop"``.
         """
         y, x, _, _ = read_formula(formula, frame)
         return cls(y, x, w, frame if coords is None else coords, **options)
@@ -158,7 +161,7 @@ class Local_Anisotropy(Tabular):
         """
         components, specification = self._scales[self._scale], self._finest
         if self._anywhere.outcome.is_confounded:
-            components = _with_lengths(components)
+            components = with_lengths(components)
         if components is not specification.process.components:
             specification = specify_for(
                 self._sample, components, self._options, quiet=True, like=specification
@@ -228,6 +231,25 @@ class Local_Anisotropy(Tabular):
     def _footnotes(self) -> list[str]:
         return paragraphs([" ".join(self._answer())], indent="")
 
+    def _table_column(self) -> ModelColumn:
+        column, names = model_column(self.model), self._sample.name_x
+        trends = dict.fromkeys(names[len(names) - self._trends :], "Regional trend")
+        return replace(column, folded=column.folded | trends)
+
+    def _table_isotropy(self) -> Isotropy:
+        if not self._anywhere.outcome.converged:
+            return Isotropy(notes=[words.NOT_CONVERGED])
+        notes = ["The test looks for a direction anywhere on the map, so no single one is shown."]
+        if self._untested:
+            notes.append(words.UNTESTED)
+        others = {"Same direction everywhere, p": self.p_homogeneity}
+        return Isotropy(
+            test=BLOCK_TEST, reason=BLOCK_REASON, p_value=self.p_value, others=others, notes=notes
+        )
+
+    def _table_impacts(self) -> pd.DataFrame:
+        return self.model.impacts()
+
     def _answer(self) -> list[str]:
         answer = words.answer(self._sample.name_y, self.p_value, self.p_homogeneity)
         if self._untested:
@@ -294,16 +316,3 @@ def _with_trend(sample: Sample, components: ComponentSet) -> Sample:
         stem = f"map_{stem}"
     names = [f"{stem}{k + 1}" for k in range(trend.shape[1])]
     return replace(sample, x=np.hstack([sample.x, trend]), name_x=[*sample.name_x, *names])
-
-
-def _with_lengths(components: ComponentSet) -> ComponentSet:
-    lengths = length_components(components)
-    if not lengths:
-        return components
-    members, values = list(lengths), np.array(list(lengths.values()))
-    useful = beyond(components.values, values, components)
-    return replace(
-        components,
-        members=(*components.members, *(members[row] for row in useful)),
-        values=np.vstack([components.values, values[useful]]),
-    )

@@ -10,6 +10,7 @@ from ..estimation.fit import Fit
 from ..inference.direction import DirectionFunction, angle_origin, has_direction
 from ..inference.nesting import Comparison, obstacle
 from ..inputs.options import compass, compass_word
+from ..reporting.comparison_layout import MOST_DUMMIES
 from ..reporting.model_column import (
     ALL_LINKS,
     ERROR,
@@ -22,11 +23,12 @@ from ..reporting.model_column import (
     plain_column,
 )
 from ..runtime.errors import listing
+from ..weights.by_length import with_lengths
+from ..weights.by_place import LocalComponent
 from ..weights.component_set import ComponentSet
 from ..weights.description import Component
 from ..weights.direction_shapes import EAST, Arc, Wave
 from .arguments import specify_for
-from .summary_notes import supports_direction
 
 LEVEL = 0.05
 BLOCK_TEST = "block score test"
@@ -49,6 +51,14 @@ def model_column(model: Any) -> ModelColumn:
     spatial = [row for term in process.terms for row in term_rows(term, term is process.error)]
     rows |= zip(names[count:], spatial, strict=True)
     folded = {c.name: "Row sums of the components" for c in fit.design.columns if c.source is None}
+    members = [member for term in process.terms for member in term.components]
+    if sum(isinstance(member, LocalComponent) for member in members) > MOST_DUMMIES:
+        local = [
+            name
+            for name, member in zip(names[count:], members, strict=False)
+            if isinstance(member, LocalComponent)
+        ]
+        folded |= dict.fromkeys(local, "Direction varies over the map")
     notes = [] if fit.converged else [UNRELIABLE]
     if any(term.kind is Exponential for term in process.terms):
         notes.append("In a matrix exponential, a negative coefficient means positive dependence.")
@@ -60,7 +70,11 @@ def model_column(model: Any) -> ModelColumn:
         notes.append(model._sample.remark)
     facts = balance_fact(term.components for term in process.terms)
     facts["Standard errors"] = _kind_of_errors(fit)
-    return replace(column, rows=rows, folded=folded, facts=facts, notes=notes)
+    column = replace(column, rows=rows, folded=folded, facts=facts, notes=notes)
+    if (groups := fit.design.groups) is None:
+        return column
+    line = f"{'Group' if groups.labels.name is None else groups.labels.name} fixed effects"
+    return replace(column, included=[line], parameters=model.n_params)
 
 
 def lagged_rows(columns: list[Column], x_names: list[str]) -> dict[str, Row]:
@@ -144,17 +158,17 @@ def model_isotropy(model: Any, comparison: Comparison | None = None) -> Isotropy
             f"The test leaves out {listing(null.one_way, 8)}, on which the model has almost no information."
         )
     headings: dict[str, Heading | None] = dict.fromkeys(_directed_terms(fit))
-    if headings and supports_direction(comparison, "block", test.p_value):
-        tested = _as_tested(model)
+    if headings and test.p_value <= LEVEL and not null.untested:
+        is_confounded = comparison.block.is_confounded
+        tested = _as_tested(model, is_confounded)
         headings = {label: _heading(tested, name) for label, name in _directed_terms(tested).items()}
         if tested is not fit and any(headings.values()):
+            lengths = ", terms for the length of links," if is_confounded else ""
             notes.append(
-                "The direction comes from a refit with balanced components and block standard errors."
+                f"The direction comes from a refit with balanced components{lengths} and block standard errors."
             )
     elif headings and test.p_value <= LEVEL:
-        notes.append(
-            "On this map the coefficients mix direction with the length of links. Diagnosis parts them."
-        )
+        notes.append("So the coefficients mix direction with length. Diagnosis parts the two.")
     if test.p_value > LEVEL and not fit.specification.block_errors:
         notes.append("Where stars on the components disagree with this test, trust the test.")
     return Isotropy(
@@ -186,13 +200,19 @@ def _directed_terms(fit: Fit) -> dict[str, str]:
     }
 
 
-def _as_tested(model: Any) -> Fit:
-    """Return the fit for which the block test speaks. Unbalanced components can point the opposite way."""
+def _as_tested(model: Any, is_confounded: bool) -> Fit:
+    """Return the fit for which the block test speaks.
+
+    Unbalanced components can point the opposite way, and on a confounded map length passes for direction.
+    """
     fit: Fit = model._fit
     sets = [term.components for term in fit.process.terms]
-    if fit.specification.block_errors and all(m.is_whole or m.is_balanced for each in sets for m in each):
+    is_balanced = all(member.is_whole or member.is_balanced for each in sets for member in each)
+    if fit.specification.block_errors and is_balanced and not is_confounded:
         return fit
     balanced = [components.balanced() for components in sets]
+    if is_confounded:
+        balanced = [with_lengths(each) if has_direction(each) else each for each in balanced]
     options = replace(model._options, block_errors=True, row_sums=False)
     error = balanced[1] if len(balanced) > 1 else None
     return specify_for(model._sample, balanced[0], options, error=error, quiet=True).fit(fit.y)

@@ -4,6 +4,8 @@ Where units are longer one way than another, the direction of a link says someth
 direction therefore has these components in its null model, so that direction cannot stand in for length.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..inputs.links import Links
@@ -92,3 +94,17 @@ def _reach(links: Links, lengths: np.ndarray) -> np.ndarray:
 
 def _matern(distance: np.ndarray) -> np.ndarray:
     return (1 + distance) * np.exp(-distance)
+
+
+def with_lengths(components: ComponentSet) -> ComponentSet:
+    """Add the components of length that these do not span already."""
+    lengths = length_components(components)
+    if not lengths:
+        return components
+    members, values = list(lengths), np.array(list(lengths.values()))
+    useful = beyond(components.values, values, components)
+    return replace(
+        components,
+        members=(*components.members, *(members[row] for row in useful)),
+        values=np.vstack([components.values, values[useful]]),
+    )

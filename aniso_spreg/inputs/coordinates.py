@@ -50,6 +50,8 @@ def read_coordinates(
     else:
         labels = geometry.index if isinstance(coords, pd.Series | pd.DataFrame) else None
         table = Table(_centroids(geometry, crs), None, labels, shapes=np.array(geometry.array, dtype=object))
+    if like is not None:
+        _check_against(like, table, geometry, argument)
     surface = like or Surface.of(crs, table.values, argument)
     xy = surface.locate(table.values)
     if surface.geod is not None:
@@ -149,10 +151,31 @@ def _is_named(name: str, pattern: str, unless: str | None = None) -> bool:
     return any(re.fullmatch(pattern, word) for word in words)
 
 
+def _check_against(like: Surface, table: Table, geometry: gpd.GeoSeries | None, argument: str) -> None:
+    """Catch degrees that would be taken as planar coordinates, where one side has no CRS to convert by."""
+    if like.crs is None:
+        if geometry is not None and geometry.crs is not None and geometry.crs.is_geographic:
+            warn(
+                f"{argument} is in longitude and latitude, but the coordinates that it goes with have no CRS, "
+                "so it is used as it is. Give both a CRS, or both as plain columns in the same system.",
+                DataWarning,
+            )
+    elif like.crs.is_projected and _is_named_as_degrees(table) and not (np.abs(table.values) > 360).any():
+        raise ValueError(
+            f"{argument} has the columns {table.names}, but plain columns are taken to be in {like.crs.name}. "
+            "Pass geopandas.GeoSeries.from_xy(longitude, latitude, crs=4326)."
+        )
+
+
+def _is_named_as_degrees(table: Table) -> bool:
+    first, second = table.names or ["", ""]
+    return _is_named(first, _LONGITUDE) or _is_named(second, _LATITUDE)
+
+
 def _warn_of_degrees(table: Table, is_geometry: bool, argument: str) -> None:
     """Warn where coordinates without a CRS seem to be degrees, at a latitude at which that matters."""
     first, second = table.names or ["", ""]
-    named = _is_named(first, _LONGITUDE) or _is_named(second, _LATITUDE)
+    named = _is_named_as_degrees(table)
     if not (named or is_geometry):
         return
     xy = table.values[np.isfinite(table.values).all(axis=1)]

@@ -231,3 +231,13 @@ def test_egls_across_a_continent_stays_on_the_grid_with_a_warning():
     egls = next(entry for entry in taking("coords") if entry.name == "EGLS_Aniso")
     with pytest.warns(asp.DataWarning, match="those of the grid"):
         assert_allclose(egls(a.but(coords=grid)), egls(a.but(coords=grid.get_coordinates())))
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_degrees_are_not_taken_for_the_planar_coordinates_that_they_go_with():
+    w, xy = square()[:2]
+    centre = around(15, 50, [(0, 0)])
+    with pytest.raises(ValueError, match="plain columns are taken to be in WGS 84 / UTM zone 33N"):
+        asp.radial_weights(w, around(15, 50, xy).to_crs(32633), pd.Series({"lon": 15, "lat": 50}))
+    with pytest.warns(asp.DataWarning, match="have no CRS"):
+        asp.radial_weights(w, xy, centre)

@@ -12,6 +12,7 @@ import pandas as pd
 from ..inference.direction_field import orders_of, unevenness
 from ..inference.local_tests import ANYWHERE, HOMOGENEITY, Ladder, climb, regional_trend
 from ..inputs.formula import read_formula
+from ..inputs.formula_rows import dropped_by_coords
 from ..inputs.options import read_choice, read_count
 from ..inputs.regressors import dependent_columns, is_constant, with_constant
 from ..models.arguments import Sample, read_variables, sample_of, specify_for
@@ -135,8 +136,10 @@ class Local_Anisotropy(Tabular):
             The keywords of the class, such as ``harmonics=[2]`` for axes, ``groups`` for regions in place of a
             smooth change, or ``missing="drop"``.
         """
-        y, x, _, _ = read_formula(formula, frame)
-        return cls(y, x, w, frame if coords is None else coords, **options)
+        coords = frame if coords is None else coords
+        left_out = dropped_by_coords(frame, coords, options.get("missing"))
+        y, x, _, _ = read_formula(formula, frame, left_out)
+        return cls(y, x, w, coords, **options)
 
     @property
     def p_value(self) -> float:

@@ -8,6 +8,7 @@ from .inference.direction import StrongestDirection
 from .inference.stability import Stability
 from .isotropy import (
     ABEScan,
+    Diagnosis,
     HarmonicSelection,
     Isotropy_ABE,
     Isotropy_Fourier,
@@ -83,6 +84,7 @@ __all__ = [
     "Components",
     "ConvergenceWarning",
     "DataWarning",
+    "Diagnosis",
     "DirectionalCorrelogram",
     "DirectionalVariogram",
     "EGLS_Aniso",

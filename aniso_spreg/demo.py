@@ -6,15 +6,15 @@ It prints three analyses, and writes one figure to the current folder.
 import sys
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 import aniso_spreg as asp
 
 from .plotting.canvas import pyplot
 
 FIGURE = "aniso_spreg_demo.png"
 _DENG = "np.log(CMEDV) ~ CRIM + ZN + INDUS + CHAS + I(NOX**2) + I(RM**2) + AGE + DIS + RAD + TAX + PTRATIO + B + LSTAT"
+_HEDONIC = (
+    "np.log(price) ~ age + I(age**2) + I(age**3) + np.log(lotsize) + np.log(TLA) + rooms + beds + C(syear)"
+)
 
 
 def boston_model() -> asp.ML_Lag_Aniso:
@@ -28,24 +28,25 @@ def boston_model() -> asp.ML_Lag_Aniso:
     )
 
 
-def lucas_results() -> tuple[asp.Isotropy_Fourier, asp.DirectionalVariogram]:
-    """Test a hedonic lag model of every sale for isotropy, and find the variogram of its residuals."""
-    sales = asp.datasets.lucas()
-    age, years = sales["age"], pd.get_dummies(sales["syear"], prefix="year", drop_first=True)
-    x = sales[["age", "rooms", "beds"]].join(years)
-    x = x.assign(age2=age**2, age3=age**3, log_lotsize=np.log(sales["lotsize"]), log_TLA=np.log(sales["TLA"]))
-    y = np.log(sales["price"]).rename("log_price")
-    test = asp.Isotropy_Fourier(y, x, asp.datasets.lucas_weights(), sales, row_sums=True)
-    return test, asp.directional_variogram(test.unrestricted, sales, bins=10, max_distance=5000)
+def wheat_diagnosis() -> asp.Diagnosis:
+    """Ask whether direction matters for the yields of a field trial."""
+    plots = asp.datasets.wheat()
+    return asp.Diagnosis(plots["yield"], None, None, plots)
 
 
-def draw(test: asp.Isotropy_Fourier, variogram: asp.DirectionalVariogram) -> Any:
-    """Return a figure of the direction function beside the variogram."""
-    figure = pyplot().figure(figsize=(10.5, 4.9), layout="constrained")
-    grid = figure.add_gridspec(1, 2, width_ratios=(5, 6))
-    test.plot(figure.add_subplot(grid[0], projection="polar"))
-    variogram.plot(figure.add_subplot(grid[1]))
-    figure.suptitle(f"{test.unrestricted.n:,} house sales in Lucas County, Ohio", fontweight="bold")
+def lucas_diagnosis() -> asp.Diagnosis:
+    """Ask the same of a hedonic lag model of every house sale."""
+    return asp.Diagnosis.from_formula(_HEDONIC, asp.datasets.lucas(), asp.datasets.lucas_weights())
+
+
+def draw(diagnoses: dict[str, asp.Diagnosis]) -> Any:
+    """Return a figure with the diagnoses side by side, each under its title."""
+    figure = pyplot().figure(figsize=(11, 5.6), layout="constrained")
+    for panel, (title, diagnosis) in zip(
+        figure.subfigures(1, len(diagnoses)), diagnoses.items(), strict=True
+    ):
+        diagnosis.plot(panel.add_subplot(projection="polar"))
+        panel.suptitle(title, fontweight="bold")
     return figure
 
 
@@ -55,18 +56,19 @@ def main() -> None:
         pyplot().switch_backend("agg")
     except ImportError as error:
         sys.exit(f"The demo ends with a figure. {error}")
-    _heading("1. Boston: do neighbours with higher CRIM, NOX, RAD or LSTAT count for more? (Deng 2006)")
-    print(boston_model().summary)
+    _heading("1. Wheat: does a plot's yield follow its neighbours' more in some directions?")
+    wheat = wheat_diagnosis()
+    print(wheat.summary)
     _heading("2. Lucas County: does the pull of a neighbour's price depend on its direction?")
     print("The first run on a machine compiles the sparse kernels, which are then cached.\n", flush=True)
-    test, variogram = lucas_results()
-    print(test.summary)
-    robust = test.unrestricted.isotropy_test("robust")
-    print(f"Allowing for unequal variances, the score test gives p = {robust.p_value:.4f}.")
-    _heading("3. Lucas County: the variogram of the residuals, east-west (0) and north-south (90)")
-    print(variogram)
+    lucas = lucas_diagnosis()
+    print(lucas.summary)
+    _heading("3. Boston: do neighbours with higher CRIM, NOX, RAD or LSTAT count for more? (Deng 2006)")
+    print(boston_model().summary)
     try:
-        draw(test, variogram).savefig(FIGURE, dpi=100)
+        draw({"Wheat yields on 500 plots": wheat, "House sales in Lucas County, Ohio": lucas}).savefig(
+            FIGURE, dpi=100
+        )
     except OSError as error:
         sys.exit(f"Could not write {FIGURE} to the current folder: {error.strerror}.")
     print(f"\nWrote {FIGURE}.")

@@ -8,7 +8,7 @@ demo() {
   local folder
   folder=$(mktemp -d -p "$WORK")
   (cd "$folder" && "$WORK/$1/bin/python" -W error -m aniso_spreg.demo >output.txt)
-  grep -q "FOURIER TEST OF ISOTROPY" "$folder/output.txt"
+  grep -q "Direction matters for yield" "$folder/output.txt"
   [ -s "$folder/aniso_spreg_demo.png" ]
   echo "The demo ran from the $1."
 }

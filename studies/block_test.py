@@ -20,19 +20,19 @@ from joblib import Parallel, delayed
 import aniso_spreg as asp
 from aniso_spreg.runtime.threads import serial_blas
 
-from .worlds import MAPS, MORE_MAPS, MORE_PROCESSES, PROCESSES, SMALL_MAPS, Random, World, random_points
+from .worlds import MAPS, MORE_MAPS, MORE_PROCESSES, PROCESSES, SMALL_MAPS, WIDE_MAPS, Random, World
 
 RESULTS = Path(__file__).parent / "results"
 SEED, SAMPLES, LEVEL = 2015, 500, 0.05
-ALL_MAPS = MAPS | MORE_MAPS | SMALL_MAPS | {"2,000 random points": lambda: random_points(2000)}
+ALL_MAPS = MAPS | MORE_MAPS | SMALL_MAPS | WIDE_MAPS
 
 # Each alternative is as strong as gives the likelihood ratio a power of about 80%.
 ALTERNATIVES = [
     ("random points", "lag", {"W": 0.5, "sin1": 0.31}),
     ("random points", "lag", {"W": 0.5, "cos2": 0.29}),
     ("random points", "lag", {"W": 0.3, "cos1": 0.23, "sin2": 0.23}),
-    ("random points", "error", {"W": 0.5, "cos2": 0.33}),
-    ("Boston tracts", "lag", {"W": 0.5, "cos1": 0.3}),
+    ("random points", "error", {"W": 0.5, "cos2": 0.36}),
+    ("Boston tracts", "lag", {"W": 0.5, "cos1": 0.31}),
     ("Boston tracts", "lag", {"W": 0.5, "sin2": 0.27}),
     ("North Carolina", "lag", {"W": 0.4, "cos1": 0.6}),
     ("Columbus", "lag", {"W": 0.3, "sin1": 0.9}),
@@ -71,6 +71,36 @@ def size(name: str, process: str, model: str = "lag", test: str = "block", sampl
     return {"map": name, "process": process, "model": model, "test": test} | rates(
         measure, (name, process), samples
     )
+
+
+def wild(name: str, process: str, samples: int = SAMPLES) -> dict:
+    """How often the wild bootstrap of the likelihood ratio rejects, beside the robust score and the block test."""
+    place = world(name)
+
+    def measure(random: Random) -> dict[str, float]:
+        y, x = place.draw(process, random)
+        test = asp.Isotropy_Fourier(
+            y, x, place.w, place.xy, row_sums=True, bootstrap=19, resample="wild", seed=random
+        )
+        others = {
+            form: test.unrestricted.isotropy_test(form).p_value <= LEVEL for form in ("robust", "block")
+        }
+        return {"lr": test.p_value <= LEVEL, "wild": test.p_sim <= LEVEL} | others
+
+    return {"map": name, "process": process} | rates(measure, (name, process), samples)
+
+
+def verdicts(name: str, process: str, samples: int = SAMPLES) -> dict:
+    """How often a diagnosis calls an isotropic process anisotropic, where a field has to test an axis."""
+    place = world(name)
+
+    def measure(random: Random) -> dict[str, float]:
+        return {
+            "rejected": asp.Diagnosis(*place.draw(process, random), place.w, place.xy).verdict
+            == "anisotropic"
+        }
+
+    return {"map": name, "process": process} | rates(measure, (name, process), samples)
 
 
 def power(name: str, model: str, theta: dict[str, float], samples: int = SAMPLES) -> dict:
@@ -140,28 +170,81 @@ def claims(name: str, process: str, samples: int = SAMPLES) -> dict:
     return {"map": name, "process": process} | rates(measure, (name, process), samples)
 
 
+def diagnosis(name: str, theta: dict[str, float], samples: int = SAMPLES) -> dict:
+    """How often a diagnosis finds a true direction or axis, and how often its intervals then cover.
+
+    The innovations' variance comes in patches. ``theta`` has W and one harmonic.
+    """
+    place, (harmonic, amplitude) = world(name), list(theta.items())[1]
+    parts = asp.fourier_weights(place.w, place.xy, balanced=True)
+    spread = np.linalg.inv(
+        np.eye(place.size) - sum(value * parts.sparse(key) for key, value in theta.items())
+    )
+    angle, period = {"sin1": (90, 360), "cos2": (0, 180)}[harmonic]
+    share = 0.5 + amplitude / (np.pi * theta["W"])
+
+    def measure(random: Random) -> dict[str, float]:
+        x, (noise, patches) = place.regressors(random), random.standard_normal((2, place.size))
+        y = spread @ (5 + x.sum(axis=1) + np.exp(0.3 * place.operators["gaussian"] @ patches) * noise)
+        row = asp.Diagnosis(y, x, place.w, place.xy).to_frame().iloc[0]
+        if row["verdict"] != "anisotropic":
+            return {"found": 0.0, "bound holds": float(row.get("largest_share", 1) >= share)}
+        if row["axial"] != (period == 180):
+            return {"found": 1.0, "right kind": 0.0}
+        width = (row["upper"] - row["lower"]) % period or period
+        return {
+            "found": 1.0,
+            "right kind": 1.0,
+            "angle covered": float((angle - row["lower"]) % period <= width),
+            "share covered": float(row.get("share_lower", 0) <= share <= row.get("share_upper", 1)),
+        }
+
+    truth = f"W = {theta['W']}, {harmonic} = {amplitude}"
+    return {"map": name, "theta": truth} | rates(measure, (name, truth), samples)
+
+
 def cells(part: str) -> Iterator[tuple]:
     """Yield the function and the arguments of each row of a part."""
     if part == "size":
         for name, process in product(MAPS | MORE_MAPS | SMALL_MAPS, PROCESSES + MORE_PROCESSES):
             yield size, name, process
     elif part == "classical":
-        yield from product([size], MAPS, PROCESSES, ["lag"], ["lr"])
+        yield from product([size], MAPS, PROCESSES, ["lag"], ["lr"], [200])
+    elif part == "wide":
+        yield from product([size], WIDE_MAPS, PROCESSES, ["lag"], ["block"], [200])
+    elif part == "wild":
+        yield from product([wild], ["St Louis"], ["skewed field", "smooth field"])
+    elif part == "combined":
+        yield from product([verdicts], ["oblong cells"], PROCESSES, [200])
     elif part == "models":
         yield from product([size], MAPS, PROCESSES, ["error", "durbin", "gm"])
-        yield from product([size], ["St Louis"], PROCESSES, ["error", "durbin", "gm"])
     elif part == "power":
         yield from ((power, *alternative) for alternative in ALTERNATIVES)
     elif part == "coverage":
         yield from product([coverage], ["random points"], ["lag", "error", "gm"], [0.3])
         yield from product([coverage], ["Boston tracts", "North Carolina"], ["lag"], [0.0])
+    elif part == "diagnosis":
+        yield from product(
+            [diagnosis], ["Boston tracts"], [{"W": 0.5, "sin1": 0.35}, {"W": 0.5, "cos2": 0.35}]
+        )
     elif part == "claims":
         yield from product([claims], ["North Carolina"], ["lag model", "skewed field"])
 
 
 def main() -> None:
     """Run the parts that are asked for, or all."""
-    parts = ["size", "classical", "models", "power", "coverage", "claims"]
+    parts = [
+        "size",
+        "classical",
+        "wide",
+        "wild",
+        "combined",
+        "models",
+        "power",
+        "coverage",
+        "diagnosis",
+        "claims",
+    ]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=parts)
     parser.add_argument("--jobs", type=int, default=1)

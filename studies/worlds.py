@@ -118,6 +118,14 @@ def random_points(size: int = 500) -> World:
     return World(xy, delaunay(xy))
 
 
+def nearest_neighbours(count: int) -> World:
+    """The same points and processes, fitted with weights that reach too far."""
+    world = random_points()
+    _ = world.operators
+    world.w = row_standardised(sparse.csr_array(Graph.build_knn(world.xy, k=count).sparse, dtype=float))
+    return world
+
+
 def polygons(frame: geopandas.GeoDataFrame) -> World:
     """Centroids with queen contiguity."""
     links = Graph.build_contiguity(frame, rook=False).sparse
@@ -171,6 +179,7 @@ MORE_MAPS: dict[str, Callable[[], World]] = {
     "uneven oblong cells": lambda: oblong_cells(0.25),
     "towns and roads": towns,
 }
+WIDE_MAPS: dict[str, Callable[[], World]] = {"20 nearest neighbours": lambda: nearest_neighbours(20)}
 SMALL_MAPS: dict[str, Callable[[], World]] = {
     "Columbus": lambda: example("columbus/columbus.shp"),
     "St Louis": lambda: example("stl/stl_hom.shp"),

@@ -11,8 +11,15 @@ from scipy.sparse import csgraph
 
 from ..weights.component_set import ComponentSet
 
+TOO_FAR = (
+    "The weights spread each unit's neighbours over more than an eighth of the map, so no two blocks are "
+    "independent. The block test may reject up to three times too often, and block standard errors may be too "
+    "small. Use weights with fewer neighbours, such as contiguity."
+)
 _FEWEST, _MOST = 16, 256
 _PER_RESTRICTION = 4
+_CORNERS = 8
+_ADJACENT = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,19 +60,27 @@ class Blocks:
 
 def blocks_of(components: ComponentSet, y: np.ndarray, restrictions: int = 1) -> Blocks:
     """Lay blocks over the units' locations or, without any, over their graph. ``y`` only breaks ties."""
-    if components.places is None:
-        return lay_blocks(_graph_coordinates(components, y), restrictions)
-    return lay_blocks(components.places.surface.cartesian(components.places.xy), restrictions)
+    places, neighbours = components.places, _neighbourhood(components)
+    points = _graph_coordinates(components, y) if places is None else places.surface.cartesian(places.xy)
+    # Where weights reach beyond the adjacent units, a block must hold more than a neighbourhood.
+    most = len(points) / (1.5 * neighbours) if neighbours > _ADJACENT else _MOST
+    return lay_blocks(points, restrictions, most)
 
 
-def lay_blocks(points: np.ndarray, restrictions: int = 1) -> Blocks:
+def reaches_too_far(components: ComponentSet) -> bool:
+    """Tell whether a unit's neighbours fill more than two of the fewest blocks, which then depend on each other."""
+    return _neighbourhood(components) > max(_ADJACENT, 2 * components.links.size / _FEWEST)
+
+
+def lay_blocks(points: np.ndarray, restrictions: int = 1, most: float = _MOST) -> Blocks:
     """Halve the map again and again, into blocks with equally many locations.
 
-    ``points`` has two columns, or three for places on the globe. There are about ``3.6 * sqrt(n)`` blocks,
-    from 16 to 256, and more if many ``restrictions`` are to be tested at once.
+    ``points`` has two columns or more, such as three for places on the globe. There are about ``3.6 * sqrt(n)`` blocks,
+    from 16 to ``most``, and more if many ``restrictions`` are to be tested at once.
     """
-    sites, site = np.unique(_in_own_axes(points), return_inverse=True)
-    wanted = max(np.clip(3.6 * np.sqrt(len(points)), _FEWEST, _MOST), _PER_RESTRICTION * restrictions)
+    own = _in_own_axes(points)
+    sites, first, site = np.unique(own[:, 0] + 1j * own[:, 1], return_index=True, return_inverse=True)
+    wanted = max(min(3.6 * np.sqrt(len(points)), most, _MOST), _FEWEST, _PER_RESTRICTION * restrictions)
     halvings = min(round(np.log2(wanted)), int(np.log2(len(sites))))
     sizes = np.array([len(sites)])
     for _ in range(halvings):
@@ -74,9 +89,22 @@ def lay_blocks(points: np.ndarray, restrictions: int = 1) -> Blocks:
     labels = np.empty((layouts, len(sites)), dtype=np.int32)
     for layout, row in enumerate(labels):
         turned = sites * np.exp(1j * np.pi / 2 * (layout + 0.5) / layouts)
-        tree = spatial.KDTree(np.column_stack([turned.real, turned.imag]), leafsize=sizes.min())
+        tree = spatial.KDTree(
+            np.column_stack([turned.real, turned.imag, own[first, 2:]]), leafsize=sizes.min()
+        )
         row[tree.indices] = np.repeat(np.arange(len(sizes)), sizes)
     return Blocks(labels[:, site], len(sizes))
+
+
+def _link_sizes(components: ComponentSet) -> np.ndarray:
+    return np.abs(components.values).sum(axis=0) if components.base is None else np.abs(components.base)
+
+
+def _neighbourhood(components: ComponentSet) -> float:
+    """Return the number of equally weighted neighbours that would spread a typical unit's weight as widely."""
+    sizes, links = _link_sizes(components), components.links
+    sums, squares = links.row_sums(sizes), links.row_sums(sizes**2)
+    return float(np.median(sums[sums > 0] ** 2 / squares[sums > 0]))
 
 
 def _effective_count(sums: np.ndarray, count: int) -> float:
@@ -90,21 +118,21 @@ def _effective_count(sums: np.ndarray, count: int) -> float:
 
 
 def _in_own_axes(points: np.ndarray) -> np.ndarray:
-    """Return points as complex numbers on their two principal axes, each pointing to its longer tail."""
+    """Return points on their principal axes, the longest first, each pointing to its longer tail."""
     centred = points - points.mean(axis=0)
     spreads, axes = np.linalg.eigh(centred.T @ centred)
     if spreads[-1] - spreads[-2] <= 1e-9 * spreads[-1] and points.shape[1] == 2:
         axes = np.eye(2)  # a square lattice has no long axis
-    plane = np.einsum("ij,jk->ik", centred, axes[:, [-1, -2]])
-    skew = np.sum(plane * plane * plane, axis=0)
-    plane *= np.where(skew < -1e-9 * np.abs(plane).max() ** 3 * len(plane), -1, 1)
-    return plane[:, 0] + 1j * plane[:, 1]
+    own = np.einsum("ij,jk->ik", centred, axes[:, ::-1])
+    skew = np.sum(own * own * own, axis=0)
+    own *= np.where(skew < -1e-9 * np.abs(own).max() ** 3 * len(own), -1, 1)
+    return own
 
 
 def _graph_coordinates(components: ComponentSet, y: np.ndarray) -> np.ndarray:
-    """Place units by their distances along links to four far corners. Separate parts lie side by side."""
+    """Place units by their distances along links to a few far corners. Separate parts lie side by side."""
     links = components.links
-    weights = np.abs(components.values).sum(axis=0) if components.base is None else np.abs(components.base)
+    weights = _link_sizes(components)
     graph = sparse.csr_array(links.matrix(weights) + links.matrix(weights).T)
     graph.eliminate_zeros()
     oddness = np.abs(y - y.mean()).ravel()
@@ -117,11 +145,11 @@ def _graph_coordinates(components: ComponentSet, y: np.ndarray) -> np.ndarray:
         corners = np.lexsort((oddness, distances.round(6), part))[ends]
         return csgraph.dijkstra(graph, indices=corners, min_only=True)
 
-    first = from_furthest(from_furthest(np.zeros(links.size)))
-    second = from_furthest(first)
-    third = from_furthest(np.minimum(first, second))
-    along, across = first - second, third - from_furthest(third)
-    widths = 1 + 2 * np.maximum.reduceat(np.abs(along)[np.argsort(part)], np.append(0, ends[:-1] + 1))
+    corners = [from_furthest(from_furthest(np.zeros(links.size)))]
+    while len(corners) < _CORNERS:
+        corners.append(from_furthest(np.min(corners, axis=0)))
+    places = np.column_stack(corners)
+    widths = 1 + 2 * np.maximum.reduceat(places.max(axis=1)[np.argsort(part)], np.append(0, ends[:-1] + 1))
     order, offsets = np.argsort(np.bincount(part, oddness)), np.empty(count)
     offsets[order] = np.cumsum(widths[order]) - widths[order] / 2
-    return np.column_stack([along + offsets[part], across]).round(6)
+    return (places + offsets[part, None]).round(6)

@@ -126,17 +126,22 @@ class _TermParts:
 
     def like_length(self) -> np.ndarray:
         """Return the combinations of tested rows of which link length explains nine tenths or more."""
+        if not len(self.tested):
+            return np.zeros((0, 0))
         shares, combinations = linalg.eigh(
             _gram_beyond(self.tested, self.null), _gram_beyond(self.tested, self._free)
         )
         return combinations[:, shares < _LEAST_BEYOND_LENGTH]
 
     def one_way(self) -> np.ndarray:
-        """Return the combinations that change sign with a link's reversal, unless nothing else is left to test."""
+        """Return the combinations that change sign with a link's reversal, unless nothing else was to be tested."""
+        if not len(self.tested):
+            return np.zeros((0, 0))
         gram = self.tested @ self.tested.T
         ratios, combinations = linalg.eigh(gram + self.tested @ self._links.mirrored(self.tested).T, gram)
         is_weak = ratios < _NEARLY_ANTISYMMETRIC
-        return combinations[:, is_weak & ~is_weak.all()]
+        is_all_there_was = is_weak.all() and not self.left_out[0].size
+        return combinations[:, :0] if is_all_there_was else combinations[:, is_weak]
 
     def leave_out(self, combinations: np.ndarray, names: list[str]) -> list[str]:
         """Stop testing these combinations, and name the components that they are made of."""

@@ -6,18 +6,19 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from ..estimation.blocks import blocks_of
+from ..estimation.blocks import TOO_FAR, blocks_of, reaches_too_far
 from ..estimation.design_matrix import Design
 from ..estimation.fit import Specification
 from ..estimation.starts import Subspace
 from ..estimation.unit_scores import Scores, likelihood_scores, require_unit_scores
 from ..reporting.hypothesis import HypothesisTest
-from ..runtime.errors import listing
+from ..runtime.errors import AnisoWarning, ConvergenceWarning, IdentificationWarning, listing, warn
 from .block_null import BlockNull, block_null
 from .sign_flips import NAME, sign_flip_test
 
 _TOLERANCE = 1e-3  # The projection removes the first-order effect of stopping this early.
 _DOUBT = 0.25
+_NOT_CONVERGED = "The block test's own fit did not converge, so it is not reliable. Try another model."
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,11 +41,23 @@ class BlockOutcome:
     scores: np.ndarray
     length_effect: float
     allowance: np.ndarray | None = None
+    reaches_too_far: bool = False
 
     @property
     def is_confounded(self) -> bool:
         """Whether a fit without the components of length would mistake them for direction."""
         return self.length_effect > 1
+
+    @property
+    def cautions(self) -> dict[str, type[AnisoWarning]]:
+        """The reasons not to rely on the test, each with its kind of warning."""
+        found: dict[str, type[AnisoWarning]] = {} if self.converged else {_NOT_CONVERGED: ConvergenceWarning}
+        return found | {TOO_FAR: IdentificationWarning} if self.reaches_too_far else found
+
+    def warn(self) -> None:
+        """Raise those warnings."""
+        for message, category in self.cautions.items():
+            warn(message, category)
 
     def required(self) -> HypothesisTest:
         """Return the test, or explain why there is none."""
@@ -130,6 +143,7 @@ class BlockTest:
             scores=adjusted,
             length_effect=np.inf if null.untested else float(effect),
             allowance=_DOUBT * correction,
+            reaches_too_far=reaches_too_far(self._wide.process.components),
         )
 
     def _by_likelihood(

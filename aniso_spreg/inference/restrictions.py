@@ -46,8 +46,7 @@ def restriction_test(fit: Fit, restrictions: str, test: str) -> HypothesisTest:
         if is_local(components):
             design = design.extended(regional_trend(components))
         outcome = BlockTest(fit.specification, within, design, null).run(fit.y)
-        if not outcome.converged:
-            warn(RESTRICTED_FIT_FAILED, ConvergenceWarning)
+        outcome.warn()
         return outcome.required()
     narrow = fit.specification.fit(fit.y, start, within)
     if not narrow.converged:

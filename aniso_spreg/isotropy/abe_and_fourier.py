@@ -32,7 +32,6 @@ from ..plotting.curves import plot_bootstrap
 from ..reporting.model_column import Isotropy, ModelColumn
 from ..reporting.summary import RULE, paragraphs
 from ..reporting.tabular import Tabular
-from ..runtime.errors import ConvergenceWarning, warn
 from ..weights.by_direction import fourier_components, sector_components
 from ..weights.component_set import ComponentSet
 from ..weights.network import Network, read_located_network
@@ -75,11 +74,11 @@ class _IsotropyTest(Tabular):
         self._form = read_form(nesting, test)
         self._comparison = Comparison(nesting, sample.y)
         self._test = self._comparison.test(self._form)
-        if self._form != "block":
+        if self._form == "block":
+            self._comparison.block.warn()
+        else:
             for fit in self._fits:
                 warn_about(fit)
-        elif not self._comparison.block.converged:
-            warn("The isotropic fit did not converge, so the test is not reliable.", ConvergenceWarning)
         self._replicates = (
             bootstrap.run(self._comparison.narrow, [nesting], self._form) if bootstrap.count else None
         )

@@ -172,7 +172,9 @@ class Model(MappedResults):
         comparison = self._comparison
         form = read_form(self._fit.specification, test)
         outcome = comparison.test(form)
-        if not comparison.is_reliable(form):
+        if form == "block":
+            comparison.block.warn()
+        elif not comparison.converged:
             warn("A fit did not reach its maximum, so the test is not reliable.", ConvergenceWarning)
         return outcome
 

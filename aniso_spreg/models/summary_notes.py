@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..estimation.blocks import TOO_FAR, reaches_too_far
 from ..estimation.fit import Fit
 from ..estimation.information import EXACT_UP_TO
 from ..inference.direction import DirectionFunction, angle_origin, has_direction
@@ -47,6 +48,12 @@ def warn_about(fit: Fit) -> None:
         warn(NOT_CONVERGED, ConvergenceWarning)
     for note in sign_notes(fit.ambiguous_signs):
         warn(note, IdentificationWarning)
+    for note in _reach_notes(fit):
+        warn(note, IdentificationWarning)
+
+
+def _reach_notes(fit: Fit) -> list[str]:
+    return [TOO_FAR] if fit.specification.block_errors and reaches_too_far(fit.process.components) else []
 
 
 def cautions(fit: Fit, sample: Sample) -> list[str]:
@@ -66,7 +73,7 @@ def cautions(fit: Fit, sample: Sample) -> list[str]:
 
 def error_notes(fit: Fit) -> list[str]:
     """Say so if the standard errors come from blocks, or from probes."""
-    notes = [_BLOCK_ERRORS] if fit.specification.block_errors else []
+    notes = [_BLOCK_ERRORS, *_reach_notes(fit)] if fit.specification.block_errors else []
     return [*notes, PROBED] if fit.covariance.probed else notes
 
 
@@ -171,11 +178,9 @@ def block_notes(comparison: Comparison, form: str, test: HypothesisTest) -> list
     """Say so if the block test disagrees with a classical test at the 5% level, or cannot check its finding."""
     if form == "block":
         notes = [_CONFOUNDED] if comparison.block.is_confounded else []
-        if not comparison.block.converged:
-            notes.append("The block test's own fit did not converge, so it is not reliable.")
-        return notes
+        return [*notes, *comparison.block.cautions]
     block, rejects = block_test_if_possible(comparison), test.p_value <= _SIZE
-    if block is None or not comparison.block.converged:
+    if block is None or comparison.block.cautions:
         return [_UNCHECKED] if rejects else []
     if rejects == (block.p_value <= _SIZE):
         return []

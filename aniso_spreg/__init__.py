@@ -4,6 +4,7 @@ The names exported here, and ``datasets``, are the public API. The subpackages a
 """
 
 from . import datasets
+from .fields import ML_Field_Aniso
 from .inference.direction import StrongestDirection
 from .inference.stability import Stability
 from .isotropy import (
@@ -103,6 +104,7 @@ __all__ = [
     "ML_Combo_Aniso",
     "ML_ErrorFE_Aniso",
     "ML_Error_Aniso",
+    "ML_Field_Aniso",
     "ML_LagFE_Aniso",
     "ML_Lag_Aniso",
     "ML_MESS_Aniso",

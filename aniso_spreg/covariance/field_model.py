@@ -1,6 +1,6 @@
 """The covariance of a stationary field: a family, a nugget, a sill and an ellipse of ranges."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -54,6 +54,11 @@ class FieldModel:
     def table(self) -> np.ndarray:
         """The correlation, as kernels read it."""
         return correlation_table(self.family, self.smoothness)
+
+    def with_sill(self, sill: float) -> "FieldModel":
+        """Return the model with the same correlation and another variance."""
+        factor = sill / self.sill
+        return replace(self, nugget=self.nugget * factor, partial_sill=self.partial_sill * factor)
 
     def in_ranges(self, points: np.ndarray) -> np.ndarray:
         """Return coordinates along the axis, across it and up, in which the range is 1 in all directions."""

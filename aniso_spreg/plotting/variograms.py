@@ -45,25 +45,18 @@ def plot_fit(
     return _label(ax, title, unit)
 
 
-def plot_geometric(
-    table: pd.DataFrame, outcome: RangeEllipse | str, *, title: str, unit: str | None, ax: Any
-) -> Any:
-    """Draw the empirical variogram with its column ``fitted``. ``outcome`` is the ellipse, or a flag."""
+def plot_class_means(table: pd.DataFrame, *, title: str, unit: str | None, ax: Any, dashed: bool = False) -> Any:
+    """Draw the empirical variogram with its column ``fitted``, a model's mean over each class."""
     ax = axes(ax)
-    if isinstance(outcome, str):
-        line, detail = "--", outcome
-    else:
-        line = "-"
-        detail = f"long axis {_direction(round(outcome.angle))}, range {_figure(outcome.range)}, "
-        detail += f"ratio {outcome.ratio:.2f}"
     for index, (_, rows) in enumerate(table.groupby("direction", sort=False)):
-        ax.plot(rows["distance"], rows["fitted"], line, color=colour(index))
+        ax.plot(rows["distance"], rows["fitted"], "--" if dashed else "-", color=colour(index))
     _points(ax, table, {})
-    return _label(ax, f"{title}\n{detail}", unit)
+    return _label(ax, title, unit)
 
 
 def plot_map(
-    lags: np.ndarray,
+    east: np.ndarray,
+    north: np.ndarray,
     gamma: np.ndarray,
     *,
     ellipse: RangeEllipse | None,
@@ -73,7 +66,7 @@ def plot_map(
 ) -> Any:
     """Draw the variogram map, and the ellipse at which a fit reaches its sill."""
     ax = axes(ax, size=(6.2, 5.2))
-    mesh = ax.pcolormesh(lags, lags, gamma, cmap=SEQUENTIAL, shading="nearest")
+    mesh = ax.pcolormesh(east, north, gamma, cmap=SEQUENTIAL, shading="nearest")
     ax.figure.colorbar(mesh, ax=ax, label="Semivariance")
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim(), aspect="equal")
     if ellipse is not None:
@@ -86,9 +79,6 @@ def plot_map(
                     (0, 0), long, long / ellipse.ratio, angle=ellipse.angle, fill=False, ec=shade, lw=width
                 )
             )
-        title += (
-            f"\nellipse of the range: long axis {_direction(round(ellipse.angle))}, ratio {ellipse.ratio:.2f}"
-        )
     ax.set(xlabel=with_unit("Lag east", unit), ylabel=with_unit("Lag north", unit))
     ax.locator_params(nbins=6)
     ax.set_title(literal(title), fontsize="medium")

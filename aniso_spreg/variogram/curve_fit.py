@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..covariance.families import Family
+from ..covariance.field_model import FieldModel
 from ..inputs.options import read_angle
 from ..pairs.class_sums import Sums
 from ..pairs.lag_classes import POOLED
@@ -88,6 +89,19 @@ class VariogramFit(Tabular):
     def to_frame(self) -> pd.DataFrame:
         """Return ``table`` without the figures that a flag rules out as estimates."""
         return without_flagged(self.table)
+
+    def _field_model(self) -> FieldModel:
+        """Return the one curve as an isotropic covariance."""
+        if list(self._curves) != [POOLED]:
+            raise ValueError(
+                "Curves for separate directions make no covariance. Use fit_geometric, or fit a variogram "
+                "with directions=None."
+            )
+        curve = self._curves[POOLED]
+        if np.isnan(curve.nugget):
+            raise ValueError("The variogram has too few bins with pairs for a fit. Use more bins or a longer max_distance.")
+        length = curve.range if curve.partial_sill else 1.0
+        return FieldModel(family=self.model, nugget=curve.nugget, partial_sill=curve.partial_sill, range=length)
 
     def _caption(self) -> str:
         return f"{self.model.capitalize()} variogram of {self._binned.sample.name}, {ls.WEIGHTS[self._weighting]}"

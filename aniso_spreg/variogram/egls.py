@@ -2,51 +2,56 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy import linalg
 
-from ..covariance.gaussian_field import covariance_matrix
-from ..inputs.coordinates import Surface, read_coordinates
-from ..inputs.formula import read_formula
-from ..inputs.formula_rows import dropped_by_coords
-from ..inputs.located_values import Sample
-from ..inputs.options import compass, read_count, read_flag
-from ..inputs.regressors import is_constant, read_regressors, require_estimable, with_constant
-from ..inputs.rows import align
-from ..inputs.tables import Table, read_column
+from ..estimation.fields.exact import Exact
+from ..estimation.fields.field_search import NEIGHBOURS, FieldSearch
+from ..estimation.fields.terms import Basis, Engine, Regression
+from ..estimation.fields.vecchia import Vecchia
+from ..inference.fields.kriged_regression import KrigedRegression
+from ..inputs.field_options import read_neighbours
+from ..inputs.local_frame import LocalFrame
+from ..inputs.options import read_count, read_flag
+from ..inputs.point_regression import PointRegression, require_one_ellipse
 from ..inputs.variogram_options import read_estimator
 from ..pairs.binning import Binning, default_reach
 from ..pairs.lag_classes import FOUR_AXES
-from ..reporting.model_column import Isotropy, ModelColumn, plain_column
-from ..reporting.summary import coefficient_frame, number, paragraphs, regression_summary
-from ..reporting.tabular import Tabular
-from ..runtime.errors import DataWarning, IdentificationWarning, counted, warn
-from ..runtime.memory import require_memory
+from ..reporting.summary import number
+from ..runtime.errors import IdentificationWarning, listing, warn
+from ..runtime.memory import available_memory, require_memory
 from .binned_sample import BinnedSample
+from .curve_fit import VariogramFit
 from .empirical import DirectionalVariogram
 from .geometric_fit import GeometricFit
 from .least_squares import one_curve as ls
 
-# Over this many metres of the ellipsoid, north turns by a few degrees and one ellipse no longer serves.
-_WIDEST_GEOGRAPHIC = 500_000.0
+# Up to this many metres across, the ellipsoid is taken as a plane.
+_WIDEST_PLANE = 500_000.0
 _BINS = 20
+_LARGE_SAMPLE_NEIGHBOURS = 60
+# A standard error that is short by this factor makes a 95% interval cover 88% of the time.
+_TOO_SHORT = 1.25
 _CAUTIONS = {
     ls.BEYOND: "The variogram of the residuals does not level off, so sig2 and the standard error of the "
-    "constant mean little. Add a trend to x, or raise max_distance.",
+    "constant mean little. Add a trend to x, or use ML_Field_Aniso.",
     ls.PURE_NUGGET: "The variogram of the residuals is a pure nugget, so the estimates are those of OLS. If "
     "you expect correlation, look at .plot() and try a shorter max_distance.",
 }
+_UNBOUNDED = (
+    "The variogram of the residuals does not bound the ratio of the ellipse, which is held at "
+    f"{ls.MOST_RATIO:g}, so the standard errors are in doubt. Use ML_Field_Aniso, whose likelihood usually "
+    "does bound it, or pass anisotropic=False."
+)
 
 
-class EGLS_Aniso(Tabular):
+class EGLS_Aniso(KrigedRegression):
     """Regression whose errors have a geometrically anisotropic variogram.
 
     The coefficients are ``inv(X' inv(Omega) X) X' inv(Omega) y`` (Gillen, Thibodeau and Wachter 2001,
     section 2.2), with ``Omega`` from a geometric fit to the variogram of the least squares residuals
-    in four directions. Time grows with the cube of n and memory with its square: 5,000 rows take 0.2 GB.
+    in four directions. :class:`ML_Field_Aniso` estimates the same model by likelihood, and more precisely.
 
     Parameters
     ----------
@@ -55,7 +60,8 @@ class EGLS_Aniso(Tabular):
     coords
         The locations, as in :func:`directional_variogram`.
     model
-        "spherical", "exponential" or "gaussian"; or a :class:`GeometricFit`, which is used as it is.
+        "spherical", "exponential" or "gaussian"; or a fit, which is used as it is: a
+        :class:`GeometricFit`, or the :class:`VariogramFit` of a variogram with ``directions=None``.
     bins, max_distance, estimator
         As in :func:`directional_variogram`. By default there are 20 bins that widen with distance,
         since it is the correlation of near neighbours that moves the estimates.
@@ -63,6 +69,12 @@ class EGLS_Aniso(Tabular):
         As in :meth:`DirectionalVariogram.fit_geometric`.
     iterations
         How often the variogram is fitted, each time to the latest residuals.
+    anisotropic
+        False fits one curve to all directions.
+    neighbors
+        How many neighbours Vecchia's approximation uses, or None for the exact n x n covariance, whose time
+        grows with the cube of n. "auto" is exact if that fits in memory, and otherwise takes 60. Beyond some
+        5,000 rows, ``neighbors=60`` is much quicker.
     constant
         Whether the model has a constant.
     missing
@@ -74,18 +86,18 @@ class EGLS_Aniso(Tabular):
     ----------
     betas, std_err, z_stat, vm, u, predy, y, x, n, k, utu, pr2, mean_y, std_y, output, summary
         As in spreg. ``vm`` is ``sig2 * inv(X' inv(R) X)``, where R is the fitted correlation matrix. It
-        takes the variogram as known.
+        takes the variogram as known, and a warning says when that makes a standard error clearly too small.
     sig2 : float
         The variance of the errors, ``u' inv(R) u / (n - k)``.
     logll : float
         The Gaussian log-likelihood, maximised over the coefficients and the variance but not over R.
-    variogram : GeometricFit
+    variogram : GeometricFit or VariogramFit
         The model of the errors.
 
     Raises
     ------
     TooLargeError
-        If the n x n covariance would not fit in memory.
+        If ``neighbors`` is None and the n x n covariance would not fit in memory.
     """
 
     def __init__(
@@ -93,213 +105,159 @@ class EGLS_Aniso(Tabular):
         y: Any,
         x: Any,
         coords: Any,
-        model: str | GeometricFit = "spherical",
+        model: str | GeometricFit | VariogramFit = "spherical",
         *,
         bins: Any = None,
         max_distance: float | None = None,
         estimator: str = "matheron",
         weights: str | None = "gstat",
         iterations: int = 1,
+        anisotropic: bool = True,
+        neighbors: int | str | None = "auto",
         constant: bool = True,
         missing: str = "raise",
         name_y: str | None = None,
         name_x: Sequence[str] | None = None,
         name_ds: str | None = None,
     ) -> None:
+        anisotropic = read_flag(anisotropic, "anisotropic")
         layout = Binning.read(
-            FOUR_AXES,
+            FOUR_AXES if anisotropic else None,
             tolerance=None,
             bandwidth=None,
             bins=_BINS if bins is None else bins,
             max_distance=max_distance,
             binning="width",
         )
-        estimator, weights = read_estimator(estimator), ls.read_weights(weights)
-        rounds, constant = read_count(iterations, "iterations", 1), read_flag(constant, "constant")
-        response, (regressors, names) = read_column(y, "y"), read_regressors(x, name_x)
-        locations, surface = _read_on_a_plane(coords)
-        aligned = align(None, {"y": response, **regressors, "coords": locations}, missing)
-        self._rows, self.y = aligned.rows, aligned.values["y"]
-        self.x, self.name_x = with_constant(aligned.values.get("x", self.y[:, :0]), names, constant)
-        self.n, self.k = self.x.shape
-        if not self.k:
-            raise ValueError("There is nothing to estimate: x is None and constant is False.")
-        require_estimable(self.y.ravel(), self.x, self.name_x, 0)
-        self.name_y = name_y or (response.names or ["dep_var"])[0]
-        self.name_ds, self.title = name_ds or "unknown", "ESTIMATED GLS WITH AN ANISOTROPIC VARIOGRAM"
-        sample = Sample(self.y.ravel(), aligned.values["coords"], surface, "residual")
-        _require_feasible(sample, model)
-
-        if bins is None:
-            reach = layout.reach or default_reach(sample)
-            layout = replace(layout, bins=reach * np.linspace(0, 1, _BINS + 1) ** 1.5)
-
-        self._regress(None)
-        for _ in range(1 if isinstance(model, GeometricFit) else rounds):
-            if isinstance(model, GeometricFit):
-                self.variogram = model
-            else:
-                residuals = replace(sample, values=self.u.ravel())
-                empirical = DirectionalVariogram(
-                    BinnedSample(residuals, *layout.lay_out(residuals), estimator=estimator)
-                )
-                self.variogram = empirical.fit_geometric(model, weights, simulations=0)
-            self._notes = ls.explain([self.variogram.flag])
-            self._regress(self._factor(sample))
-        if self.variogram.flag in _CAUTIONS:
-            warn(_CAUTIONS[self.variogram.flag], IdentificationWarning)
-        self.std_err = np.sqrt(self.vm.diagonal())
-        self.output = coefficient_frame(self.name_x, self.betas.ravel(), self.std_err)
-        self.z_stat = list(zip(self.output["zt_stat"], self.output["prob"], strict=True))
-        self.mean_y, self.std_y = float(self.y.mean()), float(self.y.std(ddof=1))
-        self.utu = float((self.u**2).sum())
-        self.pr2 = (
-            0.0 if is_constant(self.predy)[0] else float(np.corrcoef(self.y.T, self.predy.T)[0, 1] ** 2)
+        estimator = read_estimator(estimator)
+        weights = ls.read_weights(weights)
+        iterations = read_count(iterations, "iterations", 1)
+        data = PointRegression.read(
+            y, x, coords, constant=constant, missing=missing, name_y=name_y, name_x=name_x
         )
-        self.summary = self._summarise()
+        sample = data.sample
+        frame = LocalFrame.around(sample.xy, sample.surface)
+        is_given = isinstance(model, GeometricFit | VariogramFit)
+        self._has_ellipse = isinstance(model, GeometricFit) if is_given else anisotropic
+        if self._has_ellipse:
+            require_one_ellipse(frame, sample.xy, "pass anisotropic=False")
+        is_plane = sample.diagonal * sample.surface.metres <= _WIDEST_PLANE
+        self._set_data(data, frame.flattened() if is_plane else frame, name_ds)
+        self.title = f"ESTIMATED GLS WITH AN {'ANISOTROPIC' if self._has_ellipse else 'ISOTROPIC'} VARIOGRAM"
+        automatic = None if 8.0 * self.n**2 <= max(available_memory(), 2**24) else _LARGE_SAMPLE_NEIGHBOURS
+        neighbours = read_neighbours(neighbors, automatic, self.n)
+        if neighbours is None:
+            job = f"EGLS on {self.n:,} rows, with its {self.n:,} x {self.n:,} covariance matrix,"
+            require_memory(8.0 * self.n**2, job, f"Pass neighbors={_LARGE_SAMPLE_NEIGHBOURS}.")
 
-    @classmethod
-    def from_formula(cls, formula: str, frame: pd.DataFrame, coords: Any = None, **options: Any) -> Self:
-        """Fit a model given by a formula. ``coords`` is by default the geometry of ``frame``."""
-        coords = frame if coords is None else coords
-        y, x, constant, _ = read_formula(
-            formula, frame, dropped_by_coords(frame, coords, options.get("missing"))
-        )
-        return cls(y, x, coords, **{"constant": constant, **options})
+        basis = Basis(sample.values, data.x)
+        self.variogram: GeometricFit | VariogramFit
+        if isinstance(model, GeometricFit | VariogramFit):
+            _require_same_unit(model._binned.sample.surface.unit, sample.surface.unit)
+            self.variogram = model
+            self._regress(basis, neighbours)
+        else:
+            if bins is None:
+                reach = layout.reach or default_reach(sample)
+                layout = replace(layout, bins=reach * np.linspace(0, 1, _BINS + 1) ** 1.5)
+            residuals = replace(sample, values=basis.data[:, -1].copy(), name="residual")
+            for _ in range(iterations):
+                binned = BinnedSample(residuals, *layout.lay_out(residuals), estimator=estimator)
+                if anisotropic:
+                    self.variogram = DirectionalVariogram(binned).fit_geometric(model, weights, simulations=0)
+                else:
+                    self.variogram = DirectionalVariogram(binned).fit(model, weights)
+                self._regress(basis, neighbours)
+                residuals = replace(residuals, values=self.u.ravel())
+        caution = _CAUTIONS.get(self.variogram.table["flag"].iloc[0]) or self._check_standard_errors()
+        if isinstance(self.variogram, GeometricFit) and self.variogram._is_ratio_held:
+            caution = _UNBOUNDED
+        if caution:
+            self._notes.append(caution)
+            warn(caution, IdentificationWarning)
+        self.summary = self._summarise([self._variogram_section()], self._footnotes())
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the variogram of the errors with its fit, and return the Axes."""
         return self.variogram.plot(ax)
 
-    def to_frame(self) -> pd.DataFrame:
-        """Return the coefficients, in the columns of ``output``."""
-        return self.output.copy()
-
-    def _factor(self, sample: Sample) -> np.ndarray | None:
-        """Return the Cholesky factor of the correlation matrix, or None if that is the identity."""
-        fit = self.variogram
-        if fit.partial_sill == 0:
-            return None
-        nugget, repeats = fit.nugget, fit._binned.coincident_gamma
-        if nugget == 0 and repeats:
-            nugget = repeats
+    def _regress(self, basis: Basis, neighbours: int | None) -> None:
+        """Estimate the coefficients and the variance, with the correlation of the current variogram."""
+        field = self.variogram._field_model()
+        flag = self.variogram.table["flag"].iloc[0]
+        self._notes = [] if flag in _CAUTIONS else ls.explain([flag])
+        repeats = self.variogram._binned.coincident_gamma
+        if field.nugget == 0 and repeats:
+            field = replace(field, nugget=repeats)
             self._notes.append(
-                f"The fitted nugget is 0, so that of the coincident pairs, {nugget:.4g}, is used."
+                f"The fitted nugget is 0, so that of the coincident pairs, {repeats:.4g}, is used."
             )
-        sill = nugget + fit.partial_sill
-        matrix = covariance_matrix(sample.plane, lambda lags: fit._covariance(lags) / sill, nugget / sill)
-        factor, failed = linalg.lapack.dpotrf(matrix, lower=True, overwrite_a=True, clean=False)
-        if failed or factor.diagonal().min() < 1e-6:
+        if field.partial_sill == 0:
+            neighbours = 1  # Without correlation any number is exact.
+        engine: Engine = Exact(self._points, basis.data)
+        if neighbours is not None:
+            engine = Vecchia.of(self._points, basis.data, neighbours, field)
+        terms = engine.terms(field)
+        if terms is None:
             raise ValueError(
                 "The fitted covariance is singular: it has no nugget, and either rows are repeated or the "
                 "model is too smooth for such close points. Remove duplicate rows, use model='exponential', "
                 "or use narrower bins so that the nugget shows."
             )
-        return factor
+        regression = Regression.of(terms)
+        self._set_estimates(
+            field.with_sill(regression.squares / (self.n - self.k)), basis, regression, neighbours
+        )
+        self.logll = float(
+            -(self.n * (np.log(2 * np.pi * regression.squares / self.n) + 1) + terms.log_determinant) / 2
+        )
 
-    def _regress(self, factor: np.ndarray | None) -> None:
-        """Whiten the data and solve by QR, which is indifferent to the scale of each column."""
-        data, log_determinant = np.hstack([self.x, self.y]), 0.0
-        if factor is not None:
-            data = linalg.solve_triangular(factor, data, lower=True, check_finite=False)
-            log_determinant = 2 * np.log(factor.diagonal()).sum()
-        triangle = linalg.qr(data, mode="raw", check_finite=False)[1]
-        self.betas = linalg.solve_triangular(triangle[:-1, :-1], triangle[:-1, -1:])
-        inverse, squares = linalg.solve_triangular(triangle[:-1, :-1], np.eye(self.k)), triangle[-1, -1] ** 2
-        self.sig2 = float(squares / (self.n - self.k))
-        self.vm = self.sig2 * inverse @ inverse.T
-        self.predy = self.x @ self.betas
-        self.u = self.y - self.predy
-        self.logll = float(-(self.n * (np.log(2 * np.pi * squares / self.n) + 1) + log_determinant) / 2)
+    def _check_standard_errors(self) -> str:
+        """Return a caution if a Matern field, fitted by likelihood, gives clearly larger standard errors.
 
-    def _summarise(self) -> str:
-        left = [
-            ("Data set", self.name_ds),
-            ("Dependent Variable", self.name_y),
-            ("Mean dependent var", number(self.mean_y)),
-            ("S.D. dependent var", number(self.std_y)),
-            ("Pseudo R-squared", number(self.pr2)),
-        ]
-        right = [
-            ("Number of Observations", str(self.n)),
-            ("Number of Variables", str(self.k)),
-            ("Degrees of Freedom", str(self.n - self.k)),
-            ("Sigma-square", number(self.sig2)),
-            ("Log likelihood", number(self.logll)),
-        ]
-        fit = self.variogram
-        figures = fit.to_frame().iloc[0][["nugget", "partial_sill", "range", "angle", "ratio"]].dropna()
-        remarks = {"range": "along the long axis", "ratio": "long range over short"}
-        if "angle" in figures:
-            remarks["angle"] = f"degrees from east ({compass(fit.angle, axial=True)})"
+        A variogram says little of weak correlation over long distances, on which the constant's error depends.
+        """
+        search = FieldSearch(
+            self.y.ravel(), self.x, self._points, family="matern", fixed={}, reml=True, neighbours=NEIGHBOURS
+        )
+        fit = search.isotropic
+        factors = (
+            np.sqrt(search.basis.covariance(fit.best.regression, fit.model.sill).diagonal()) / self.std_err
+        )
+        names = [name for name, factor in zip(self.name_x, factors, strict=True) if factor > _TOO_SHORT]
+        if not names:
+            return ""
+        return (
+            f"The standard error of {listing(names)} is probably too small: a field that is fitted by likelihood "
+            f"makes it up to {factors.max():.1f} times as large. For intervals, use ML_Field_Aniso."
+        )
+
+    def _variogram_section(self) -> tuple[str, list[str]]:
+        shown = self.variogram.to_frame().iloc[0]
+        remarks = {"nugget": "", "partial_sill": "", "range": ""}
+        if self._has_ellipse:
+            remarks |= {"range": "along the long axis", "angle": "degrees", "ratio": "long range over short"}
         lines = [
-            f"{name:>20}{number(v, 5):>16}  {remarks.get(name, '')}".rstrip() for name, v in figures.items()
+            f"{name:>20}{number(shown[name], 5):>16}  {remark}".rstrip()
+            for name, remark in remarks.items()
+            if np.isfinite(shown[name])
         ]
-        sections = [
-            (f"{fit.model.upper()} VARIOGRAM OF THE ERRORS", lines),
-            ("NOTES", paragraphs(self._footnotes())),
-        ]
-        return regression_summary(self.title, left, right, self.output, sections)
-
-    def _table_column(self) -> ModelColumn:
-        column = plain_column(self)
-        assert column is not None
-        facts = {"Covariance of the errors": self.variogram.model, "Standard errors": "classical"}
-        notes = ["Standard errors take the fitted variogram as known."]
-        if self.variogram.flag in _CAUTIONS:
-            notes.append(_CAUTIONS[self.variogram.flag].partition(". ")[0] + ".")
-        return replace(column, facts=facts, notes=notes)
-
-    def _table_isotropy(self) -> Isotropy:
-        return Isotropy(notes=["The variogram's ellipse is not tested, so no direction is shown."])
-
-    def _residual_table(self) -> Table:
-        return self._rows.table(self.u, "residual")
+        return f"{self.variogram.model.upper()} VARIOGRAM OF THE ERRORS", lines
 
     def _caption(self) -> str:
-        return f"Estimated GLS for {self.name_y}, with an anisotropic {self.variogram.model} variogram"
+        kind = "anisotropic" if self._has_ellipse else "isotropic"
+        return f"Estimated GLS for {self.name_y}, with an {kind} {self.variogram.model} variogram"
 
     def _footnotes(self) -> list[str]:
-        dropped = int((~self._rows.kept).sum())
-        notes = ["Standard errors take the fitted variogram as known.", *self._notes]
-        if dropped:
-            notes.append(f"Dropped as incomplete: {counted(dropped, 'row')}.")
-        return [*notes, self.variogram._binned.sample.surface.note]
+        notes = [
+            "Standard errors take the fitted variogram as known. That of the constant is often too small.",
+            *self._notes,
+        ]
+        if self._has_ellipse:
+            notes.append("The ellipse is fitted without a test. ML_Field_Aniso tests it.")
+        return notes + self._notes_on_data(has_angle=self._has_ellipse)
 
 
-def _read_on_a_plane(coords: Any) -> tuple[Table, Surface]:
-    """Read coordinates. Projected ones that are too wide for a tangent plane stay on their own grid."""
-    locations, surface = read_coordinates(coords)
-    xy = locations.values[np.isfinite(locations.values).all(axis=1)]
-    if surface.crs is None or surface.crs.is_geographic or surface.geod is None:
-        return locations, surface
-    if Sample(xy[:, 0], xy, surface, "y").diagonal * surface.metres <= _WIDEST_GEOGRAPHIC:
-        return locations, surface
-    warn(
-        f"coords span too much of the Earth for EGLS to use true bearings, and the grid of {surface.crs.name} "
-        "turns or stretches them. The angle, ratio and range are those of the grid. A projection centred on "
-        "the data distorts least.",
-        DataWarning,
-    )
-    return read_coordinates(coords, like=replace(surface, geod=None))
-
-
-def _require_feasible(sample: Sample, model: str | GeometricFit) -> None:
-    sample.require_variation()
-    size = len(sample.values)
-    require_memory(
-        8.0 * size**2,
-        f"EGLS on {size:,} rows, with its {size:,} x {size:,} covariance matrix,",
-        "Fit each submarket by itself, or use ML_Error_Aniso, whose sparse weights suit large samples.",
-    )
-    if sample.surface.geod is not None and sample.diagonal * sample.surface.metres > _WIDEST_GEOGRAPHIC:
-        raise ValueError(
-            f"coords span {sample.diagonal / 1000:,.0f} km of longitude and latitude, too much to treat as a "
-            "plane. Project them with to_crs."
-        )
-    if isinstance(model, GeometricFit):
-        units = model._binned.sample.surface.unit, sample.surface.unit
-        if None not in units and units[0] != units[1]:
-            raise ValueError(
-                f"The unit of model is {units[0]}, but that of coords is {units[1]}. Use one CRS."
-            )
+def _require_same_unit(of_model: str | None, of_coords: str | None) -> None:
+    if None not in (of_model, of_coords) and of_model != of_coords:
+        raise ValueError(f"The unit of model is {of_model}, but that of coords is {of_coords}. Use one CRS.")

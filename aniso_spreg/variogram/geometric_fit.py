@@ -1,5 +1,6 @@
 """One model for all directions, whose range traces an ellipse."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,23 +9,25 @@ from scipy import optimize, sparse
 
 from ..covariance.ellipse import stretched
 from ..covariance.families import Family
+from ..covariance.field_model import FieldModel
 from ..covariance.gaussian_field import GaussianField
 from ..inputs.located_values import NoVariogramError
 from ..inputs.options import compass, read_angle
 from ..pairs.class_sums import Sums
 from ..pairs.pair_search import PairSearch
-from ..plotting.variograms import RangeEllipse, plot_geometric
+from ..plotting.variograms import plot_class_means
 from ..reporting.tabular import Tabular
 from ..runtime.errors import IdentificationWarning, warn
 from .binned_sample import BinnedSample
+from .isotropy_test import compare_directions
 from .least_squares import one_curve as ls
 from .least_squares.class_means import Quadrature, Solution, solve
 from .least_squares.kinds import choose_kind
 
 _PARAMETERS = 5
-_UNTESTED = "Isotropic data give an axis too. Run the variogram's isotropy_test() before you report it."
+# Stricter than the usual 5%, so that the test, run again with another seed, does not contradict what is printed.
+_LEVEL = 0.02
 _KINDS = {
-    "isotropic": "The directions differ neither in range nor in sill by more than chance.",
     "geometric": "Geometric anisotropy: the directions differ in range, and not in sill.",
     "zonal": "Zonal anisotropy: the directions differ in sill, which an ellipse can only imitate.",
     "mixed": "Mixed anisotropy: the directions differ in range and in sill. The ellipse has one sill.",
@@ -48,15 +51,19 @@ class GeometricFit(Tabular):
         The long range over the short.
     angle_se, ratio_se : float
         Standard errors that allow for the correlation between bins. NaN without simulations, or if the
-        fit is flagged. They mean little unless ``kind`` is "geometric".
+        fit is flagged. They mean little if the field is isotropic.
     kind : str or None
         "geometric" if the directions differ in range, "zonal" if in sill, "mixed" if in both and
-        "isotropic" if in neither. None without simulations.
+        "isotropic" if in neither. None without simulations. It is the best guess, and often wrong, so it is
+        printed only if it is well ahead of the others and the test of isotropy rejects.
     flag : str
-        Empty for a sound fit; otherwise as in :class:`VariogramFit`.
+        Empty for a sound fit; otherwise as in :class:`VariogramFit`. If either range is outside the
+        bins, the data do not bound the ratio, and it is held to at most 10.
     table : DataFrame
         These figures as one row.
     """
+
+    ratio: float
 
     def __init__(
         self,
@@ -84,13 +91,17 @@ class GeometricFit(Tabular):
             )
         cells = Quadrature(search, binned.classes, binned.sums)
         solution, self._fitted, weights = ls.weighted(lambda w: self._solve(cells, bins, w), bins, weighting)
-        self._error, (length, p, q) = solution.error, solution.parameters
-        self.nugget, self.partial_sill = map(float, solution.heights)
-        self.ratio = float(np.exp(np.hypot(p, q)))
-        self.angle = float(np.degrees(np.arctan2(q, p)) / 2 % 180 % 180)
-        self.range = float(cells.scale * np.exp(length) * np.sqrt(self.ratio))
-        self.angle_se = self.ratio_se = np.nan
+        self._set_ellipse(solution, cells.scale)
         self.flag = self._flag(bins)
+        self._is_ratio_held = self.flag in (ls.BEYOND, ls.BELOW) and self.ratio > ls.MOST_RATIO
+        if self._is_ratio_held:
+            solution, self._fitted, weights = ls.weighted(
+                lambda w: self._solve_held(cells, bins, w), bins, weighting
+            )
+            self._set_ellipse(solution, cells.scale)
+        self.angle_se = self.ratio_se = np.nan
+        self._p_value = np.nan
+        self._is_kind_clear = False
         self.kind: str | None = "isotropic" if simulations else None
         if self.flag == ls.PURE_NUGGET:
             self.nugget, self.partial_sill = float(np.average(bins.gamma, weights=bins.pairs)), 0.0
@@ -98,7 +109,8 @@ class GeometricFit(Tabular):
             self._fitted = np.full(len(weights), self.nugget)
         elif simulations:
             noise = self._errors_of_bins(search, simulations, seed)
-            self.kind = choose_kind(cells, family, bins.gamma, solution, noise)
+            self.kind, self._is_kind_clear = choose_kind(cells, family, bins.gamma, solution, noise)
+            self._p_value = _isotropy_p_value(binned, simulations, seed)
             if not self.flag:
                 self._set_standard_errors(cells, solution, weights, noise)
         names = ["nugget", "partial_sill", "range", "angle", "angle_se", "ratio", "ratio_se", "kind", "flag"]
@@ -120,43 +132,62 @@ class GeometricFit(Tabular):
 
     def to_gstools(self) -> Any:
         """Return the same model as a ``gstools.CovModel``, for kriging or simulation on planar coordinates."""
-        try:
-            import gstools
-        except ImportError as error:
-            raise ImportError(
-                "to_gstools needs GSTools, which comes with the 'kriging' extra: "
-                "pip install 'aniso_spreg[kriging]'."
-            ) from error
         if self.flag == ls.PURE_NUGGET:
             raise ValueError("The fit is a pure nugget, so there is no spatial correlation to krige with.")
         if self.flag:
             warn(f"The fit is flagged. {ls.explain([self.flag])[0]}", IdentificationWarning)
         self._binned.sample.surface.warn_of_export("GSTools")
-        return getattr(gstools, self.model.capitalize())(
-            dim=2,
-            var=self.partial_sill,
-            nugget=self.nugget,
-            len_scale=self.range,
-            anis=1 / self.ratio,
-            angles=np.radians(self.angle),
-            rescale=1.0,
-        )
+        return self._field_model().to_gstools()
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the variogram with the model's mean over each class, and return the Axes."""
         sample = self._binned.sample
-        return plot_geometric(
+        return plot_class_means(
             self._binned.table.assign(fitted=self._fitted),
-            self.flag or RangeEllipse(self.range, self.ratio, self.angle),
-            title=f"Geometric {self.model} variogram of {sample.name}",
+            title=f"Geometric {self.model} variogram of {sample.name}\n{self.flag or self._finding()}",
             unit=sample.surface.unit,
             ax=ax,
+            dashed=bool(self.flag),
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """Return ``table`` without the figures that a flag rules out as estimates."""
+        """Return ``table`` without the figures that a flag rules out, and without a kind that is in doubt."""
         hidden = ["partial_sill", "range", "ratio"] if self.flag else []
-        return self.table.assign(**dict.fromkeys(hidden, np.nan))
+        return self.table.assign(**dict.fromkeys(hidden, np.nan), kind=self._supported_kind)
+
+    @property
+    def _supported_kind(self) -> str | None:
+        is_supported = self._is_kind_clear and self._p_value <= _LEVEL and self.kind != "isotropic"
+        return self.kind if is_supported else None
+
+    def _finding(self) -> str:
+        """Say in a few words what the test of isotropy makes of the ellipse."""
+        if np.isnan(self._p_value):
+            return "the ellipse is not tested"
+        if self._p_value > _LEVEL:
+            return f"no clear evidence of an axis (test of isotropy: p = {self._p_value:.2g})"
+        axis = f"{compass(self.angle, axial=True)}, {self.angle:.0f} degrees counter-clockwise from east"
+        return f"the long axis runs {axis} (p = {self._p_value:.2g})"
+
+    def _field_model(self) -> FieldModel:
+        if self.partial_sill == 0:
+            return FieldModel(family=self.model, nugget=self.nugget, partial_sill=0.0, range=1.0)
+        return FieldModel(
+            family=self.model,
+            nugget=self.nugget,
+            partial_sill=self.partial_sill,
+            range=self.range,
+            ratio=self.ratio,
+            angle=self.angle,
+        )
+
+    def _set_ellipse(self, solution: Solution, scale: float) -> None:
+        log_range, p, q = solution.parameters
+        self._error = solution.error
+        self.nugget, self.partial_sill = map(float, solution.heights)
+        self.ratio = float(np.exp(np.hypot(p, q)))
+        self.angle = float(np.degrees(np.arctan2(q, p)) / 2 % 180 % 180)
+        self.range = float(scale * np.exp(log_range) * np.sqrt(self.ratio))
 
     def _covariance(self, lags: np.ndarray) -> np.ndarray:
         """Return the covariance, without the nugget, at vectors whose coordinates are on the first axis."""
@@ -173,6 +204,23 @@ class GeometricFit(Tabular):
         whitener = sparse.diags_array(np.sqrt(weights))
         best = solve(lambda at: [cells.geometric(self._family, *at)], starts, bins.gamma, whitener, 1e-12)
         return best, best.fitted
+
+    def _solve_held(self, cells: Quadrature, bins: Sums, weights: np.ndarray) -> tuple[Solution, np.ndarray]:
+        """Fit the range and the angle of an ellipse with the greatest ratio."""
+
+        def ellipse(log_range: float, turn: float) -> np.ndarray:
+            return np.array([log_range, *np.log(ls.MOST_RATIO) * np.array([np.cos(turn), np.sin(turn)])])
+
+        starts = [
+            (length, turn)
+            for length in np.linspace(-4, 2, 7)
+            for turn in np.radians(np.arange(-180, 180, 30))
+        ]
+        whitener = sparse.diags_array(np.sqrt(weights))
+        best = solve(
+            lambda at: [cells.geometric(self._family, *ellipse(*at))], starts, bins.gamma, whitener, 1e-12
+        )
+        return replace(best, parameters=ellipse(*best.parameters)), best.fitted
 
     def _flag(self, bins: Sums) -> str:
         reach = self.range * self._family.effective
@@ -210,12 +258,27 @@ class GeometricFit(Tabular):
         return f"Geometric {self.model} variogram of {self._binned.sample.name}, {weights}"
 
     def _footnotes(self) -> list[str]:
-        notes = (
-            []
-            if np.isnan(self.angle)
-            else [f"The long axis runs {compass(self.angle, axial=True)}.", _UNTESTED]
-        )
-        if self.kind:
-            notes.append(_KINDS[self.kind])
-        notes += ls.explain([self.flag]) + self._binned.classes.describe()
+        notes = []
+        if not np.isnan(self.angle):
+            finding = self._finding()
+            notes.append(f"{finding[0].upper()}{finding[1:]}.")
+        if self._supported_kind:
+            notes.append(_KINDS[self._supported_kind])
+        elif self._p_value <= _LEVEL:
+            notes.append("The data do not settle whether the directions differ in range or in sill.")
+        notes += ls.explain([self.flag])
+        if self.flag in (ls.BEYOND, ls.BELOW):
+            held = f", which is held at {ls.MOST_RATIO:g}" if self._is_ratio_held else ""
+            notes.append(
+                f"So the data do not bound the ratio{held}. Estimate it by likelihood, with ML_Field_Aniso."
+            )
+        notes += self._binned.classes.describe()
         return [*notes, self._binned.sample.surface.note]
+
+
+def _isotropy_p_value(binned: BinnedSample, simulations: int, seed: np.random.SeedSequence) -> float:
+    """Return the p value of the test of isotropy, or NaN if the pairs or the simulations are too few for it."""
+    try:
+        return compare_directions(binned, max(simulations, 99), seed).p_value
+    except ValueError:
+        return np.nan

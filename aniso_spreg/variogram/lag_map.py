@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..covariance.families import FAMILIES
+from ..inputs.lattice import lattice_steps
 from ..inputs.located_values import NoVariogramError, Sample, read_sample
 from ..inputs.options import read_count, read_flag
 from ..inputs.variogram_options import read_estimator, read_reach
@@ -76,8 +77,19 @@ class VariogramMap(Tabular):
             title += f"\nno ellipse: {fit.flag}"
         elif fit is not None:
             outline = RangeEllipse(fit.range * fit._family.effective, fit.ratio, fit.angle)
+            title += f"\nfitted range, ratio {fit.ratio:.2f}\n{fit._finding()}"
+        # Rows and columns that no step of a grid falls in are left to their neighbours.
+        rows, columns = (~np.isnan(self.gamma).all(axis=axis) | (self.lags == 0) for axis in (1, 0))
+        if min(rows.sum(), columns.sum()) < 3:
+            rows = columns = np.ones(len(self.lags), dtype=bool)
         return plot_map(
-            self.lags, self.gamma, ellipse=outline, title=title, unit=self._sample.surface.unit, ax=ax
+            self.lags[columns],
+            self.lags[rows],
+            self.gamma[rows][:, columns],
+            ellipse=outline,
+            title=title,
+            unit=self._sample.surface.unit,
+            ax=ax,
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -122,7 +134,8 @@ def variogram_map(
         goes to the one nearer the centre. Coincident points are left out.
     max_distance
         The lag, east or north, at the centre of the outermost cells. By default a third of the diagonal
-        of the data.
+        of the data. On a grid, that default gives way so that no cell is narrower than a step, which
+        would leave it empty; there may then be fewer than ``bins``.
 
     Returns
     -------
@@ -132,4 +145,21 @@ def variogram_map(
     reach = read_reach(max_distance)
     estimator = read_estimator(estimator)
     sample, _ = read_sample(y, coords, missing)
-    return VariogramMap(sample, bins=bins, reach=reach or default_reach(sample), estimator=estimator)
+    if reach is None:
+        reach = default_reach(sample)
+        step = _longest_step(sample)
+        if step > reach / bins:
+            bins = min(bins, int(np.ceil(reach / step)))
+            reach = bins * step
+    return VariogramMap(sample, bins=bins, reach=reach, estimator=estimator)
+
+
+def _longest_step(sample: Sample) -> float:
+    """Return the longer side of the cells of a grid, or 0 if the locations are on none."""
+    steps = lattice_steps(sample.xy)
+    if steps is None:
+        return 0.0
+    corner = sample.xy[[np.abs(sample.xy[:, 1]).argmin()]]
+    return float(
+        np.hypot(*sample.surface.separation(np.repeat(corner, 2, axis=0), corner + np.diag(steps))).max()
+    )

@@ -225,12 +225,11 @@ def test_summaries_say_which_north_they_mean():
             assert words in " ".join(text.split())
 
 
-def test_egls_across_a_continent_stays_on_the_grid_with_a_warning():
+def test_egls_across_a_continent_is_the_same_in_every_crs():
     a = arguments()
-    grid = around(-96, 38, 3000 * (a.coords.get_coordinates() - 500)).to_crs(5070)
+    places = around(-96, 38, 3000 * (a.coords.get_coordinates() - 500))
     egls = next(entry for entry in taking("coords") if entry.name == "EGLS_Aniso")
-    with pytest.warns(asp.DataWarning, match="those of the grid"):
-        assert_allclose(egls(a.but(coords=grid)), egls(a.but(coords=grid.get_coordinates())))
+    assert_allclose(egls(a.but(coords=places.to_crs(5070))), egls(a.but(coords=places)), rtol=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")

@@ -82,11 +82,58 @@ def test_repeat_sales_supply_a_nugget_and_duplicate_rows_are_refused(cloud):
     assert np.isfinite(model.std_err).all()
 
 
-def test_too_many_rows_are_refused_with_advice(lucas, monkeypatch):
+def test_rows_too_many_for_the_exact_covariance_take_the_approximation(lucas, monkeypatch):
     frame, y, x = lucas
     monkeypatch.setenv("ANISO_SPREG_MEMORY_GIB", "2")
-    with pytest.raises(TooLargeError, match=r"4\.79 GiB.*submarket"):
-        EGLS_Aniso(y, x, frame)
+    with pytest.raises(TooLargeError, match=r"4\.79 GiB.*neighbors=60"):
+        EGLS_Aniso(y, x, frame, neighbors=None)
+    monkeypatch.setenv("ANISO_SPREG_MEMORY_GIB", "0.02")
+    with ignoring(asp.IdentificationWarning):
+        assert "Vecchia" in EGLS_Aniso(y[:2000], x[:2000], frame[:2000]).summary
+
+
+def test_the_approximation_is_near_the_exact_estimates(data, model):
+    rough = EGLS_Aniso(*data, model.variogram, neighbors=60)
+    assert (np.abs(rough.betas - model.betas).ravel() < 0.1 * model.std_err).all()
+    assert_allclose(rough.std_err, model.std_err, rtol=0.05)
+
+
+def test_an_isotropic_fit_predicts_as_gstools_kriges(data):
+    import gstools
+
+    y, x, xy = data
+    curve = directional_variogram(y - x @ [2, -1], xy, None).fit("exponential", "gstat")
+    with ignoring(asp.IdentificationWarning):
+        model = EGLS_Aniso(y, None, xy, curve)
+    row = curve.table.iloc[0]
+    covariance = gstools.Exponential(
+        dim=2, var=row["partial_sill"], nugget=row["nugget"], len_scale=row["range"]
+    )
+    new = np.array([[3.0, 4.0], [20.0, 11.0], [40.0, 40.0]])
+    mean, variance = gstools.krige.Ordinary(covariance, xy.T, y)(new.T)
+    found = model.predict(None, new)
+    assert_allclose(found["mean"], mean, rtol=1e-7)
+    assert_allclose(found["std_err"] ** 2, variance * model.sig2 / covariance.sill, rtol=1e-7)
+    assert "AN ISOTROPIC VARIOGRAM" in model.summary
+    with pytest.raises(ValueError, match="directions=None"):
+        EGLS_Aniso(y, x, xy, directional_variogram(y, xy).fit())
+
+
+def test_stripes_leave_the_ratio_unbounded_and_both_routes_say_so(cloud):
+    xy = cloud[1]
+    stripes = np.sin(xy[:, 1] / 3) + 0.3 * np.random.default_rng(0).standard_normal(len(xy))
+    fit = directional_variogram(stripes, xy).fit_geometric(simulations=0)
+    assert fit.ratio == pytest.approx(10)
+    assert "do not bound the ratio" in repr(fit)
+    with pytest.warns(IdentificationWarning, match="does not bound the ratio"):
+        EGLS_Aniso(stripes, None, xy)
+
+
+def test_a_short_range_that_understates_the_constants_error_is_warned_of(data):
+    y, x, xy = data
+    short = directional_variogram(y - x @ [2, -1], xy, None, max_distance=2).fit("gaussian")
+    with pytest.warns(IdentificationWarning, match="'CONSTANT' is probably too small"):
+        EGLS_Aniso(y, x, xy, short)
 
 
 def test_faults_of_the_regression(data):
@@ -95,8 +142,8 @@ def test_faults_of_the_regression(data):
         EGLS_Aniso(y, x.assign(twice=2 * x["área"]), xy)
     with pytest.raises(ValueError, match="perfect fit"):
         EGLS_Aniso(y, x.assign(copy=y), xy)
-    with pytest.raises(ValueError, match="to_crs"):
-        EGLS_Aniso(y, x, gpd.GeoSeries.from_xy(*xy.T, crs=4326))
+    with pytest.raises(ValueError, match="degrees of arc"):
+        EGLS_Aniso(y, x, gpd.GeoSeries.from_xy(*2.5 * xy.T, crs=4326))
 
 
 def test_a_formula_gives_the_same_fit(boston):

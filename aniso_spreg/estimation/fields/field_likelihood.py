@@ -46,8 +46,7 @@ class Likelihood:
             log_determinant += np.linalg.slogdet(terms.gram[:-1, :-1])[1]
             slopes = slopes + np.sum(terms.gram_slopes[:, :-1, :-1] * regression.inverse_gram, axis=(1, 2))
         if self.parameters.has_free_sill:
-            factor = regression.squares / count / model.sill
-            model = replace(model, nugget=model.nugget * factor, partial_sill=model.partial_sill * factor)
+            model = model.with_sill(regression.squares / count)
         squares = regression.squares / model.sill
         slopes = slopes + terms.gram_slopes @ regression.contrast @ regression.contrast / model.sill
         return Evaluation(

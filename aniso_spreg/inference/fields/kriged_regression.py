@@ -11,6 +11,7 @@ import shapely
 from ...covariance.field_model import FieldModel
 from ...estimation.fields.terms import Basis, Regression
 from ...inputs.formula import Formula, read_formula
+from ...inputs.formula_rows import dropped_by_coords
 from ...inputs.local_frame import LocalFrame
 from ...inputs.options import read_count, read_seed
 from ...inputs.point_regression import PointRegression
@@ -83,9 +84,11 @@ class KrigedRegression(Tabular):
         **options
             As for the class.
         """
-        y, x, constant, learnt = read_formula(formula, frame)
+        coords = frame if coords is None else coords
+        dropped = dropped_by_coords(frame, coords, options.get("missing"))
+        y, x, constant, learnt = read_formula(formula, frame, dropped)
         options = {"constant": constant, **options}
-        model = cls(y, x, frame if coords is None else coords, **options)  # type: ignore[call-arg]
+        model = cls(y, x, coords, **options)  # type: ignore[call-arg]
         model._formula = learnt
         return model
 

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from ...estimation.fields.field_search import FieldFit
+from ...estimation.fields.parameters import LEAST_SHARE
 from ...estimation.fields.terms import Basis
 
 
@@ -68,6 +69,7 @@ def parameter_intervals(fit: FieldFit, errors: pd.Series, level: float) -> pd.Da
             half = np.degrees(np.arcsin(min(sine, 1))) / 2
             limits = [(estimate - half) % 180, (estimate + half) % 180] if sine < 1 else [0, 180]
         elif name == "nugget":
+            estimate = estimate if fit.model.nugget_share > 2 * LEAST_SHARE else 0.0
             limits = [max(estimate - margin, 0), estimate + margin]
         else:
             factor = np.exp(margin / estimate) if margin < 50 * estimate else np.inf

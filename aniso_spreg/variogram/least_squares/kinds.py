@@ -12,17 +12,19 @@ from .one_curve import CHANCE
 
 _AXES = np.radians(np.arange(-60, 91, 30))
 _TOLERANCE = 1e-3
+_CLEAR_LEAD = CHANCE
 
 
 def choose_kind(
     cells: Quadrature, fitted_family: Family, gamma: np.ndarray, ellipse: Solution, noise: np.ndarray
-) -> str:
+) -> tuple[str, bool]:
     """Fit a model of each kind by generalised least squares, and name the best after a price on parameters.
 
     A zonal model adds to an isotropic one a part that varies only across one axis, with the same range
     or a longer one. The mixed model adds such a part to a geometric one. Each part blends the three
     families at one effective range, so that a poor choice of family does not count as anisotropy.
-    ``noise`` has a column of simulated errors of ``gamma`` for each field.
+    ``noise`` has a column of simulated errors of ``gamma`` for each field. The second result says whether
+    the kind is so far ahead of every other that new fields would not change it.
     """
     families = [(other, np.log(fitted_family.effective / other.effective)) for other in FAMILIES.values()]
 
@@ -57,7 +59,10 @@ def choose_kind(
         ("zonal", long_zonal, 1.75),
         ("mixed", mixed, 2.75),
     ]
-    return min(priced, key=lambda entry: entry[1].error / misfit + CHANCE * entry[2])[0]
+    ranked = sorted((solution.error / misfit + CHANCE * price, kind) for kind, solution, price in priced)
+    least, best = ranked[0]
+    runner_up = next(score for score, kind in ranked if kind != best)
+    return best, runner_up - least >= _CLEAR_LEAD
 
 
 def _whitener(noise: np.ndarray, level: float) -> np.ndarray:

@@ -17,6 +17,8 @@ FEW_BINS = "too few bins"
 PURE_NUGGET = "pure nugget"
 BEYOND = "range beyond the data"
 BELOW = "range below the data"
+# An ellipse with a range outside the bins is held to this ratio.
+MOST_RATIO = 10.0
 MEANINGS = {
     FEW_BINS: "there are no more bins with pairs than parameters",
     PURE_NUGGET: "the semivariance rises no more than it might among uncorrelated values",

@@ -33,6 +33,7 @@ _BINS = 20
 _LARGE_SAMPLE_NEIGHBOURS = 60
 # A standard error that is short by this factor makes a 95% interval cover 88% of the time.
 _TOO_SHORT = 1.25
+_SMOOTH = 2.5
 _CAUTIONS = {
     ls.BEYOND: "The variogram of the residuals does not level off, so sig2 and the standard error of the "
     "constant mean little. Add a trend to x, or use ML_Field_Aniso.",
@@ -169,12 +170,14 @@ class EGLS_Aniso(KrigedRegression):
                     self.variogram = DirectionalVariogram(binned).fit(model, weights)
                 self._regress(basis, neighbours)
                 residuals = replace(residuals, values=self.u.ravel())
-        caution = _CAUTIONS.get(self.variogram.table["flag"].iloc[0]) or self._check_standard_errors()
+        caution = _CAUTIONS.get(self.variogram.table["flag"].iloc[0])
         if isinstance(self.variogram, GeometricFit) and self.variogram._is_ratio_held:
             caution = _UNBOUNDED
         if caution:
             self._notes.append(caution)
             warn(caution, IdentificationWarning)
+        else:
+            self._check_standard_errors()
         self.summary = self._summarise([self._variogram_section()], self._footnotes())
 
     def plot(self, ax: Any = None) -> Any:
@@ -212,8 +215,8 @@ class EGLS_Aniso(KrigedRegression):
             -(self.n * (np.log(2 * np.pi * regression.squares / self.n) + 1) + terms.log_determinant) / 2
         )
 
-    def _check_standard_errors(self) -> str:
-        """Return a caution if a Matern field, fitted by likelihood, gives clearly larger standard errors.
+    def _check_standard_errors(self) -> None:
+        """Say so if a Matern field, fitted by likelihood, gives clearly larger standard errors.
 
         A variogram says little of weak correlation over long distances, on which the constant's error depends.
         """
@@ -226,11 +229,14 @@ class EGLS_Aniso(KrigedRegression):
         )
         names = [name for name, factor in zip(self.name_x, factors, strict=True) if factor > _TOO_SHORT]
         if not names:
-            return ""
-        return (
+            return
+        self._notes.append(
             f"The standard error of {listing(names)} is probably too small: a field that is fitted by likelihood "
             f"makes it up to {factors.max():.1f} times as large. For intervals, use ML_Field_Aniso."
         )
+        # A very smooth fit may be to waves, whose mean is known far better than a Matern allows.
+        if fit.model.smoothness < _SMOOTH:
+            warn(self._notes[-1], IdentificationWarning)
 
     def _variogram_section(self) -> tuple[str, list[str]]:
         shown = self.variogram.to_frame().iloc[0]

@@ -3,6 +3,7 @@ import sys
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
 
 from aniso_spreg.variogram import directional_variogram
 
@@ -121,3 +122,13 @@ def test_noise_and_trend_are_flagged(cloud):
         trend = directional_variogram(xy[:, 0], xy).fit_geometric(model, simulations=39)
         assert trend.flag == "range beyond the data"
         assert trend.to_frame()["range"].isna().all()
+
+
+def test_a_kind_and_an_axis_are_printed_only_with_support(fit):
+    assert "long axis runs" in repr(fit)
+    random = np.random.default_rng(0)
+    xy = random.random((300, 2))
+    z = np.linalg.cholesky(np.exp(-cdist(xy, xy) / 0.05)) @ random.standard_normal(300)
+    round_fit = directional_variogram(z, xy).fit_geometric("exponential", simulations=99)
+    assert round_fit.kind is not None and round_fit.to_frame()["kind"].isna().all()
+    assert "No clear evidence of an axis" in repr(round_fit)

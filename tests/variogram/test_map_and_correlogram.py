@@ -4,6 +4,7 @@ import pytest
 from libpysal.weights import W
 from numpy.testing import assert_allclose, assert_array_equal
 
+from aniso_spreg import datasets
 from aniso_spreg.variogram import directional_correlogram, variogram_map
 
 
@@ -69,3 +70,13 @@ def test_p_values_agree_with_the_randomisation_moments_of_esda(all_pairs, cloud)
 def test_a_class_of_all_pairs_is_not_significant(cloud):
     table = directional_correlogram(*cloud, None, bins=[0, 200], permutations=19).table
     assert (table["I"].item(), table["p_sim"].item()) == (pytest.approx(-1 / 239), 1)
+
+
+def test_the_map_of_a_grid_has_no_blank_stripes():
+    import matplotlib.pyplot as plt
+
+    wheat = datasets.wheat()
+    assert np.isnan(variogram_map(wheat["yield"], wheat).gamma).sum() == 1  # the centre
+    mesh = variogram_map(wheat["yield"], wheat, 20, 20).plot(ellipse=False).collections[0]
+    assert np.ma.count_masked(mesh.get_array()) == 1
+    plt.close("all")

@@ -1,0 +1,36 @@
+import numpy as np
+from scipy import sparse, spatial
+
+import aniso_spreg as asp
+from aniso_spreg.inference.fields.axis import field_axis
+from aniso_spreg.inputs.surface import Surface
+from studies import fields, worlds
+from tests.support import binomial_range
+
+
+def test_the_block_test_keeps_its_size_on_a_skewed_field():
+    rates = fields.rates(fields.Field(fault="skewed", points=150), 40, seed=0)
+    assert round(40 * rates["block"]) in binomial_range(40, 0.05)
+
+
+def test_power_and_coverage_in_a_short_study():
+    rates = fields.rates(fields.Field(ratio=3, points=200), 20, seed=0)
+    assert rates["lr"] >= 0.8
+    assert all(round(20 * rates[name]) in binomial_range(20, 0.95) for name in ("angle", "ratio", "constant"))
+
+
+def test_the_wheat_has_an_axis_beyond_that_of_its_oblong_plots():
+    wheat = asp.datasets.wheat()
+    xy = wheat[["x", "y"]].to_numpy()
+    links = sparse.csr_array(spatial.distance.cdist(*[xy / [2.51, 3.3]] * 2, "chebyshev").round() == 1)
+    axis = field_axis(wheat["yield"].to_numpy(), np.ones((500, 1)), xy, Surface(), links=links.astype(float))
+    assert axis.p_value < 0.01
+    assert 75 < axis.ellipse.loc["angle", "lower"] < 90 < axis.ellipse.loc["angle", "upper"] < 105
+
+
+def test_a_process_that_is_round_in_cell_steps_has_no_axis():
+    """The cells are three times as long as wide, so by distance alone it has a clear one."""
+    cells = worlds.oblong_cells()
+    y, x = cells.draw("error model", np.random.default_rng(0))
+    data = y, np.column_stack([np.ones(500), x]), cells.xy / [2.51, 1.1], Surface()
+    assert field_axis(*data).p_value < 0.01 < field_axis(*data, links=cells.w).p_value

@@ -22,6 +22,7 @@ from ..inputs.options import read_choice, read_flag, read_number, read_seed
 from ..inputs.point_regression import PointRegression, require_one_ellipse
 from ..plotting.variograms import plot_class_means
 from ..reporting.hypothesis import HypothesisTest, chi_squared_test
+from ..reporting.model_column import Heading, Isotropy, ModelColumn, plain_column
 from ..reporting.summary import paragraphs
 from ..runtime.errors import ConvergenceWarning, IdentificationWarning, counted, warn
 from . import findings
@@ -191,7 +192,9 @@ class ML_Field_Aniso(KrigedRegression):
         test = read_choice(test, "test", ("lr", "block"))
         search = self._search
         if "ratio" in search.fixed:
-            raise ValueError("The ratio is fixed, so isotropy is no special case of this model. Leave it free.")
+            raise ValueError(
+                "The ratio is fixed, so isotropy is no special case of this model. Leave it free."
+            )
         self._require_an_area()
         df = 1 if "angle" in search.fixed else 2
         if test == "block":
@@ -226,7 +229,12 @@ class ML_Field_Aniso(KrigedRegression):
             errors = block_standard_errors(self._fit, self._search, lay_blocks(self._points, 2))
         betas = self.betas.ravel()
         margin = self.std_err * Uncertainty.of(self._fit).coefficient_quantiles(self._basis, level)
-        columns = {"estimate": betas, "std_err": self.std_err, "lower": betas - margin, "upper": betas + margin}
+        columns = {
+            "estimate": betas,
+            "std_err": self.std_err,
+            "lower": betas - margin,
+            "upper": betas + margin,
+        }
         return pd.concat([pd.DataFrame(columns, self.name_x), parameter_intervals(self._fit, errors, level)])
 
     def to_gstools(self) -> Any:
@@ -263,7 +271,9 @@ class ML_Field_Aniso(KrigedRegression):
         sections = [(heading, findings.parameter_lines(table, self._search.fixed))]
         if self._tests:
             lines = [f"{'':<20}{'Statistic':>12}{'DF':>6}{'Probability':>14}"]
-            lines += [f"{t.name:<20}{t.statistic:12.3f}{t.df:6d}{t.p_value:14.4f}" for t in self._tests.values()]
+            lines += [
+                f"{t.name:<20}{t.statistic:12.3f}{t.df:6d}{t.p_value:14.4f}" for t in self._tests.values()
+            ]
             sections.append(("TESTS OF ISOTROPY", lines + paragraphs([self._verdict()])))
         return self._summarise(sections, self._notes())
 
@@ -294,6 +304,36 @@ class ML_Field_Aniso(KrigedRegression):
             notes.append("The z test of the constant takes the covariance as known; intervals() does not.")
         return notes + self._notes_on_data(has_angle=self.anisotropic)
 
+    def _table_column(self) -> ModelColumn:
+        column = plain_column(self)
+        assert column is not None
+        facts = {"Covariance of the errors": self.model, "Standard errors": "classical"}
+        for name in self._errors.index.drop("angle", errors="ignore"):
+            facts[name.replace("_", " ").capitalize()] = (
+                f"{getattr(self, name):.4g} ({self._errors[name]:.3g})"
+            )
+        return replace(
+            column,
+            parameters=self._parameter_count,
+            likelihood_of=f"the residuals from {', '.join(self.name_x)} (REML)" if self.reml else "",
+            facts=facts,
+            notes=[caution.partition(". ")[0] + "." for caution in self._cautions],
+        )
+
+    def _table_isotropy(self) -> Isotropy | None:
+        if "block" not in self._tests:
+            return None
+        heading = None
+        if self._has_axis and "angle" in self._errors:
+            lower, upper = self.intervals(robust="block").loc["angle", ["lower", "upper"]]
+            heading = Heading(angle=self.angle, lower=lower, upper=upper, axial=True)
+        return Isotropy(
+            test=self._tests["block"].name,
+            reason="which keeps its size if the field is skewed or has outliers",
+            p_value=self._tests["block"].p_value,
+            headings={"": heading},
+        )
+
     def _caption(self) -> str:
         method = "REML" if self.reml else "maximum likelihood"
         return f"Regression of {self.name_y} with errors from the {self.model} field, by {method}"
@@ -310,7 +350,9 @@ class ML_Field_Aniso(KrigedRegression):
         require_one_ellipse(self._frame, self._data.sample.xy, "pass anisotropic=False")
         spreads = np.linalg.eigvalsh(np.cov(self._points[:, :2].T))
         if spreads[0] <= 1e-10 * spreads[1]:
-            raise ValueError("The locations lie on a line, so they cannot show an ellipse. Pass anisotropic=False.")
+            raise ValueError(
+                "The locations lie on a line, so they cannot show an ellipse. Pass anisotropic=False."
+            )
 
     def _require_nugget_for_repeats(self, nugget: float | None) -> None:
         """Refuse rows at one location if only a nugget of 0 fits them, or if that is imposed."""

@@ -18,6 +18,7 @@ from ..inputs.point_regression import PointRegression, require_one_ellipse
 from ..inputs.variogram_options import read_estimator
 from ..pairs.binning import Binning, default_reach
 from ..pairs.lag_classes import FOUR_AXES
+from ..reporting.model_column import Isotropy, ModelColumn, plain_column
 from ..reporting.summary import number
 from ..runtime.errors import IdentificationWarning, listing, warn
 from ..runtime.memory import available_memory, require_memory
@@ -249,6 +250,19 @@ class EGLS_Aniso(KrigedRegression):
             if np.isfinite(shown[name])
         ]
         return f"{self.variogram.model.upper()} VARIOGRAM OF THE ERRORS", lines
+
+    def _table_column(self) -> ModelColumn:
+        column = plain_column(self)
+        assert column is not None
+        facts = {"Covariance of the errors": self.variogram.model, "Standard errors": "classical"}
+        notes = ["Standard errors take the fitted variogram as known."]
+        notes += [note.partition(". ")[0].rstrip(".") + "." for note in self._notes]
+        return replace(column, facts=facts, notes=notes)
+
+    def _table_isotropy(self) -> Isotropy | None:
+        if not self._has_ellipse:
+            return None
+        return Isotropy(notes=["The variogram's ellipse is not tested, so no direction is shown."])
 
     def _caption(self) -> str:
         kind = "anisotropic" if self._has_ellipse else "isotropic"

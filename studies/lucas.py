@@ -50,6 +50,8 @@ def evaluate(name: str, rows: slice = slice(None)) -> dict[str, float]:
 
     if name == "ols":
         return {"isotropic": error(x @ np.linalg.lstsq(x[~new], y[~new], rcond=None)[0])}
+    if name == "field":
+        return _evaluate_field(y, x, xy, new)
     harmonics = 2 if name in ("lag", "durbin", "mess", "gm") else [2]
     old_w, all_w = (asp.fourier_weights(delaunay(points), points, harmonics) for points in (xy[~new], xy))
     result = {}
@@ -68,10 +70,23 @@ def evaluate(name: str, rows: slice = slice(None)) -> dict[str, float]:
     return result | {"peak_gib": peak_memory()}
 
 
+def _evaluate_field(y: np.ndarray, x: np.ndarray, xy: np.ndarray, new: np.ndarray) -> dict[str, float]:
+    """Krige the held-out sales from an exponential field, which needs no weights."""
+    result = {}
+    for label in ("isotropic", "anisotropic"):
+        model = asp.ML_Field_Aniso(y[~new], x[~new], xy[~new], anisotropic=label == "anisotropic")
+        result[label] = float(np.sqrt(np.mean((y[new] - model.predict(x[new], xy[new])["mean"]) ** 2)))
+    model = asp.ML_Field_Aniso(y, x, xy)
+    if not (model.converged and np.isfinite(model.cross_validate()).all(axis=None)):
+        raise RuntimeError("The field did not give finite results.")
+    print(model.summary)
+    return result | {"peak_gib": peak_memory()}
+
+
 def main() -> None:
     """Run every model, and print the root mean squared error of log price."""
     rows = {}
-    for name in ["ols", *MODELS]:
+    for name in ["ols", *MODELS, "field"]:
         rows[name] = apart(evaluate, name)
         print(name, rows[name], flush=True)
     pd.DataFrame(rows).T.rename_axis("model").round(4).to_csv(RESULTS)

@@ -24,7 +24,8 @@ class Scenario:
     """An exponential field with a 10% nugget. ``length`` is the length scale along the long axis.
 
     ``across`` is the variance of an added part that varies only across the axis. An ``angle`` of None
-    is drawn anew in each replicate. ``tails`` exponentiates the field.
+    is drawn anew in each replicate. ``tails`` exponentiates the field. ``smooth`` makes it a Matern of
+    smoothness 3/2, without a nugget.
     """
 
     ratio: float = 1.0
@@ -34,6 +35,7 @@ class Scenario:
     length: float = 0.05
     across: float = 0.0
     tails: bool = False
+    smooth: bool = False
 
     def draw(self, generator):
         """Return values, locations and the angle of the long axis."""
@@ -43,6 +45,9 @@ class Scenario:
         turned = xy @ [[cos, -sin], [sin, cos]] / self.length
         stretched = turned * [1, self.ratio]
         covariance = 0.9 * np.exp(-cdist(stretched, stretched)) + 0.1 * np.eye(self.points)
+        if self.smooth:
+            lags = cdist(stretched, stretched)
+            covariance = (1 + lags) * np.exp(-lags) + 1e-9 * np.eye(self.points)
         if self.across:
             covariance += self.across * np.exp(-cdist(turned[:, 1:], turned[:, 1:]))
         z = np.linalg.cholesky(covariance) @ generator.standard_normal(self.points)
@@ -59,6 +64,7 @@ TESTS = [
     (Scenario(ratio=3), 0.2),
     (Scenario(ratio=3, angle=0, directions=2), 0.2),
     (Scenario(ratio=3, angle=45, directions=2), 0.2),
+    (Scenario(smooth=True), 1),
 ]
 FITS = [
     Scenario(),

@@ -45,7 +45,9 @@ def plot_fit(
     return _label(ax, title, unit)
 
 
-def plot_class_means(table: pd.DataFrame, *, title: str, unit: str | None, ax: Any, dashed: bool = False) -> Any:
+def plot_class_means(
+    table: pd.DataFrame, *, title: str, unit: str | None, ax: Any, dashed: bool = False
+) -> Any:
     """Draw the empirical variogram with its column ``fitted``, a model's mean over each class."""
     ax = axes(ax)
     for index, (_, rows) in enumerate(table.groupby("direction", sort=False)):

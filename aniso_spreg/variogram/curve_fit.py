@@ -99,9 +99,13 @@ class VariogramFit(Tabular):
             )
         curve = self._curves[POOLED]
         if np.isnan(curve.nugget):
-            raise ValueError("The variogram has too few bins with pairs for a fit. Use more bins or a longer max_distance.")
+            raise ValueError(
+                "The variogram has too few bins with pairs for a fit. Use more bins or a longer max_distance."
+            )
         length = curve.range if curve.partial_sill else 1.0
-        return FieldModel(family=self.model, nugget=curve.nugget, partial_sill=curve.partial_sill, range=length)
+        return FieldModel(
+            family=self.model, nugget=curve.nugget, partial_sill=curve.partial_sill, range=length
+        )
 
     def _caption(self) -> str:
         return f"{self.model.capitalize()} variogram of {self._binned.sample.name}, {ls.WEIGHTS[self._weighting]}"

@@ -21,6 +21,8 @@ from ..pairs.lag_classes import FOUR_AXES
 from ..reporting.model_column import Isotropy, ModelColumn, plain_column
 from ..reporting.summary import number
 from ..runtime.errors import IdentificationWarning, listing, warn
+from ..runtime.glossary import VARIOGRAM
+from ..runtime.help_text import explains
 from ..runtime.memory import available_memory, require_memory
 from .binned_sample import BinnedSample
 from .curve_fit import VariogramFit
@@ -48,6 +50,7 @@ _UNBOUNDED = (
 )
 
 
+@explains(VARIOGRAM)
 class EGLS_Aniso(KrigedRegression):
     """Regression whose errors have a geometrically anisotropic variogram.
 
@@ -60,15 +63,13 @@ class EGLS_Aniso(KrigedRegression):
     y, x
         The dependent variable and the regressors. ``x`` may be None.
     coords
-        The locations, as in :func:`directional_variogram`.
+        The locations: a GeoDataFrame, a GeoSeries or two columns (east, north).
     model
         "spherical", "exponential" or "gaussian"; or a fit, which is used as it is: a
         :class:`GeometricFit`, or the :class:`VariogramFit` of a variogram with ``directions=None``.
-    bins, max_distance, estimator
-        As in :func:`directional_variogram`. By default there are 20 bins that widen with distance,
+    bins
+        A number of bins of distance, or their edges. By default there are 20 that widen with distance,
         since it is the correlation of near neighbours that moves the estimates.
-    weights
-        As in :meth:`DirectionalVariogram.fit_geometric`.
     iterations
         How often the variogram is fitted, each time to the latest residuals.
     anisotropic

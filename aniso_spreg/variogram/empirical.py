@@ -117,7 +117,8 @@ class DirectionalVariogram(Tabular):
         its least p value. That statistic is then ranked among those of the simulations.
 
         The null model is fitted to all directions pooled: a nugget plus the best of the three families,
-        or a mixture of them if one clearly misses. It is stationary: a trend, or a variance that changes
+        or a mixture of them if one clearly misses; or, for a smooth field, a Matern by likelihood.
+        It is stationary: a trend, or a variance that changes
         over the map, can also lead to rejection.
         """
         return compare_directions(self._binned, read_count(simulations, "simulations", 39), read_seed(seed))

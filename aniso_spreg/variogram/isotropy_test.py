@@ -8,6 +8,9 @@ from scipy import linalg, optimize, special, stats
 
 from ..covariance.families import FAMILIES
 from ..covariance.gaussian_field import Covariance, GaussianField
+from ..estimation.fields.field_search import FieldSearch
+from ..inputs.local_frame import LocalFrame
+from ..inputs.located_values import Sample
 from ..pairs.class_sums import sum_fields, sum_pairs
 from ..pairs.lag_classes import LagClasses
 from ..pairs.pair_search import PairSearch
@@ -20,6 +23,8 @@ from .least_squares.one_curve import CHANCE, best_heights, precision
 _LEAST_PAIRS = 10
 _AMPLE_PAIRS = 100
 _MOST_BANDS = 8
+_NEIGHBOURS = 15
+_SMOOTH, _MOST_NUGGET = 0.8, 0.1
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -29,6 +34,11 @@ class VariogramIsotropyTest(HypothesisTest):
     ``df`` is the number of contrasts, ``sim`` holds the simulated statistics, and ``p_value`` is the
     share of all statistics, the observed one included, that are at least as large as it.
     """
+
+    _blind_spot: str = ""
+
+    def _footnotes(self) -> list[str]:
+        return [self._blind_spot] if self._blind_spot else []
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the simulated statistics beside the observed one, and return the Axes."""
@@ -49,7 +59,8 @@ def compare_directions(
     search = PairSearch(replace(sample, values=scores), classes.edges[-1])
     bands, usable = _bands(search, classes)
     points = sample.surface.cartesian(sample.xy)[search.order]
-    field = GaussianField(points, *_isotropic_fit(search, classes), seed)
+    covariance, nugget = _smooth_fit(replace(sample, values=scores)) or _isotropic_fit(search, classes)
+    field = GaussianField(points, covariance, nugget, seed)
     totals = [sum_fields(search, bands, search.values[:, None].copy(), False)]
     totals += [sum_fields(search, bands, block, False) for block in field.rearrangements(scores, count)]
     # Among heavily tied values a class can sum to zero, which has no logarithm.
@@ -77,6 +88,18 @@ def compare_directions(
         df=df,
         p_value=p_value,
         sim=statistics[1:],
+        _blind_spot=_blind_spot(classes.angles),
+    )
+
+
+def _blind_spot(angles: np.ndarray) -> str:
+    """Return the caution that two directions call for."""
+    if len(angles) > 2:
+        return ""
+    middle = angles.mean() % 90
+    return (
+        f"Two directions cannot see a diagonal axis, midway between them ({middle:g} or {middle + 90:g} degrees "
+        "counter-clockwise from east). Use directions=(0, 45, 90, 135), or ML_Field_Aniso."
     )
 
 
@@ -97,6 +120,26 @@ def _bands(search: PairSearch, classes: LagClasses) -> tuple[LagClasses, np.ndar
             "or the tolerance."
         )
     return replace(classes, edges=edges[cuts]), usable
+
+
+def _smooth_fit(sample: Sample) -> tuple[Covariance, float] | None:
+    """Return a Matern that is fitted by likelihood, if that shows the field to be smooth.
+
+    Least squares takes the slow start of such a variogram for a nugget. Fields with a nugget vary less from
+    one direction to another, and a test against them would reject too often.
+    """
+    points = LocalFrame.around(sample.xy, sample.surface).place(sample.xy)
+    constant = np.ones((len(points), 1))
+    search = FieldSearch(
+        sample.values, constant, points, family="matern", fixed={}, reml=False, neighbours=_NEIGHBOURS
+    )
+    fit = search.isotropic
+    if fit.model.smoothness < _SMOOTH or fit.model.nugget_share > _MOST_NUGGET:
+        return None
+    return (
+        lambda lags: fit.model.sill * fit.model.correlation_of_lags(lags / fit.model.range),
+        fit.model.nugget,
+    )
 
 
 def _isotropic_fit(search: PairSearch, classes: LagClasses) -> tuple[Covariance, float]:

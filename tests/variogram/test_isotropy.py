@@ -31,3 +31,8 @@ def test_binary_values_on_a_lattice():
 def test_nothing_to_compare(cloud, options):
     with pytest.raises(ValueError, match="two or more directions"):
         directional_variogram(*cloud, **options).isotropy_test()
+
+
+def test_two_directions_say_what_they_cannot_see(cloud):
+    two, four = (directional_variogram(*cloud, axes).isotropy_test(0) for axes in [(0, 90), (0, 45, 90, 135)])
+    assert "cannot see a diagonal axis" in repr(two) and "diagonal" not in repr(four)

@@ -82,7 +82,7 @@ class KrigedRegression(Tabular):
         coords
             The locations. By default, the geometry of ``frame``.
         **options
-            As for the class.
+            Any other argument of the class, by name.
         """
         coords = frame if coords is None else coords
         dropped = dropped_by_coords(frame, coords, options.get("missing"))
@@ -120,7 +120,7 @@ class KrigedRegression(Tabular):
         Returns
         -------
         DataFrame
-            By unit: ``mean`` and ``std_err`` as in :meth:`predict`, the ``observed`` value, and ``z``, its
+            By unit: the predicted ``mean`` and its ``std_err``, the ``observed`` value, and ``z``, its
             distance from the mean in standard errors. In a good model z has a variance near 1.
 
         Notes
@@ -140,7 +140,7 @@ class KrigedRegression(Tabular):
         Parameters
         ----------
         x, coords
-            As in :meth:`predict`.
+            The regressors and the locations of the new places. ``coords`` is by default the geometry of ``x``.
         size
             The number of draws.
         seed
@@ -162,8 +162,8 @@ class KrigedRegression(Tabular):
         Parameters
         ----------
         x, coords
-            As in :meth:`predict`. Without either, the map is a grid over the data, with each regressor
-            at its mean.
+            The regressors and the locations of the places to map. Without either, the map is a grid over
+            the data, with each regressor at its mean.
         axes
             Two Axes to draw on. By default, a new figure.
         """

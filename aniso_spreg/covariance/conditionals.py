@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import kernel
+from ..runtime.jit import inner_kernel, kernel
 from .correlation_table import look_up, smoothness_table
 from .field_model import FieldModel
 
@@ -121,7 +121,7 @@ def _condition(
                     weights[start + lane, d, i] = -vectors[d, i, lane] if d else own[i, lane]
 
 
-@kernel
+@inner_kernel
 def _fill(
     places: np.ndarray, table: np.ndarray, by_smoothness: np.ndarray, share: float, triangles: np.ndarray
 ) -> None:
@@ -145,7 +145,7 @@ def _fill(
                     triangles[4, at, lane] = share * look_up(by_smoothness, square)[0]
 
 
-@kernel
+@inner_kernel
 def _factorise(factor: np.ndarray, size: int) -> None:
     """Overwrite correlations with their Cholesky factors, whose diagonals are stored inverted."""
     lanes = factor.shape[1]
@@ -166,7 +166,7 @@ def _factorise(factor: np.ndarray, size: int) -> None:
                     factor[at, lane] = 1 / np.sqrt(max(factor[at, lane], SINGULAR))
 
 
-@kernel
+@inner_kernel
 def _solve(factor: np.ndarray, vector: np.ndarray) -> None:
     for i in range(len(vector)):
         row = i * (i + 1) // 2
@@ -177,7 +177,7 @@ def _solve(factor: np.ndarray, vector: np.ndarray) -> None:
             vector[i, lane] *= factor[row + i, lane]
 
 
-@kernel
+@inner_kernel
 def _solve_transposed(factor: np.ndarray, vector: np.ndarray) -> None:
     for i in range(len(vector) - 1, -1, -1):
         row = i * (i + 1) // 2
@@ -188,7 +188,7 @@ def _solve_transposed(factor: np.ndarray, vector: np.ndarray) -> None:
                 vector[j, lane] -= factor[row + j, lane] * vector[i, lane]
 
 
-@kernel
+@inner_kernel
 def _multiply(triangle: np.ndarray, vector: np.ndarray, product: np.ndarray) -> None:
     """Add the product with a symmetric matrix whose diagonal is 0."""
     for i in range(len(vector)):

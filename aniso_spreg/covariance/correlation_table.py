@@ -1,7 +1,7 @@
 """Correlation as a table of cubic pieces in the squared distance, which kernels read at one cost for any family.
 
 The pieces double in width every 128 rows, so the leading bits of a number are its row: no root, logarithm or
-Bessel function is needed. The error is below 1e-10.
+Bessel function is needed. The error is about 1e-10 at most.
 """
 
 from functools import cache, lru_cache
@@ -9,7 +9,7 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import sparse, special
 
-from ..runtime.jit import kernel
+from ..runtime.jit import inner_kernel, kernel
 from .families import FAMILIES
 
 MATERN = "matern"
@@ -48,7 +48,7 @@ def matern(lag: np.ndarray, smoothness: float) -> np.ndarray:
     return np.where(np.isfinite(value), value, 1.0)
 
 
-@kernel
+@inner_kernel
 def look_up(table: np.ndarray, square: float) -> tuple[float, float]:
     """Return the tabulated function at one squared distance, and its derivative in that square."""
     bits = np.float64(min(max(square, _LEAST), _GREATEST)).view(np.int64)

@@ -14,6 +14,7 @@ from ..inference.nesting import Comparison, Nesting
 from ..inference.pull import Direction, Pull
 from ..inference.sign_flips import NAME
 from ..inputs.formula import Formula, read_formula
+from ..inputs.formula_rows import dropped_by_coords
 from ..inputs.options import read_number
 from ..models.arguments import read_variables, sample_of, specify_for
 from ..models.attributes import result
@@ -131,8 +132,10 @@ class Diagnosis(Tabular):
         **options
             ``model``, ``level``, ``seed`` and ``missing``, as for the class.
         """
-        y, x, constant, learnt = read_formula(formula, frame)
-        diagnosis = cls(y, x, w, frame if coords is None else coords, **{"constant": constant, **options})
+        coords = frame if coords is None else coords
+        left_out = dropped_by_coords(frame, coords, options.get("missing"))
+        y, x, constant, learnt = read_formula(formula, frame, left_out)
+        diagnosis = cls(y, x, w, coords, **{"constant": constant, **options})
         diagnosis._formula = learnt
         return diagnosis
 

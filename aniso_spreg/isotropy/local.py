@@ -138,7 +138,11 @@ class Local_Anisotropy(Tabular):
         """
         coords = frame if coords is None else coords
         left_out = dropped_by_coords(frame, coords, options.get("missing"))
-        y, x, _, _ = read_formula(formula, frame, left_out)
+        y, x, constant, _ = read_formula(formula, frame, left_out)
+        if not constant:
+            raise ValueError(
+                "Local_Anisotropy always has a constant. Take '- 1' or '0 +' out of the formula."
+            )
         return cls(y, x, w, coords, **options)
 
     @property

@@ -218,3 +218,14 @@ def test_a_level_goes_with_rows_that_have_no_location(frame):
         egls = asp.EGLS_Aniso.from_formula("y ~ zone", frame, coords, missing="drop")
     for model in (lag, egls):
         assert model.name_x[1:3] == ["zone[T.rural]", "zone[T.urban]"] and model.n == SIZE - 1
+
+
+@pytest.mark.parametrize("entry", [asp.Diagnosis, asp.Local_Anisotropy])
+def test_a_level_goes_with_unlocated_rows_in_the_tests_too(frame, entry):
+    coords = np.where(np.arange(SIZE)[:, None] == 7, np.nan, XY)
+    lone = frame.assign(zone=frame.zone.where(frame.index != 7, "lone"))
+    with ignoring(asp.AnisoWarning):
+        found, expected = (
+            entry.from_formula("y ~ a + zone", f, W, coords=coords, missing="drop") for f in (lone, frame)
+        )
+    assert found.p_value == expected.p_value

@@ -1,0 +1,32 @@
+"""The package imports what it declares, and declares what it imports."""
+
+import ast
+import re
+import sys
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+
+
+def names(requirements):
+    return {re.match(r"\w+", requirement)[0] for requirement in requirements}
+
+
+def imported():
+    found = set()
+    for path in (ROOT / "aniso_spreg").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                found |= {alias.name.split(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and node.level == 0:
+                found.add(node.module.split(".")[0])
+    return found - sys.stdlib_module_names - {"aniso_spreg"}
+
+
+def test_every_dependency_is_used_and_every_import_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    required, extras = names(project["dependencies"]), project["optional-dependencies"]
+    optional = names(extras["plot"] + extras["kriging"] + extras["dask"])
+    assert required - imported() == set()
+    assert imported() - required - optional - {"llvmlite"} == set()  # numba pins its own llvmlite.

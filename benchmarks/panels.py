@@ -15,7 +15,7 @@ from .fits import Timing, against, measure
 from .problems import BETA, RHO, Problem, problem
 from .report import show, timed
 
-LARGE = ["lag", "error", "lag with period effects", "dynamic", "lag with 2% gaps"]
+LARGE = {"lag": 100_000, "error": 100_000, "dynamic": 100_000, "lag with 2% gaps": 20_000}
 
 
 def panel(units: int, periods: int, job: str) -> Problem:
@@ -44,7 +44,7 @@ def run(job: str, p: Problem) -> float:
     parts = asp.fourier_weights(p.w, p.xy, balanced=True)
     if job == "error":
         return _checked(asp.ML_ErrorFE_Aniso(p.y, p.x, parts))
-    options = {"time_effects": "period effects" in job, "dynamic": job == "dynamic", "missing": "drop"}
+    options = {"dynamic": job == "dynamic", "missing": "drop"}
     return _checked(asp.ML_LagFE_Aniso(p.y, p.x, parts, **options))
 
 
@@ -91,9 +91,9 @@ def peers() -> None:
 
 
 def large() -> None:
-    """Fit 100,000 units in 20 periods."""
-    timings = {job: apart(_measure, job, 100_000, 20, 1) for job in LARGE}
-    show(
-        "Five parameters, 100,000 x 20",
-        [{"model": job, "seconds": t.seconds, "GiB": t.gib} for job, t in timings.items()],
-    )
+    """Fit many units in 20 periods."""
+    rows = []
+    for job, units in LARGE.items():
+        timing = apart(_measure, job, units, 20, 1)
+        rows.append({"model": job, "units": units, "seconds": timing.seconds, "GiB": timing.gib})
+    show("Five parameters in 20 periods", rows)

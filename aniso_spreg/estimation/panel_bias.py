@@ -57,11 +57,18 @@ class EffectProbes:
         design, size = self.design, len(self.design.y)
         first = design.is_dynamic and not design.effects.periods_first
         probes = self.vectors(first=first, most=self.most, width=max(4, _ENTRIES // size))
-        pairs = ((probe, design.layout.lags(probe, transposed=True)) for probe in probes)
+        pairs = ((probe, self._lags(probe)) for probe in probes)
         if size * min(self.most, design.layout.units) > _ENTRIES // 2:
             return pairs
         self._kept = list(pairs)
         return self._kept
+
+    def _lags(self, probe: np.ndarray) -> list[np.ndarray]:
+        """Return ``W_q' z``; for one period only, if it is the same in all."""
+        layout, grid = self.design.layout, self.design.effects.grid(probe)
+        if layout.is_repeated and (grid == grid[0]).all():
+            return [w.T @ grid[0] for w in layout.term.operators]
+        return layout.lags(probe, transposed=True)
 
     def _mix(self, of_periods: bool, most: int) -> np.ndarray:
         layout = self.design.layout
@@ -108,10 +115,10 @@ class Propagation:
             ).sum(axis=1)
         for probe, back in self.probes.with_lags():
             spread = self.solve(probe)
-            traces[count:] += [np.vdot(part, spread) for part in back]
+            traces[count:] += _inner_products(back, spread)
             if count:
                 earlier = self._earlier(spread)
-                traces[:count] += [np.vdot(part, earlier) for part in (probe, *back)]
+                traces[:count] += [np.vdot(probe, earlier), *_inner_products(back, earlier)]
         return traces
 
     def second_order(self) -> tuple[np.ndarray, np.ndarray]:
@@ -201,3 +208,10 @@ class Propagation:
         shares = np.swapaxes(present / present.sum(axis=-2, keepdims=True), -1, -2)
         centred = values - shares @ values
         return centred if self.design.effects.is_complete else centred * present
+
+
+def _inner_products(parts: list[np.ndarray], vectors: np.ndarray) -> list[float]:
+    """Return the inner products with parts that cover all periods, or one that stands for all."""
+    if len(parts[0]) < len(vectors):
+        vectors = vectors.reshape(-1, *parts[0].shape).sum(axis=0)
+    return [float(np.vdot(part, vectors)) for part in parts]

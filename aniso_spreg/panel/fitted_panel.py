@@ -13,14 +13,14 @@ from ..inference import panel_sections, panel_tests
 from ..inference.direction import DirectionFunction, StrongestDirection
 from ..inference.impacts import Impacts
 from ..inference.panel_forecast import forecast
-from ..inference.panel_hypotheses import Hypothesis, isotropy, read_hypothesis
+from ..inference.panel_hypotheses import Hypothesis, isotropy, obstacle, read_hypothesis
 from ..inputs.formula import Formula, read_formula
 from ..inputs.options import read_angles, read_choice, read_flag, read_number
 from ..inputs.panels import by_unit, indexed_frame
 from ..inputs.regressors import read_fitted_columns
 from ..inputs.rows import align
 from ..models.attributes import result
-from ..models.figures import draw_fit
+from ..models.figures import Verdict, draw_fit
 from ..models.options import Options
 from ..models.spreg_keywords import Extras
 from ..reporting.hypothesis import HypothesisTest
@@ -32,7 +32,7 @@ from ..weights.changing import ChangingComponents, read_period_set
 from ..weights.component_set import ComponentSet
 from .arguments import read_design, with_names
 from .attributes import PanelResults
-from .summary import cautions, panel_summary, warn_about
+from .summary import SIZE, cautions, panel_summary, warn_about
 from .table_column import panel_column, panel_isotropy
 
 _FORMS = ("block", "lr", "wald")
@@ -254,6 +254,8 @@ class PanelModel(PanelResults):
     def plot(self, ax: Any = None, *, term: str | None = None) -> Any:
         """Draw the direction function with its band (a rose for sectors), or else the coefficients with intervals.
 
+        An arrow marks the strongest direction, if the block test supports one.
+
         Parameters
         ----------
         ax
@@ -265,8 +267,8 @@ class PanelModel(PanelResults):
         -------
         matplotlib.axes.Axes
         """
-        subject = f"{self.name_y} on last period's" if term == "past" else self.name_y
-        return draw_fit(self._section(term), ax, term=None, name_y=subject)
+        subject = f"{self.name_y} on the past" if term == "past" else self.name_y
+        return draw_fit(self._section(term), ax, term=None, name_y=subject, verdict=self._verdict())
 
     @cached_property
     def _block_test(self) -> HypothesisTest:
@@ -276,6 +278,17 @@ class PanelModel(PanelResults):
     def _persistence(self) -> float:
         with self._fit.design.process.blas():
             return panel_sections.persistence(self._fit)
+
+    def _verdict(self) -> Verdict | None:
+        if obstacle(self._fit.design) is not None:
+            return None
+        try:
+            p_value = self._block_test.p_value
+        except ValueError:
+            p_value, caveat = self.isotropy_test("wald").p_value, "The block test cannot check it here"
+            return Verdict(p_value=p_value, test="Wald", supports_direction=False, caveat=caveat)
+        is_supported = p_value <= SIZE and not self._fit.ambiguous_signs
+        return Verdict(p_value=p_value, test="Block score", supports_direction=is_supported)
 
     def _test(self, hypothesis: Hypothesis, test: str) -> HypothesisTest:
         form = read_choice(test, "test", _FORMS)

@@ -13,7 +13,7 @@ from ..reporting.hypothesis import HypothesisTest
 from ..reporting.summary import number, paragraphs, regression_summary, table_of_tests
 from ..runtime.errors import ConvergenceWarning, DataWarning, IdentificationWarning, counted, listing, warn
 
-_LEVEL = 0.05
+SIZE = 0.05
 _NO_ROOT = (
     "The correction for the fixed effects has no solution, as can happen with few periods and a very persistent "
     "y. The estimates took one step toward it, so they are still biased, and their standard errors and tests are "
@@ -98,7 +98,7 @@ def _isotropy_lines(model: Any) -> tuple[list[str], HypothesisTest | None]:
         notes = [f"Null hypothesis: {wald.null}.", f"There is no block test. {problem}"]
         return table_of_tests({wald.name: wald}) + paragraphs(notes), None
     notes = [f"Null hypothesis: {block.null}."]
-    if wald.p_value <= _LEVEL < block.p_value:
+    if wald.p_value <= SIZE < block.p_value:
         notes.append(
             "The two tests disagree. Trust the block test: it allows for common shocks, serial correlation, "
             "unequal variances and the length of links."
@@ -116,11 +116,11 @@ def _dependence_notes(model: Any, block: HypothesisTest | None) -> list[str]:
     if has_direction(fit.design.layout.components) and not fit.ambiguous_signs:
         if block is None:
             notes.append("No direction is named, since there is no block test to support one.")
-        elif block.p_value > _LEVEL:
+        elif block.p_value > SIZE:
             notes.append("The block test finds no evidence of a direction at the 5% level.")
         else:
             for term, when in terms.items():
-                finding = DirectionFunction(model._section(term)).finding(1 - _LEVEL)
+                finding = DirectionFunction(model._section(term)).finding(1 - SIZE)
                 notes.append(
                     f"Dependence {when} {f'is {finding}' if finding else 'shows no clear direction'}."
                 )

@@ -1,8 +1,8 @@
-"""The coverage of intervals in dynamic panels, and the size and power of the panel block test.
+"""The coverage of intervals in dynamic panels, the size and power of the panel block test, and Beijing's wind.
 
-    python -m studies.panels [coverage] [size] [--runs N]
+    python -m studies.panels [coverage] [size] [beijing] [--runs N]
 
-Writes ``results/panel_coverage.csv`` and ``results/panel_size.csv``. The data come from dense algebra here, and
+Writes ``results/panel_*.csv``. The simulated data come from dense algebra here, and
 not from the package's simulator.
 """
 
@@ -22,7 +22,7 @@ import aniso_spreg as asp
 from .maps import delaunay
 
 RESULTS = Path(__file__).parent / "results"
-SEED, RUNS, BURN_IN = 2008, 200, 40
+SEED, RUNS, BURN_IN = 2008, 100, 40
 
 
 @dataclass(frozen=True)
@@ -112,14 +112,9 @@ COVERAGE = {
     "unit effects": (DYNAMIC, {}),
     "uncorrected": (DYNAMIC, {"correct": False}),
     "period effects": (replace(DYNAMIC, faults=("common",)), {"time_effects": True}),
-    "persistent": (replace(DYNAMIC, past=(0.8, -0.15, 0.0, 0.05)), {}),
     "wind": (replace(DYNAMIC, wind=True), {}),
     "5% gaps": (replace(DYNAMIC, gaps=0.05), {}),
     "unequal, heavy tails, block": (replace(DYNAMIC, faults=("unequal", "heavy tails")), {"robust": "block"}),
-    "12 units, 300 periods, unequal, block": (
-        replace(DYNAMIC, units=12, periods=300, faults=("unequal",)),
-        {"robust": "block"},
-    ),
     "8 periods": (replace(DYNAMIC, periods=8), {}),
 }
 
@@ -152,13 +147,13 @@ MODELS = {
 }
 WORLDS = {
     "all three": {"faults": ALL},
-    "none": {},
     "all three, gaps": {"faults": ALL, "gaps": 0.05},
     "uneven common": {"faults": ("uneven common",)},
     "power": {"theta": (0.3, 0.25, 0.0)},
 }
 CELLS = [(shape, model, "all three") for model in MODELS for shape in SHAPES]
 CELLS += [(shape, "lag", faults) for faults in list(WORLDS)[1:] for shape in SHAPES]
+MORE_RUNS = {("lag", "all three"): 4, ("error", "all three"): 2}
 
 
 def rejections(shape: str, model: str, faults: str, runs: int = RUNS) -> dict[str, float]:
@@ -181,22 +176,43 @@ def rejections(shape: str, model: str, faults: str, runs: int = RUNS) -> dict[st
     return {**rates, "runs": runs, "no block test": int(table["block"].isna().sum())}
 
 
+def beijing() -> pd.DataFrame:
+    """Fit the Beijing year with the true wind, and with that of 732 hours earlier as a placebo."""
+    air = asp.datasets.beijing().set_index(["station", "time"])
+    w, stations, rows = asp.datasets.beijing_weights(), asp.datasets.beijing_stations(), {}
+    for name, shift in (("true", 0), ("placebo", 732)):
+        wind = air[["wind_from", "wind_speed"]].groupby(level="station").shift(shift)
+        parts = asp.wind_weights(w, stations, wind["wind_from"], wind["wind_speed"])
+        model = asp.ML_LagFE_Aniso(
+            np.log(air["pm25"]), None, parts, dynamic=True, missing="drop", robust="block"
+        )
+        for variable, estimate, error in model.to_frame().iloc[:, :2].itertuples():
+            rows[name, variable] = {"estimate": estimate, "std_err": error}
+        for term in ("lag", "past"):
+            peak = model.strongest_direction(term=term)
+            rows[name, f"angle, {term}"] = {"estimate": peak.angle, "lower": peak.lower, "upper": peak.upper}
+        rows[name, "block p"] = {"estimate": model.isotropy_test().p_value}
+        rows[name, "rows"] = {"estimate": model.n}
+    return pd.DataFrame(rows).T.rename_axis(["wind", "figure"])
+
+
 def main() -> None:
-    """Run the studies that are named, or both."""
+    """Run the studies that are named, or all."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["coverage", "size"])
+    parser.add_argument("parts", nargs="*", default=["coverage", "size", "beijing"])
     parser.add_argument("--runs", type=int, default=RUNS)
     arguments = parser.parse_args()
     if "coverage" in arguments.parts:
         tables = {}
         for case in COVERAGE:
-            tables[case] = coverage(case, arguments.runs * (3 if case == "unit effects" else 1))
+            tables[case] = coverage(case, arguments.runs * (4 if case == "unit effects" else 1))
             pd.concat(tables, names=["case"]).round(4).to_csv(RESULTS / "panel_coverage.csv")
+    if "beijing" in arguments.parts:
+        beijing().round(4).to_csv(RESULTS / "panel_beijing.csv")
     if "size" in arguments.parts:
         rows = {}
         for cell in CELLS:
-            is_quick = cell[1:] in (("lag", "all three"), ("error", "all three"))
-            rows[cell] = rejections(*cell, arguments.runs * (2 if is_quick else 1))
+            rows[cell] = rejections(*cell, round(arguments.runs * MORE_RUNS.get(cell[1:], 1.5)))
             table = pd.DataFrame.from_dict(rows, "index").rename_axis(["shape", "model", "faults"])
             table.round(4).to_csv(RESULTS / "panel_size.csv")
 

@@ -133,6 +133,7 @@ ENTRIES = [
         lambda a, **o: asp.radial_weights(a.w, a.coords, (5, 5), **o),
         dense,
     ),
+    Entry("wind_weights", "w coords drop", lambda a, **o: asp.wind_weights(a.w, a.coords, "SW", **o), dense),
     Entry("attribute_weights", "x w drop", lambda a, **o: asp.attribute_weights(a.w, a.x, **o), dense),
     Entry(
         "threshold_weights",

@@ -1,6 +1,6 @@
 """A tour on the example data: ``python -m aniso_spreg.demo``.
 
-It prints three analyses, and writes one figure to the current folder.
+It prints four analyses, and writes one figure to the current folder.
 """
 
 import sys
@@ -39,6 +39,17 @@ def lucas_diagnosis() -> asp.Diagnosis:
     return asp.Diagnosis.from_formula(_HEDONIC, asp.datasets.lucas(), asp.datasets.lucas_weights())
 
 
+def beijing_model() -> asp.ML_LagFE_Aniso:
+    """Fit a dynamic panel of hourly pollution, with weights that follow the wind."""
+    air = asp.datasets.beijing().set_index(["station", "time"])
+    stations, w = asp.datasets.beijing_stations(), asp.datasets.beijing_weights()
+    wind = asp.wind_weights(w, stations, air["wind_from"], air["wind_speed"])
+    names = {"name_y": "log_pm25", "name_ds": "Beijing", "name_w": "wind"}
+    return asp.ML_LagFE_Aniso.from_formula(
+        "np.log(pm25) ~ 1", air, wind, dynamic=True, missing="drop", robust="block", **names
+    )
+
+
 def draw(diagnoses: dict[str, asp.Diagnosis]) -> Any:
     """Return a figure with the diagnoses side by side, each under its title."""
     figure = pyplot().figure(figsize=(11, 5.6), layout="constrained")
@@ -65,6 +76,8 @@ def main() -> None:
     print(lucas.summary)
     _heading("3. Boston: do neighbours with higher CRIM, NOX, RAD or LSTAT count for more? (Deng 2006)")
     print(boston_model().summary)
+    _heading("4. Beijing: does hourly pollution come from upwind?")
+    print(beijing_model().summary)
     try:
         draw({"Wheat yields on 500 plots": wheat, "House sales in Lucas County, Ohio": lucas}).savefig(
             FIGURE, dpi=100

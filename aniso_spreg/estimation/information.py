@@ -173,7 +173,9 @@ def _inverse_root(information: np.ndarray) -> np.ndarray:
 def _sampler(state: State) -> Sampler:
     first, *others = state.filters
     if not others and type(first) is Autoregressive and isinstance(first.factor, SparseFactor):
-        return SpreadSampler(first.factor, first.slope_values)
+        panels = first.factor.in_single_precision()
+        del first.factor  # It would double the memory of the probes. The filter factorises again if need be.
+        return SpreadSampler(panels, first.links, first.slope_values)
     return PairSampler(_pair(state), first.links)
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, special
 
+from ..linalg.buffers import reused_buffers
 from ..runtime.replicates import progress_bar
 from ..weights.description import BASE
 from .jacobian_series import JacobianSeries, has_series
@@ -37,6 +38,7 @@ class Outcome:
     ambiguous_signs: list[str]
 
 
+@reused_buffers()
 def search(
     likelihood: Likelihood,
     tolerance: float,

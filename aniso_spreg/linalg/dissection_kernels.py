@@ -18,6 +18,7 @@ _LEAF = 12
 _BAND_SHARE = 0.3  # the separator is sought in this share of a part,
 _BAND_ROWS = 60  # or in so many times the root of its size, if that is less
 _SMALLEST_SURVEY = 150
+_WORTH_RENUMBERING = 10_000  # the order of a search puts neighbours close in memory
 _SHRINKAGE = 3  # a part gets new coordinates once it is this many times smaller than when it got them
 _TILT = 0.85  # below 1, so that a coordinate still varies where both corners lie behind one narrow neck
 _STRIDE = 2**31 - 1  # a prime: it spreads successive paths across the band
@@ -83,6 +84,9 @@ def dissect(graph: Graph, scratch: Scratch, parts: Array, smallest: int) -> int:
                         start = position
                 _move(graph, scratch, low, high, high)
                 continue
+            if surveyed == 0 and size >= _WORTH_RENUMBERING:
+                _move(graph, scratch, low, high, high)
+                _find_components(graph, scratch, low, high)
             _survey(graph, scratch, low, high)
             surveyed = size
         _separate(graph, scratch, low, high, _rank_along_best_direction(graph, scratch, low, high))

@@ -151,21 +151,15 @@ def _transpose(source: Array, source_at: int, rows: int, columns: int, target: A
 
 
 @kernel
-def solve_fronts(
-    tree: Fronts, panels: Array, blocks: Array, transposed: bool, x: Array, count: int, work: Array
-) -> None:
-    """Solve in place, in the precision of x: a flat row-major (n, count) array in the order of elimination.
-
-    In double precision ``blocks`` is ``panels``. In single precision it has room for the largest block.
-    """
+def solve_fronts(tree: Fronts, panels: Array, transposed: bool, x: Array, count: int, work: Array) -> None:
+    """Solve in place. ``x`` is a flat row-major (n, count) array in the order of elimination."""
     first, border_starts, border = tree.first, tree.border_starts, tree.border
     for front in range(len(first) - 1):
         width, depth = first[front + 1] - first[front], border_starts[front + 1] - border_starts[front]
         if depth == 0:
             continue
         down = tree.panel_starts[front] + width * (width if transposed else width + depth)
-        block_at = _place_block(panels, down, width * depth, blocks)
-        gemm(depth, count, width, 1.0, blocks, block_at, transposed, x, first[front] * count, False, work, 0)
+        gemm(depth, count, width, 1.0, panels, down, transposed, x, first[front] * count, False, work, 0)
         for i in range(depth):
             row = border[at(border_starts[front] + i)] * count
             for j in range(count):
@@ -175,8 +169,7 @@ def solve_fronts(
         own, panel = first[front] * count, tree.panel_starts[front]
         for k in range(width * count):
             work[at(k)] = x[at(own + k)]
-        block_at = _place_block(panels, panel, width * width, blocks)
-        gemm(width, count, width, 1.0, blocks, block_at, transposed, work, 0, False, x, own)
+        gemm(width, count, width, 1.0, panels, panel, transposed, work, 0, False, x, own)
         if depth == 0:
             continue
         for i in range(depth):
@@ -184,16 +177,11 @@ def solve_fronts(
             for j in range(count):
                 work[at(i * count + j)] = x[at(row + j)]
         up = panel + width * (width + depth if transposed else width)
-        block_at = _place_block(panels, up, width * depth, blocks)
-        gemm(width, count, depth, -1.0, blocks, block_at, transposed, work, 0, True, x, own)
+        gemm(width, count, depth, -1.0, panels, up, transposed, work, 0, True, x, own)
 
 
-@inner_kernel
-def _place_block(panels: Array, start: int, count: int, blocks: Array) -> int:
-    """Return where ``blocks`` holds a block of the panels. In single precision it is copied there first."""
-    if blocks.itemsize == panels.itemsize:
-        return start
-    for k in range(count):
-        value = panels[at(start + k)]
-        blocks[at(k)] = value if abs(value) > _NEGLIGIBLE else 0.0
-    return 0
+@kernel
+def round_panels(panels: Array, rounded: Array) -> None:
+    """Copy panels into single precision."""
+    for k in range(len(panels)):
+        rounded[at(k)] = panels[at(k)] if abs(panels[at(k)]) > _NEGLIGIBLE else 0.0

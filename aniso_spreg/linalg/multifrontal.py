@@ -1,12 +1,16 @@
 """The sparse engine: a multifrontal LU with a selected inverse, in threads over subtrees."""
 
+import weakref
+from typing import NamedTuple
+
 import numpy as np
 
 from ..inputs.links import Links
 from ..runtime.threads import in_threads, serial_blas
-from .front_kernels import factor_fronts, invert_fronts, solve_fronts
+from .buffers import borrow, give_back
+from .front_kernels import factor_fronts, invert_fronts, round_panels, solve_fronts
 from .interface import Engine, Factor, SelectedInverse
-from .symbolic import analyse
+from .symbolic import Analysis, analyse
 
 
 class SparseEngine(Engine):
@@ -25,14 +29,30 @@ class SparseEngine(Engine):
         return SparseFactor(self, np.require(values, float, ("C", "W")), ordered)
 
 
+class Panels(NamedTuple):
+    """The numbers of a factor, in single or double precision."""
+
+    analysis: Analysis
+    numbers: np.ndarray
+
+    def solve(self, x: np.ndarray, transposed: bool = False) -> None:
+        """Solve in place, for rows in the order of elimination and in the precision of the panels."""
+        count = x.size // len(x)
+        if count:
+            work = np.empty(self.analysis.tallest * count, dtype=x.dtype)
+            with serial_blas():
+                solve_fronts(self.analysis.fronts, self.numbers, transposed, x.reshape(-1), count, work)
+
+
 class SparseFactor(Factor):
     """The panels of all fronts, in one array."""
 
     def __init__(self, engine: SparseEngine, values: np.ndarray, diagonal: np.ndarray) -> None:
         self.engine = engine
         analysis = engine.analysis
-        self._panels = panels = np.empty(analysis.fronts.panel_starts[-1])
-        updates, pivots = np.empty(analysis.update_room), np.empty(len(diagonal))
+        self._panels = panels = borrow(analysis.fronts.panel_starts[-1])
+        weakref.finalize(self, give_back, panels)
+        updates, pivots = borrow(analysis.update_room), np.empty(len(diagonal))
 
         def run(task: tuple[int, int, int]) -> None:
             start, stop, room = task
@@ -43,6 +63,7 @@ class SparseFactor(Factor):
         with serial_blas():
             for wave in analysis.waves:
                 in_threads(run, wave)
+        give_back(updates)
         with np.errstate(all="ignore"):
             self.log_determinant = float(np.log(np.abs(pivots)).sum())
         self.negative_pivots = int(np.count_nonzero(pivots < 0))
@@ -50,26 +71,19 @@ class SparseFactor(Factor):
 
     def solve(self, right: np.ndarray, transposed: bool = False) -> np.ndarray:
         x = np.require(right.take(self.engine.order, axis=0), float, ("C", "W"))
-        self.solve_in_order(x, transposed)
+        Panels(self.engine.analysis, self._panels).solve(x, transposed)
         return x.take(self.engine.position, axis=0)
 
-    def solve_in_order(self, x: np.ndarray, transposed: bool = False) -> None:
-        """Solve in place, in single or double precision, for rows that are in the order of elimination."""
-        analysis, count = self.engine.analysis, x.size // len(x)
-        if not count:
-            return
-        blocks = self._panels if x.dtype == float else np.empty(analysis.largest_panel, dtype=x.dtype)
-        work = np.empty(analysis.tallest * count, dtype=x.dtype)
-        with serial_blas():
-            solve_fronts(analysis.fronts, self._panels, blocks, transposed, x.reshape(-1), count, work)
+    def in_single_precision(self) -> Panels:
+        """Return a rounded copy, which solves twice as fast."""
+        rounded = np.empty(len(self._panels), dtype=np.float32)
+        round_panels(self._panels, rounded)
+        return Panels(self.engine.analysis, rounded)
 
     def selected_inverse(self) -> SelectedInverse:
         analysis, links = self.engine.analysis, self.engine.links
-        updates, diagonal, mirrored = (
-            np.empty(analysis.update_room),
-            np.empty(links.size),
-            np.empty(links.count),
-        )
+        updates = borrow(analysis.update_room)
+        diagonal, mirrored = np.empty(links.size), np.empty(links.count)
 
         def run(task: tuple[int, int, int]) -> None:
             start, stop, room = task
@@ -80,6 +94,7 @@ class SparseFactor(Factor):
         with serial_blas():
             for wave in reversed(analysis.waves):
                 in_threads(run, wave)
+        give_back(updates)
         return SelectedInverse(diagonal[self.engine.position], mirrored)
 
     def is_definite(self) -> bool:

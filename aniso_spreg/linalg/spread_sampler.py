@@ -7,10 +7,11 @@ whose rounding is a thousandth of the error that probes are allowed. All compone
 import numpy as np
 from scipy import sparse
 
+from ..inputs.links import Links
 from ..runtime.jit import kernel
 from .colouring import greedy_colours
 from .gemm import gemm
-from .multifrontal import SparseFactor
+from .multifrontal import Panels
 from .probes import FEW_COLOURS, probe_vectors
 
 Array = np.ndarray
@@ -22,23 +23,24 @@ _ROWS_IN_SINGLE_PRECISION = 64
 
 
 class SpreadSampler:
-    """Samples ``tr(G_p G_q) + tr(G_p' G_q)``. ``values`` holds each W on the engine's links."""
+    """Samples ``tr(G_p G_q) + tr(G_p' G_q)``. ``values`` holds each W on the links."""
 
-    def __init__(self, factor: SparseFactor, values: Array) -> None:
-        engine = factor.engine
-        links = engine.links
+    def __init__(self, panels: Panels, links: Links, values: Array) -> None:
+        analysis = panels.analysis
         self.size = links.size
         self.group = 16 if 64 * len(values) * links.size <= _MOST_BYTES else 8
         self.bytes_per_group = 4 * self.group * (len(values) + 1) * links.size
-        self._factor = factor
-        self._is_symmetric = bool(links.reverse.min() >= 0)
+        self._panels = panels
+        self._links = links
         self._scale = np.array([max(row.max(), -row.min()) or 1.0 for row in values])
-        self._starts = np.concatenate([[0], np.cumsum(np.diff(links.starts)[engine.order])]).astype(np.int64)
+        self._starts = np.concatenate([[0], np.cumsum(np.diff(links.starts)[analysis.order])]).astype(
+            np.int64
+        )
         self._columns = np.empty(links.count, dtype=np.int32)
         self._values = np.empty((links.count, len(values)), dtype=np.float32)
         _renumber(
             links.starts.astype(np.int64), links.columns.astype(np.int32, copy=False), np.ascontiguousarray(values),
-            1 / self._scale, engine.order, engine.position, self._columns, self._values,
+            1 / self._scale, analysis.order, analysis.position, self._columns, self._values,
         )  # fmt: skip
 
     def colours(self, count: int) -> Array:
@@ -47,15 +49,15 @@ class SpreadSampler:
             return np.arange(self.size, dtype=np.int32) % count
         marks = np.ones(len(self._columns), dtype=bool)
         graph = sparse.csr_array((marks, self._columns, self._starts), shape=(self.size, self.size))
-        return greedy_colours(graph if self._is_symmetric else graph + graph.T, count)
+        return greedy_colours(graph if self._links.reverse.min() >= 0 else graph + graph.T, count)
 
     def sums(self, colour: Array, signs: Array) -> Array:
         count = len(self._scale)
         solved = probe_vectors(colour, signs, self.group, np.float32)
-        self._factor.solve_in_order(solved)
+        self._panels.solve(solved)
         images = np.zeros((self.size, count, self.group), dtype=np.float32)
         _add_transposed_lags(self._starts, self._columns, self._values, colour, signs, images)
-        self._factor.solve_in_order(images, transposed=True)
+        self._panels.solve(images, transposed=True)
         sums = np.zeros((count, count, self.group))
         work = np.empty(self.group * (count * count + np.diff(self._starts).max()), dtype=np.float32)
         _add_lags_and_square(

@@ -8,13 +8,14 @@ from scipy import sparse
 
 from ..inputs.links import Links
 from ..runtime.memory import require_memory
+from ..runtime.threads import thread_count
 from . import tree_kernels as kernels
 from .ordering import fill_reducing_order
 
 _SMALL_SUBTREE = 12
 _WIDEST_FRONT = 96
 _MOST_WORK_OF_A_MAP = 2  # times the number of entries to the power 1.5; maps give 0.3 to 1
-_TASKS = 16
+_TASKS_PER_THREAD = 3
 _SMALLEST_TASK = 1e6
 _REMEDY = "Use weights with fewer or more local links, fit regions apart, or use GM_Lag_Aniso."
 
@@ -49,7 +50,6 @@ class Analysis:
     waves: list[list[tuple[int, int, int]]]
     update_room: int
     tallest: int
-    largest_panel: int
 
 
 def analyse(links: Links) -> Analysis:
@@ -102,7 +102,6 @@ def analyse(links: Links) -> Analysis:
         waves=waves,
         update_room=room,
         tallest=int((width + depth).max()),
-        largest_panel=int(panel.max()),
     )
 
 
@@ -151,7 +150,7 @@ def _schedule(
     own = 200 + (width + depth) ** 2 * (16 + width) // 16
     work = own.copy()
     kernels.accumulate(parent, work)
-    limit = max(own.sum() / _TASKS, _SMALLEST_TASK)
+    limit = max(own.sum() / (_TASKS_PER_THREAD * max(thread_count(), 2)), _SMALLEST_TASK)
     top = work > limit
     forks = np.bincount(parent[top & (parent >= 0)], minlength=len(parent)) > 1
     subtree_ends = np.flatnonzero(~top & ((parent < 0) | top[parent]))

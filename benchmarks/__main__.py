@@ -5,9 +5,16 @@ import os
 import platform
 from importlib.metadata import version
 
-from . import fits, variogram
+from . import cliffs, fits, variogram
 
-PARTS = {"peers": fits.peers, "maps": fits.maps, "start-up": fits.start_up, "variogram": variogram.main}
+PARTS = {
+    "peers": fits.peers,
+    "maps": fits.maps,
+    "wide": cliffs.wide,
+    "growth": cliffs.growth,
+    "start-up": fits.start_up,
+    "variogram": variogram.main,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -1,4 +1,4 @@
-"""Fits beside spreg and R's spatialreg.
+"""Fits beside spreg, R's spatialreg and the first release.
 
 Each figure comes from a process of its own, whose peak memory includes the libraries and the data. Ours run
 from a libpysal ``W`` and coordinates to ``std_err``, with the kernels compiled. The best of a few runs counts.
@@ -24,9 +24,11 @@ import aniso_spreg as asp
 from studies.maps import apart, peak_memory
 
 from .problems import Problem, problem
+from .release import on_release
 from .report import show, timed
 
 MAPS = ["Delaunay", "queen lattice", "15 nearest", "distance band", "Lucas County", "4,900 parts", "one hub"]
+BESIDE_THE_RELEASE = ["queen lattice", "15 nearest"]
 FIRST_SESSION = """
 import numpy as np, aniso_spreg as asp
 tracts = asp.datasets.boston()
@@ -100,13 +102,15 @@ def peers() -> None:
             measure("test", 400, repeats=30),
             "spreg.ML_Lag",
             measure("spreg full", 400, repeats=30),
-            True,
+            same_model=True,
         ),
         against("five, 5,000", measure("five", 5000), "spreg LU", measure("spreg LU", 5000, repeats=1)),
     ]
-    five, r = measure("five", 100_000), spatialreg(100_000)
+    five, r = measure("five", 100_000, repeats=5), spatialreg(100_000)
+    if (released := on_release(_measure, "five", 100_000, 5)) is not None:
+        rows.append(against("five, 100,000", five, "the release", released, same_model=True))
     if r is not None:
-        rows.append(against("one, 100,000", measure("one", 100_000), "spatialreg", r, True))
+        rows.append(against("one, 100,000", measure("one", 100_000), "spatialreg", r, same_model=True))
         rows.append(against("five, 100,000", five, "spatialreg", r))
     show("Lag models on Delaunay weights", rows)
     sizes = {100_000: five, 1_000_000: measure("five", 1_000_000, repeats=1)}
@@ -119,19 +123,27 @@ def peers() -> None:
     )
 
 
-def _on_map(kind: str) -> dict:
+def _on_map(kind: str, jobs: list[tuple[str, str]]) -> dict:
     warnings.simplefilter("ignore")
     run("five", problem("Delaunay", 25_000), "lag")
-    seconds = {}
-    for model in ("lag", "error"):
-        p = problem(kind, 100_000, model)
-        seconds |= {f"{model}, {job}": timed(partial(run, job, p, model), 1)[1] for job in ("one", "five")}
-    return {"weights": kind, "links": p.matrix.nnz, **seconds, "GiB": peak_memory()}
+    problems = {model: problem(kind, 100_000, model) for model in dict(jobs)}
+    repeats = 2 if kind in BESIDE_THE_RELEASE else 1
+    seconds = {
+        f"{model}, {job}": timed(partial(run, job, problems[model], model), repeats)[1] for model, job in jobs
+    }
+    return {"weights": kind, "links": problems["error"].matrix.nnz, **seconds}
 
 
 def maps() -> None:
     """Look for cliffs: other weights and the error model. One parameter uses no coordinates at all."""
-    show("Seconds at 100,000 rows (25,357 in Lucas County)", [apart(_on_map, kind) for kind in MAPS])
+    rows = []
+    for kind in MAPS:
+        models = ["error"] if kind == "Delaunay" else ["lag", "error"]  # its lag models are among the peers
+        row = apart(_on_map, kind, [(model, job) for model in models for job in ("one", "five")])
+        if kind in BESIDE_THE_RELEASE and (released := on_release(_on_map, kind, [("error", "five")])):
+            row["speed-up of error, five"] = released["error, five"] / row["error, five"]
+        rows.append(row)
+    show("Seconds at 100,000 rows (25,357 in Lucas County)", rows)
 
 
 def start_up() -> None:

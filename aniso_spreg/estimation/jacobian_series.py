@@ -4,10 +4,12 @@ Along one-way components the likelihood of an error model is nearly flat, and fa
 steps crawl. The series follows that shape. It only proposes steps: the exact likelihood judges each of them.
 """
 
+from collections.abc import Callable
 from itertools import permutations
 
 import numpy as np
 
+from ..runtime.threads import in_threads
 from .filters import Autoregressive
 from .likelihood import Likelihood
 from .optimiser import Objective, Point, maximise, secant_update
@@ -15,7 +17,9 @@ from .optimiser import Objective, Point, maximise, secant_update
 _MOST_PARAMETERS = 9
 _MOST_STEPS = 10
 _REACH = 0.1  # the root mean square of the singular values of H, up to which the series is used
+_SAME_PEAK = 1e-4  # a squared distance, in standard errors
 _DIFFERENCE = 1e-6
+_FLAT_BELOW = 0.05  # the information along a direction, as a share of the terms that cancel in it
 
 
 def has_series(likelihood: Likelihood) -> bool:
@@ -29,14 +33,16 @@ def has_series(likelihood: Likelihood) -> bool:
 class JacobianSeries:
     """``-tr(H^2) / 2 - tr(H^3) / 3 - tr(H^4) / 4`` about a point, where ``H = sum_q step_q W_q inv(I - B)``.
 
-    One random vector gives the traces to about 1%. Along the ``weak`` directions the curvature nearly cancels
-    that of the residuals, so there it comes from differences of the exact gradient.
+    One random vector gives the traces to about 1%. Along the flattest of the ``weak`` directions the curvature
+    nearly cancels that of the residuals, so there it comes from differences of the exact gradient.
     """
 
     def __init__(self, likelihood: Likelihood, point: Point, weak: np.ndarray) -> None:
         self._likelihood, self._centre = likelihood, point.theta
         process, count = likelihood.process, len(point.theta)
-        (spatial,) = process.at(point.theta).filters
+        state = process.at(point.theta)
+        state.prepare()
+        spatial = state.filters[0]
         probe = np.random.default_rng(0).choice([-1.0, 1.0], (likelihood.size, 1))
 
         def forward(vectors: np.ndarray) -> np.ndarray:
@@ -46,13 +52,21 @@ class JacobianSeries:
         def backward(vectors: np.ndarray) -> np.ndarray:
             return spatial.undo(np.hstack([w.T @ vectors for w in spatial.directions]), True)
 
-        right, left = forward(probe), backward(probe)
-        twice = forward(right)
+        def once_and_twice(multiply: Callable[[np.ndarray], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+            once = multiply(probe)
+            return once, multiply(once)
+
+        (right, right_twice), (left, left_twice) = in_threads(once_and_twice, [forward, backward])
         self._metric = right.T @ right / likelihood.size
         self._second = _symmetric(left.T @ right)
-        self._third = _symmetric((left.T @ twice).reshape((count,) * 3))
-        self._fourth = _symmetric((backward(left).T @ twice).reshape((count,) * 4))
+        self._third = _symmetric((left.T @ right_twice).reshape((count,) * 3))
+        self._fourth = _symmetric((left_twice.T @ right_twice).reshape((count,) * 4))
+        flat = weak[:, np.sum(weak * ((process.gram + process.mutual) @ weak), axis=0) < _FLAT_BELOW]
+        if flat.size:
+            self._measure_curvature(point, flat)
 
+    def _measure_curvature(self, point: Point, weak: np.ndarray) -> None:
+        process = self._likelihood.process
         steps = weak * _DIFFERENCE / np.sqrt(np.sum(weak * (self._metric @ weak), axis=0))
         changes = np.array(
             [point.jacobian_gradient - process.at(point.theta + s).gradient() for s in steps.T]
@@ -89,6 +103,15 @@ class JacobianSeries:
             self._second += secant_update(step, miss, self._metric @ step)
             point = trial
         return point
+
+    def restart(self, best: Point, theta: np.ndarray, *, free: np.ndarray, noise: float) -> np.ndarray | None:
+        """Return where a climb from theta would lead, or None if that is back to the best point."""
+        shift = best.jacobian_gradient - self.at(best.theta)[1]
+        found = self._maximum(theta, shift, free=free, tolerance=_SAME_PEAK / 10, noise=noise)
+        if found is None:
+            return theta
+        gap = found - best.theta
+        return None if abs(gap @ (best.curvature + self.at(best.theta)[2]) @ gap) < _SAME_PEAK else found
 
     def _maximum(
         self, start: np.ndarray, shift: np.ndarray, *, free: np.ndarray, tolerance: float, noise: float

@@ -84,9 +84,17 @@ class _Climber:
         best = self._climb(starts[0], self.tolerance) if len(starts) == 1 else self._best_of([], starts)
         if not self.weak.shape[1]:
             return best
-        return self._best_of(
-            [best], self._restarts(best.point.theta, many=self.likelihood.size <= _MANY_RESTARTS_UP_TO)
-        )
+        restarts = self._restarts(best.point.theta, many=self.likelihood.size <= _MANY_RESTARTS_UP_TO)
+        if best.converged and self.series is not None and self.series.reaches(best.point.theta):
+            ends = (
+                self.series.restart(best.point, t, free=self.space.free, noise=self._noise) for t in restarts
+            )
+            restarts = [theta for theta in ends if theta is not None]
+        return self._best_of([best], restarts)
+
+    @property
+    def _noise(self) -> float:
+        return 1e-10 * self.likelihood.size
 
     def ambiguous_signs(self, point: Point) -> list[str]:
         """Name the weak parameters if reversing them stays within the 95% likelihood region."""
@@ -109,7 +117,7 @@ class _Climber:
     def _climb_from(self, point: Point, tolerance: float) -> Optimum:
         """Where factorisations are costly and some direction is weak, a series proposes the steps."""
         likelihood, free = self.likelihood, self.space.free
-        hidden, noise = likelihood.jacobian_curvature, 1e-10 * likelihood.size
+        hidden, noise = likelihood.jacobian_curvature, self._noise
         climb = partial(maximise, self._objective, free=free, metric=likelihood.process.gram, noise=noise)
         if self.weak.shape[1] and likelihood.size > _MANY_RESTARTS_UP_TO and has_series(likelihood):
             if self.series is None or not self.series.reaches(point.theta):

@@ -38,7 +38,9 @@ class Links:
 
     def matrix(self, values: np.ndarray) -> sparse.csr_array:
         """Return a CSR view of values on the links. It shares their memory, so it must not be changed."""
-        return sparse.csr_array((values, self.columns, self.starts), shape=(self.size, self.size))
+        matrix = sparse.csr_array((values, self.columns, self.starts), shape=(self.size, self.size))
+        matrix.data = np.ascontiguousarray(values)  # SciPy copies a row of a larger array.
+        return matrix
 
     def operator(self, values: np.ndarray) -> sparse.csr_array | np.ndarray:
         """Return values on the links in the form that multiplies fastest."""

@@ -113,7 +113,7 @@ def probed_traces(
         excess = error(estimate, (first - second) / 2)
         if excess <= 1:
             return estimate
-        colours *= 2 if excess < 3 else 4
+        colours *= 2 if excess < 2 else 4
     return None
 
 

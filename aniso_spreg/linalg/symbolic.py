@@ -15,7 +15,7 @@ from .ordering import fill_reducing_order
 _SMALL_SUBTREE = 12
 _WIDEST_FRONT = 96
 _MOST_WORK_OF_A_MAP = 2  # times the number of entries to the power 1.5; maps give 0.3 to 1
-_TASKS_PER_THREAD = 3
+_TASKS_PER_THREAD = 4
 _SMALLEST_TASK = 1e6
 _REMEDY = "Use weights with fewer or more local links, fit regions apart, or use GM_Lag_Aniso."
 

@@ -10,6 +10,7 @@ from . import cliffs, fits, variogram
 PARTS = {
     "peers": fits.peers,
     "maps": fits.maps,
+    "five-million": fits.five_million,
     "wide": cliffs.wide,
     "growth": cliffs.growth,
     "start-up": fits.start_up,

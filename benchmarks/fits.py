@@ -11,6 +11,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 import warnings
 from functools import partial
 from pathlib import Path
@@ -121,6 +122,18 @@ def peers() -> None:
             for n, t in sizes.items()
         ],
     )
+
+
+def _five_million() -> dict:
+    p = problem("Delaunay", 5_000_000, as_libpysal=False)
+    start = time.process_time()
+    rho, seconds = timed(partial(run, "five", p, "lag"), 1)
+    return {"seconds": seconds, "CPU seconds": time.process_time() - start, "GiB": peak_memory(), "rho": rho}
+
+
+def five_million() -> None:
+    """Fit five million rows, from a SciPy matrix: a libpysal ``W`` of that size would itself take 5 GiB."""
+    show("Five parameters on five million rows", [apart(_five_million)])
 
 
 def _on_map(kind: str, jobs: list[tuple[str, str]]) -> dict:

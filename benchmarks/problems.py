@@ -18,7 +18,7 @@ RHO, BETA = 0.5, np.array([1, -1, 0.5, 2])
 class Problem:
     y: np.ndarray
     x: np.ndarray
-    w: W
+    w: W | sparse.csr_array
     xy: np.ndarray
     matrix: sparse.csr_array
 
@@ -50,7 +50,7 @@ def network(kind: str, size: int, random: np.random.Generator) -> tuple[sparse.c
     return links, xy
 
 
-def problem(kind: str, size: int, model: str = "lag") -> Problem:
+def problem(kind: str, size: int, model: str = "lag", *, as_libpysal: bool = True) -> Problem:
     """Return isotropic data with four regressors. y comes from the power series, and not from the package."""
     random = np.random.default_rng(size)
     links, xy = network(kind, size, random)
@@ -62,4 +62,5 @@ def problem(kind: str, size: int, model: str = "lag") -> Problem:
     for _ in range(50):
         total = source + RHO * (matrix @ total)
     y = total + trend * (model != "lag")
-    return Problem(y[:, None], x, to_libpysal(matrix, pd.RangeIndex(len(xy))), xy, matrix)
+    w = to_libpysal(matrix, pd.RangeIndex(len(xy))) if as_libpysal else matrix
+    return Problem(y=y[:, None], x=x, w=w, xy=xy, matrix=matrix)

@@ -55,11 +55,11 @@ def field_evidence(fit: Fit, term: Term) -> tuple[float, bool]:
 class Ladder:
     """Block tests of one hypothesis at several scales, all from one fit of the null model.
 
-    ``tests`` maps each scale to its test, ``blocks`` to its number of blocks. ``outcome`` is that of the finest.
+    ``tests`` maps each scale to its test. ``outcome`` is that of the finest, and ``blocks`` their number.
     """
 
     tests: dict[int, HypothesisTest]
-    blocks: dict[int, int]
+    blocks: int
     outcome: BlockOutcome
     block_test: BlockTest
 
@@ -72,14 +72,14 @@ class Ladder:
         return float(np.min(len(ranked) * ranked / np.arange(1, len(ranked) + 1)))
 
     @property
-    def best(self) -> int | None:
+    def best(self) -> int:
         """The scale that Akaike's criterion picks, with each statistic freed of its ceiling, the number of blocks."""
 
         def gain(scale: int) -> float:
-            test, blocks = self.tests[scale], self.blocks[scale]
+            test, blocks = self.tests[scale], self.blocks
             return test.statistic * (blocks - test.df) / max(blocks - test.statistic, 1.0) - 2 * test.df
 
-        return max(self.tests, key=gain, default=None)
+        return max(self.tests, key=gain)
 
 
 def climb(finest: Specification, y: np.ndarray, scales: dict[int, ComponentSet], hypothesis: str) -> Ladder:
@@ -92,18 +92,15 @@ def climb(finest: Specification, y: np.ndarray, scales: dict[int, ComponentSet],
     within = _subspace(finest, term, restrictions(term.components))
     block_test = BlockTest(finest, within, finest.design, hypothesis)
     outcome = block_test.run(y)
-    tests, counts = {}, {}
+    tests, blocks = {}, blocks_of(term.components, y, outcome.test.df)
     for scale, components in scales.items():
-        rows = restrictions(components) @ components.values
-        if not outcome.test.df or not len(rows):
-            continue
-        mixture = np.eye(outcome.test.df) if components is term.components else _projected(rows, block_test)
-        if not mixture.size:
-            continue
-        blocks = blocks_of(term.components, y, mixture.shape[1])
-        counts[scale] = blocks.count
+        if not outcome.test.df:
+            break
         if components is term.components:
             tests[scale] = outcome.test
+            continue
+        rows = restrictions(components) @ components.values
+        if not len(rows) or not (mixture := _projected(rows, block_test)).size:
             continue
         assert outcome.allowance is not None
         test = sign_flip_test(
@@ -114,7 +111,7 @@ def climb(finest: Specification, y: np.ndarray, scales: dict[int, ComponentSet],
             allowance=outcome.allowance @ mixture,
         )
         tests[scale] = replace(test, sim=None)
-    return Ladder(tests=tests, blocks=counts, outcome=outcome, block_test=block_test)
+    return Ladder(tests=tests, blocks=blocks.count, outcome=outcome, block_test=block_test)
 
 
 def _subspace(specification: Specification, term: Term, restrictions: np.ndarray) -> Subspace:

@@ -113,8 +113,6 @@ class Local_Anisotropy(Tabular):
         self._trends = len(self._sample.name_x) - len(names)
         self._finest = specify_for(self._sample, self._scales[max(self._scales)], self._options)
         self._anywhere = self._climb(ANYWHERE)
-        is_uneven = len(unevenness(self._finest.process.components)) > 0
-        self._homogeneity = self._climb(HOMOGENEITY) if is_uneven else None
 
     @classmethod
     def from_formula(
@@ -272,19 +270,22 @@ class Local_Anisotropy(Tabular):
             warn(words.NOT_CONVERGED, ConvergenceWarning)
         return ladder
 
+    @cached_property
+    def _homogeneity(self) -> Ladder | None:
+        is_uneven = len(unevenness(self._finest.process.components)) > 0
+        return self._climb(HOMOGENEITY) if is_uneven else None
+
     @property
     def _untested(self) -> bool:
         return bool(self._anywhere.block_test.null.untested)
 
     @property
     def _scale(self) -> int:
-        """The scale of the model. It varies over the map if, and only if, a test finds that the direction does."""
-        scales, best = list(self._scales), self._anywhere.best
-        if len(scales) == 1 or self._homogeneity is None or best is None:
-            return scales[0]
-        if self.p_homogeneity <= words.SIZE:
-            return self._homogeneity.best or best
-        return 1
+        """The scale of the model. A chosen one varies over the map only if both tests reject."""
+        if len(self._scales) > 1 and self.p_value <= words.SIZE and self.p_homogeneity <= words.SIZE:
+            assert self._homogeneity is not None
+            return self._homogeneity.best
+        return min(self._scales)
 
     @cached_property
     def _fields(self) -> dict[int, pd.DataFrame]:

@@ -35,7 +35,8 @@ class Basemap:
         self.aspect = 1.0
         if crs is not None and self.is_geographic:
             self.shapes = _in_one_piece(self.shapes, 360 / degrees_per_unit(crs))
-        self.anchors = shapely.get_coordinates(shapely.centroid(self.shapes))
+        are_points = (shapely.get_type_id(self.shapes) == 0).all()
+        self.anchors = shapely.get_coordinates(self.shapes if are_points else shapely.centroid(self.shapes))
         if crs is not None and self.is_geographic:
             latitude = self.anchors[:, 1].mean() * degrees_per_unit(crs)
             self.aspect = 1 / max(np.cos(np.radians(latitude)), 0.1)
@@ -66,7 +67,7 @@ class Basemap:
         if self.has_areas:
             self._draw_areas(ax, color=_GROUND, edgecolor=_BORDER)
         else:
-            self._draw_points(ax, slice(None), scale=0.35, color="#D9D9D9")
+            self._draw_points(ax, slice(None), scale=0.35, color="#DEDEDE")
 
     def draw_values(self, ax: Any, values: np.ndarray, **colours: Any) -> None:
         """Colour the units by ``cmap`` and ``norm``. The points with the largest values lie on top."""

@@ -10,9 +10,10 @@ from .basemap import Basemap, dot_size
 from .canvas import DIVERGING, colour, legend_below, literal, pyplot, set_title
 
 _RISING = "YlGnBu"  # from light to dark, so that it survives printing in grey
-_FADED = "#9A9A9A"
+_FADED = "#A0A0A0"
 _ACROSS = 16  # arrows along the longer side of a map
 _DECADES = 3
+_NOTABLE = 0.3  # a strength, with standardised weights
 
 
 def colour_scale(values: np.ndarray, *, logarithmic: bool = False) -> dict[str, Any]:
@@ -131,8 +132,8 @@ def plot_arrows(basemap: Basemap, field: pd.DataFrame, ax: Any, *, axial: bool, 
     spacing = np.ptp(basemap.on_paper, axis=0).max() / min(_ACROSS, 1.5 * np.sqrt(len(field)))
     units = _spread_out(basemap.on_paper, spacing, field["strength"].to_numpy() > 0)
     strength, is_significant = field["strength"].to_numpy()[units], field["significant"].to_numpy()[units]
-    # Noise may be larger than any finding, and must not set the scale.
-    longest = strength[is_significant].max() if is_significant.any() else strength.max(initial=0)
+    # Noise must neither set the scale of a finding, nor be magnified to look like one.
+    longest = strength[is_significant].max() if is_significant.any() else strength.max(initial=_NOTABLE)
     lengths = 0.9 * spacing * np.minimum(strength / longest, 1)
     vectors = basemap.headings(field["angle"].to_numpy()[units], units) * lengths[:, None]
     head = {"headwidth": 1, "headlength": 0, "headaxislength": 0} if axial else {"headwidth": 3.6}

@@ -13,6 +13,7 @@ from ..estimation.fit import Fit
 from ..inputs.options import compass_word, read_choice
 from ..plotting.direction import Pointer, plot_pointer
 from ..reporting.tabular import Tabular
+from ..weights.by_place import is_local
 from ..weights.component_set import ComponentSet
 from ..weights.description import Component
 from ..weights.direction_shapes import EAST, Arc, Origin, Wave
@@ -49,10 +50,10 @@ def direction_basis(components: ComponentSet, angles: np.ndarray) -> np.ndarray:
 
 
 def has_direction(components: ComponentSet) -> bool:
-    """Tell whether any parameter makes dependence vary with direction."""
+    """Tell whether any parameter makes dependence vary with direction, in the same way all over the map."""
     if components.curve is not None:
         return components.curve.keys is None
-    return any(component.is_directional for component in components)
+    return any(component.is_directional for component in components) and not is_local(components)
 
 
 @dataclass(frozen=True, repr=False)
@@ -122,6 +123,10 @@ class DirectionFunction:
         directed = [t for t in process.terms if has_direction(t.components)] or process.terms
         self.term: Term = directed[0] if term is None else present[read_choice(term, "term", present)]
         self.components, span = self.term.components, process.span(self.term)
+        if is_local(self.components):
+            raise ValueError(
+                "The direction changes over the map, so there is no single f. See direction_field()."
+            )
         is_plain = self.components.curve is None and all(component.is_whole for component in self.components)
         if not has_direction(self.components) and not is_plain:
             raise ValueError(

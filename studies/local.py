@@ -1,14 +1,15 @@
 """The size of the local tests, and how well the direction field is recovered.
 
-    python -m studies.local [part ...]
+    python -m studies.local [--samples N] [part ...]
 
-Each part writes ``results/local_<part>.csv``. The maps and processes are in ``studies/worlds.py``.
+Each part writes ``results/local_<part>.csv``, and goes on from the rows that it finds there: delete the file to
+start again. The maps and processes are in ``studies/worlds.py``.
 """
 
 import argparse
 import warnings
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -150,33 +151,33 @@ def recovery(pattern: str, samples: int, rivals: bool = True) -> dict:
     return {"pattern": pattern, "samples": samples} | measured(measure, pattern, samples).mean().to_dict()
 
 
-def rows_of(part: str) -> Iterator[dict]:
-    """Run one part."""
-    if part == "size":
-        yield from (size(*cell, 150) for cell in product(MAPS, PROCESSES, ["directions"]))
-    elif part == "axes":
-        yield from (size(*cell, 60) for cell in product(MAPS, PROCESSES, ["axes"]))
-    elif part == "traps":
-        yield from (size("random points", "steep hill", kind, 100) for kind in HARMONICS)
-        rivers = product(["winding river"], ["lag model", "exponential field", "smooth field"], ["axes"])
-        yield from (size(*cell, 100) for cell in rivers)
-    elif part == "homogeneity":
-        faults = ["none", "variance in patches", "varying slope", "omitted field"]
-        cells = product(["random points", "Boston tracts"], faults, HARMONICS)
-        yield from (homogeneity(*cell, 100) for cell in cells)
-    else:
-        yield from (recovery(pattern, 15) for pattern in ("circling", "meandering"))
+FAULTS = ["none", "variance in patches", "varying slope", "omitted field"]
+TRAPS = [
+    *product(["random points"], ["steep hill"], HARMONICS),
+    *product(["winding river"], ["lag model", "exponential field", "smooth field"], ["axes"]),
+]
+# The measure of each part, its cells, and its samples in each.
+PARTS: dict[str, tuple[Callable, list, int]] = {
+    "recovery": (recovery, [("circling",), ("meandering",)], 6),
+    "homogeneity": (homogeneity, list(product(["random points", "Boston tracts"], FAULTS, HARMONICS)), 25),
+    "size": (size, list(product(MAPS, PROCESSES, ["directions"])), 40),
+    "traps": (size, TRAPS, 40),
+    "axes": (size, list(product(MAPS, PROCESSES, ["axes"])), 15),
+}
 
 
 def main() -> None:
     """Run the parts named on the command line, or all."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["size", "axes", "traps", "homogeneity", "recovery"])
-    for part in parser.parse_args().parts:
-        rows = []
-        for row in rows_of(part):
-            rows.append(row)
-            pd.DataFrame(rows).round(4).to_csv(RESULTS / f"local_{part}.csv", index=False)
+    parser.add_argument("parts", nargs="*", default=list(PARTS))
+    parser.add_argument("--samples", type=int, help="in each cell")
+    arguments = parser.parse_args()
+    for part in arguments.parts:
+        (measure, cells, samples), path = PARTS[part], RESULTS / f"local_{part}.csv"
+        rows = pd.read_csv(path).to_dict("records") if path.exists() else []
+        for cell in cells[len(rows) :]:
+            rows.append(measure(*cell, arguments.samples or samples))
+            pd.DataFrame(rows).round(4).to_csv(path, index=False)
 
 
 if __name__ == "__main__":

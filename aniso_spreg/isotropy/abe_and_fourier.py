@@ -32,6 +32,8 @@ from ..plotting.curves import plot_bootstrap
 from ..reporting.model_column import Isotropy, ModelColumn
 from ..reporting.summary import RULE, paragraphs
 from ..reporting.tabular import Tabular
+from ..runtime.glossary import ISOTROPY_TEST, MODEL, WEIGHTS
+from ..runtime.help_text import explains
 from ..weights.by_direction import fourier_components, sector_components
 from ..weights.component_set import ComponentSet
 from ..weights.network import Network, read_located_network
@@ -220,19 +222,11 @@ class _IsotropyTest(Tabular):
         ]
 
 
+@explains(ISOTROPY_TEST, WEIGHTS, MODEL)
 class Isotropy_ABE(_IsotropyTest):
-    """Test whether dependence is the same in ``q`` sectors (Arbia et al. 2015, eq. 10 and 11).
+    """The ABE test of whether dependence is the same in ``q`` sectors (Arbia et al. 2015, eq. 10 and 11).
 
     The result depends on ``start``, and a split can be blind to anisotropy: see :func:`abe_scan`.
-
-    Parameters
-    ----------
-    q, start, axial, balanced
-        As for :func:`sector_weights`.
-    y, x, w, coords, model, test, constant, row_sums, bootstrap, seed, n_jobs
-        As for :class:`Isotropy_Fourier`.
-    resample, slx_directional, method, missing, progress
-        Likewise.
     """
 
     _title = "ABE test of isotropy"
@@ -280,33 +274,11 @@ class Isotropy_ABE(_IsotropyTest):
         )
 
 
+@explains(ISOTROPY_TEST, WEIGHTS, MODEL)
 class Isotropy_Fourier(_IsotropyTest):
     """Test whether all harmonics of the direction function are zero (Arbia et al. 2015, eq. 16 and 17).
 
     The test is computed in the constructor. It does not depend on how the map is rotated.
-
-    Parameters
-    ----------
-    y, x, constant, row_sums, slx_directional, method, missing, progress
-        As for :class:`ML_Lag_Aniso`.
-    w, coords, harmonics, balanced
-        As for :func:`fourier_weights`.
-    model
-        "lag", "error", "durbin", "durbin_error", "sac", "sarma", "sma", "car", "mess", or "gm" for
-        two-stage least squares, whose classical test is a robust Wald test.
-    test
-        "block" is the one to publish: it keeps its size when the model is not exactly right, and its models are
-        balanced and have block standard errors. The classical forms are "lr" (the papers' likelihood ratio), "wald",
-        "lm" (score), and "robust" (a score test that allows for heteroskedasticity).
-    bootstrap
-        The number of replicates under the isotropic fit, for ``sim`` and ``p_sim``. Use it on small samples.
-    seed
-        A whole number, a NumPy ``Generator`` or ``SeedSequence``, or None. With None the bootstrap differs
-        from run to run, and the block test does not.
-    n_jobs
-        The number of joblib workers. It does not change the result.
-    resample
-        "residual"; "wild", which keeps each unit's variance; or "parametric", which draws normal errors.
 
     Examples
     --------

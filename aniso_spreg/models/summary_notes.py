@@ -15,6 +15,7 @@ from ..reporting.hypothesis import HypothesisTest
 from ..reporting.summary import paragraphs, table_of_tests
 from ..runtime.errors import ConvergenceWarning, IdentificationWarning, counted, listing, warn
 from ..weights.component_set import ComponentSet
+from .alarming_figures import coefficient_notes, radius_words
 from .arguments import Sample, ordering_notes, redundancy_notes
 from .fixed_effects import absorbed_notes, require_estimable_design, small_group_notes
 
@@ -39,7 +40,10 @@ _UNCHECKED = (
     "The block test cannot check this finding here. A classical test also rejects an isotropic model that is wrong "
     "in other ways."
 )
-SINGULAR = "The information matrix is singular: some parameters are not identified, and there are no standard errors."
+SINGULAR = (
+    "The information matrix is singular: some parameters are not identified, and there are no standard errors. "
+    "That is what nan means here. Use fewer components, or leave out regressors that nearly repeat others."
+)
 
 
 def warn_about(fit: Fit) -> None:
@@ -108,6 +112,8 @@ def weights_notes(components: ComponentSet, with_meanings: bool = True) -> list[
     notes = [
         f"{counted(int(np.count_nonzero(whole)), 'link')}, {scaling}; {'no islands' if linked.all() else islands}."
     ]
+    if not linked.all():
+        notes.append("An island has no neighbours. It stays in the sample, and depends on no other unit.")
     if not rows.kept.all():
         gone = rows.all_labels[~rows.kept]
         notes.append(f"Dropped {counted(len(gone), 'incomplete row')} (ids {listing(gone)}).")
@@ -142,12 +148,12 @@ def dependence_notes(fit: Fit, is_supported: bool) -> list[str]:
                 if finding
                 else f"This fit singles out no direction{where}."
             )
+        theta = fit.theta[process.span(term)]
         if len(fit.y) <= EXACT_UP_TO:
-            (radius,) = extreme_eigenvalues(
-                term.components.links, term.components.at(fit.theta[process.span(term)]), ("LM",)
-            )
-            notes.append(f"Spectral radius of B{where}: {radius:.4f}.")
-    return notes
+            (radius,) = extreme_eigenvalues(term.components.links, term.components.at(theta), ("LM",))
+            notes.append(f"Spectral radius of B{where}: {radius:.4f}. {radius_words(term, theta, radius)}")
+        notes += coefficient_notes(term, theta)
+    return list(dict.fromkeys(notes))
 
 
 def isotropy_lines(comparison: Comparison, form: str) -> list[str]:

@@ -19,7 +19,7 @@ def test_every_code_block_runs_and_every_link_leads_somewhere(page, tmp_path, mo
     monkeypatch.chdir(tmp_path)
     text, scope = page.read_text(encoding="utf-8"), {}
     for language, code in re.findall(r"^```(.*?)\n(.*?)^```$", text, re.MULTILINE | re.DOTALL):
-        assert language in ("python", "{toctree}") or (language, page.name) == ("sh", "README.md")
+        assert language in ("python", "text", "{toctree}") or (language, page.name) == ("sh", "README.md")
         if language == "python":
             exec(compile(code, str(page), "exec"), scope)
     plt.close("all")

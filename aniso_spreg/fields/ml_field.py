@@ -328,7 +328,7 @@ class ML_Field_Aniso(KrigedRegression):
             lower, upper = self.intervals(robust="block").loc["angle", ["lower", "upper"]]
             heading = Heading(angle=self.angle, lower=lower, upper=upper, axial=True)
         return Isotropy(
-            test=self._tests["block"].name,
+            test="block score test",
             reason="which keeps its size if the field is skewed or has outliers",
             p_value=self._tests["block"].p_value,
             headings={"": heading},

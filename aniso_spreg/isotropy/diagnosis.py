@@ -23,8 +23,10 @@ from ..models.fitted_model import Model
 from ..models.options import Options
 from ..models.registry import model_of
 from ..models.summary_notes import cautions, warn_about, weights_notes
+from ..models.table_column import BLOCK_REASON, BLOCK_TEST, model_column
 from ..plotting.direction import Pointer
 from ..reporting.hypothesis import HypothesisTest
+from ..reporting.model_column import Heading, Isotropy, ModelColumn
 from ..reporting.summary import RULE, paragraphs
 from ..reporting.tabular import Tabular
 from ..runtime.errors import listing
@@ -130,7 +132,8 @@ class Diagnosis(Tabular):
         coords
             The locations, if they are not the geometry of ``frame``.
         **options
-            ``model``, ``level``, ``seed`` and ``missing``, as for the class.
+            The keywords of the class, such as ``model="error"`` for dependence in the errors, ``level=0.01`` for
+            a stricter verdict, or ``missing="drop"``.
         """
         coords = frame if coords is None else coords
         left_out = dropped_by_coords(frame, coords, options.get("missing"))
@@ -264,6 +267,27 @@ class Diagnosis(Tabular):
 
     def _footnotes(self) -> list[str]:
         return paragraphs([" ".join(self._answer), *self._limits()], indent="")
+
+    def _table_column(self) -> ModelColumn:
+        return model_column(self.model)
+
+    def _table_isotropy(self) -> Isotropy:
+        if not self._tests:
+            return Isotropy(notes=self._limits())
+        found = self.direction
+        heading = found and Heading(found.angle, found.lower, found.upper, axial=found.axial)
+        reason = BLOCK_REASON if self._field is None else "combined with that of a field's axis"
+        return Isotropy(
+            test=BLOCK_TEST,
+            reason=reason,
+            p_value=self.p_value,
+            headings={"": heading},
+            level=self._level,
+            notes=self._limits(),
+        )
+
+    def _table_impacts(self) -> pd.DataFrame:
+        return self.model.impacts()
 
     def _test_axis_by_field(self) -> tuple[FieldAxis | None, str]:
         """Test with a field what the weights cannot, or say why that fails too."""

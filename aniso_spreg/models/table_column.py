@@ -146,8 +146,8 @@ def model_isotropy(model: Any, comparison: Comparison | None = None) -> Isotropy
         test = comparison.test("block")
     except ValueError as problem:
         return Isotropy(notes=[f"There is no block test, so no direction is shown. {problem}"])
-    if not comparison.block.converged:
-        return Isotropy(notes=["The block test's own fit did not converge, so no direction is shown."])
+    if cautions := list(comparison.block.cautions):
+        return Isotropy(notes=["The block test is not reliable here, so it is not shown.", *cautions])
     null, notes = comparison.nesting.block_test.null, []
     if null.untested:
         notes.append(

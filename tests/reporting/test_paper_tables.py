@@ -187,3 +187,13 @@ def test_very_small_and_large_numbers_stay_readable(world):
 def test_bad_options_are_explained(world, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         asp.compare(world.model, **options)
+
+
+def test_a_diagnosis_and_a_field_give_their_own_verdicts(world):
+    wheat = asp.datasets.wheat()
+    found = asp.Diagnosis(world.y, world.x, world.w, world.xy)
+    field = asp.ML_Field_Aniso(wheat["yield"], None, wheat)
+    comparison = asp.compare({"diagnosis": found, "field": field})
+    assert comparison.isotropy["p_value"].tolist() == [found.p_value, field.isotropy_test("block").p_value]
+    assert comparison.isotropy["angle"].tolist() == [found.direction.angle, field.angle]
+    assert rows(comparison).loc[DIRECTION, "field"].startswith("91 (N-S)")

@@ -312,12 +312,17 @@ class ML_Field_Aniso(KrigedRegression):
             facts[name.replace("_", " ").capitalize()] = (
                 f"{getattr(self, name):.4g} ({self._errors[name]:.3g})"
             )
+        notes = [caution.partition(". ")[0] + "." for caution in self._cautions]
+        # The other models of a table do not count their variance.
+        has_variance = not self._errors.index.intersection(["nugget", "partial_sill"]).empty
+        if has_variance:
+            notes.append("As for other models, AIC and BIC here do not count the overall variance.")
         return replace(
             column,
-            parameters=self._parameter_count,
+            parameters=self._parameter_count - int(has_variance),
             likelihood_of=f"the residuals from {', '.join(self.name_x)} (REML)" if self.reml else "",
             facts=facts,
-            notes=[caution.partition(". ")[0] + "." for caution in self._cautions],
+            notes=notes,
         )
 
     def _table_isotropy(self) -> Isotropy | None:

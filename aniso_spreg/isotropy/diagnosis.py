@@ -275,7 +275,7 @@ class Diagnosis(Tabular):
         if not self._tests:
             return Isotropy(notes=self._limits())
         found = self.direction
-        heading = found and Heading(found.angle, found.lower, found.upper, axial=found.axial)
+        heading = None if found is None else Heading(found.angle, found.lower, found.upper, axial=found.axial)
         reason = BLOCK_REASON if self._field is None else "combined with that of a field's axis"
         return Isotropy(
             test=BLOCK_TEST,

@@ -242,8 +242,8 @@ class Local_Anisotropy(Tabular):
         return replace(column, folded=column.folded | trends)
 
     def _table_isotropy(self) -> Isotropy:
-        if not self._anywhere.outcome.converged:
-            return Isotropy(notes=[words.NOT_CONVERGED])
+        if unreliable := list(self._anywhere.outcome.cautions):
+            return Isotropy(notes=unreliable)
         notes = ["The test looks for a direction anywhere on the map, so no single one is shown."]
         if self._untested:
             notes.append(words.UNTESTED)

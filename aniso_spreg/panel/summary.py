@@ -137,8 +137,8 @@ def _dependence_notes(model: Any, block: HypothesisTest | None) -> list[str]:
         notes.append(
             f"At most {model._persistence:.4f} of a shock lasts from one period to the next, in the long run."
         )
-    term = fit.design.like.with_components(fit.design.layout.single.components)
-    return notes + coefficient_notes(term, fit.theta)
+    spatial = fit.design.like.with_components(fit.design.layout.single.components)
+    return notes + coefficient_notes(spatial, fit.theta)
 
 
 def _method_notes(model: Any) -> list[str]:

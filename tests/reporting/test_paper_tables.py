@@ -197,3 +197,5 @@ def test_a_diagnosis_and_a_field_give_their_own_verdicts(world):
     assert comparison.isotropy["p_value"].tolist() == [found.p_value, field.isotropy_test("block").p_value]
     assert comparison.isotropy["angle"].tolist() == [found.direction.angle, field.angle]
     assert rows(comparison).loc[DIRECTION, "field"].startswith("91 (N-S)")
+    # A constant, the nugget's share, the range, the angle and the ratio; as elsewhere, not the variance.
+    assert comparison.statistics.loc["field", "AIC"] == pytest.approx(2 * 5 - 2 * field.logll)

@@ -101,7 +101,7 @@ def rates(field, replicates, seed):
         return pd.DataFrame([one_fit(field, random) for _ in range(replicates)]).mean().to_dict()
 
 
-def tests(replicates=400):
+def tests(replicates=300):
     """Yield size, power and coverage at 300 points."""
     for seed, (name, (field, share)) in enumerate(FIELDS.items()):
         count = round(share * replicates)
@@ -129,7 +129,7 @@ def axis(replicates=150):
         }
 
 
-def egls(replicates=150):
+def egls(replicates=100):
     """Yield how often the default EGLS interval covers the constant, with and without a warning."""
     random, rows = np.random.default_rng(0), []
     for _ in range(replicates):
@@ -143,7 +143,7 @@ def egls(replicates=150):
         yield {"warned": warned, "replicates": len(group), "covered": group["covered"].mean()}
 
 
-def approximation(replicates=2):
+def approximation(replicates=1):
     """Yield the greatest gap, in standard errors, between the default fit of 3,000 points and the exact one."""
     random = np.random.default_rng(0)
     for nugget in (0.1, 0.5):

@@ -64,7 +64,7 @@ TESTS = [
     (Scenario(ratio=3), 0.2),
     (Scenario(ratio=3, angle=0, directions=2), 0.2),
     (Scenario(ratio=3, angle=45, directions=2), 0.2),
-    (Scenario(smooth=True), 1),
+    (Scenario(smooth=True), 0.3),
 ]
 FITS = [
     Scenario(),
@@ -119,7 +119,7 @@ def study_fits(replicates):
     """Write the accuracy of the geometric fit."""
     rows = [
         asdict(scenario) | {"replicates": replicates} | fit_summary(scenario, replicates, seed)
-        for seed, scenario in enumerate(FITS, start=len(TESTS))
+        for seed, scenario in enumerate(FITS, start=8)
     ]
     save(rows, "variogram_geometric.csv")
 

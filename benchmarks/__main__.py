@@ -5,7 +5,7 @@ import os
 import platform
 from importlib.metadata import version
 
-from . import cliffs, fits, variogram
+from . import cliffs, fields, fits, variogram
 
 PARTS = {
     "peers": fits.peers,
@@ -15,6 +15,7 @@ PARTS = {
     "growth": cliffs.growth,
     "start-up": fits.start_up,
     "variogram": variogram.main,
+    "fields": fields.main,
 }
 
 if __name__ == "__main__":

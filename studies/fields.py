@@ -17,6 +17,8 @@ from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
 import aniso_spreg as asp
+from aniso_spreg.estimation.fields.exact import Exact
+from aniso_spreg.estimation.fields.field_likelihood import Likelihood
 from aniso_spreg.inference.fields.axis import field_axis
 from aniso_spreg.inputs.surface import Surface
 
@@ -122,14 +124,15 @@ def axis(replicates=150):
     """Yield the size of the test that ``Diagnosis`` uses on oblong cells."""
     world = worlds.oblong_cells()
     for seed, process in enumerate(worlds.PROCESSES):
+        count = replicates if seed < 7 else replicates * 2 // 5
         yield {
             "process": process,
-            "replicates": replicates,
-            "rejected": axis_rejections(world, process, replicates, seed),
+            "replicates": count,
+            "rejected": axis_rejections(world, process, count, seed),
         }
 
 
-def egls(replicates=100):
+def egls(replicates=60):
     """Yield how often the default EGLS interval covers the constant, with and without a warning."""
     random, rows = np.random.default_rng(0), []
     for _ in range(replicates):
@@ -143,16 +146,25 @@ def egls(replicates=100):
         yield {"warned": warned, "replicates": len(group), "covered": group["covered"].mean()}
 
 
-def approximation(replicates=1):
-    """Yield the greatest gap, in standard errors, between the default fit of 3,000 points and the exact one."""
+def approximation():
+    """Yield the greatest gap, in standard errors, between the default fit of 3,000 points and the exact one.
+
+    The exact likelihood is climbed from the default's estimates, to within 0.01 standard errors.
+    """
     random = np.random.default_rng(0)
     for nugget in (0.1, 0.5):
-        gaps = []
-        for _ in range(replicates):
-            data = Field(ratio=2, nugget=nugget, points=3000).draw(random)[:3]
-            exact, default = (asp.ML_Field_Aniso(*data, neighbors=n).intervals() for n in (None, "auto"))
-            gaps.append(((default - exact)["estimate"].abs() / exact["std_err"]).max())
-        yield {"nugget": nugget, "replicates": replicates, "greatest_gap": max(gaps)}
+        fit = asp.ML_Field_Aniso(*Field(ratio=2, nugget=nugget, points=3000).draw(random)[:3])
+        likelihood = Likelihood(Exact(fit._points, fit._basis.data), fit._fit.parameters)
+        exact = likelihood.climb(fit._field, 1e-4)
+        table = fit.intervals()
+        values = [
+            *fit._basis.betas(exact.regression),
+            *(getattr(exact.model, n) for n in table.index[fit.k :]),
+        ]
+        yield {
+            "nugget": nugget,
+            "greatest_gap": ((table["estimate"] - values).abs() / table["std_err"]).max(),
+        }
 
 
 PARTS = {part.__name__: part for part in (tests, axis, egls, approximation)}

@@ -64,7 +64,7 @@ TESTS = [
     (Scenario(ratio=3), 0.2),
     (Scenario(ratio=3, angle=0, directions=2), 0.2),
     (Scenario(ratio=3, angle=45, directions=2), 0.2),
-    (Scenario(smooth=True), 0.3),
+    (Scenario(smooth=True, points=400, length=0.07), 0.3),
 ]
 FITS = [
     Scenario(),

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import linalg
-from scipy.spatial import KDTree
 
 from ..runtime.jit import kernel
 from ..runtime.memory import require_memory
 from ..runtime.random_columns import in_blocks
 from ..runtime.threads import in_threads, serial_blas
+from .ordering import earlier_neighbours
 
 # Maps vectors between points, with their coordinates on the first axis, to covariances.
 Covariance = Callable[[np.ndarray], np.ndarray]
@@ -57,7 +57,9 @@ class GaussianField:
         with serial_blas():
             matrix = covariance_matrix(points[: self._exact], covariance, inner)
             self._factor = linalg.cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
-            self._neighbours = _forerunners(points, self._exact)
+            self._neighbours = earlier_neighbours(points, np.arange(len(points)), _NEIGHBOURS, self._exact)[
+                self._exact :
+            ]
             self._weights = _conditionals(points, self._neighbours, covariance, inner)
 
     def draws(self, count: int) -> Iterator[np.ndarray]:
@@ -79,23 +81,6 @@ class GaussianField:
             for column in fields.T:
                 column[np.argsort(column)] = ascending
             yield fields
-
-
-def _forerunners(points: np.ndarray, start: int) -> np.ndarray:
-    """Return, for each point from ``start`` on, near ones that come before it."""
-    found = [np.empty((0, _NEIGHBOURS), dtype=np.int64)]
-    while start < len(points):
-        stop = min(start + start // 4, len(points))
-        tree = KDTree(points[:stop])
-        for at in range(start, stop, 2**14):
-            own = np.arange(at, min(at + 2**14, stop))[:, None]
-            near = tree.query(points[own[:, 0]], 2 * _NEIGHBOURS)[1]
-            usable = near < own
-            # Some four in five of these come earlier. Where too few do, arbitrary earlier points fill in.
-            chosen = np.take_along_axis(near, np.argsort(~usable, kind="stable")[:, :_NEIGHBOURS], 1)
-            found.append(np.where(chosen < own, chosen, own - 1 - np.arange(_NEIGHBOURS)))
-        start = stop
-    return np.concatenate(found)
 
 
 def _conditionals(

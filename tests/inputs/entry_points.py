@@ -104,6 +104,11 @@ def _egls(a, **options):
         return asp.EGLS_Aniso(a.y, a.x, a.coords, **options)
 
 
+def _field(a, **options):
+    with ignoring(asp.IdentificationWarning):
+        return asp.ML_Field_Aniso(a.y, a.x, a.coords, **options)
+
+
 def _levels(coords):
     """A positive variable that rises to the east, with the labels of the coordinates if they have any."""
     if isinstance(coords, gpd.GeoSeries | gpd.GeoDataFrame):
@@ -214,6 +219,7 @@ ENTRIES = [
         lambda c: c.table["I"],
     ),
     Entry("EGLS_Aniso", "y x coords regression drop", lambda a, **o: _egls(a, **o), _z),
+    Entry("ML_Field_Aniso", "y x coords regression drop", _field, _z),
 ]
 
 

@@ -160,7 +160,7 @@ class PaperTable:
     def _html_row(self, line: _Line) -> str:
         label = html.escape(line.label)
         if not line.cells:
-            label = f"<i>{label}</i>"
+            label = f"<em>{label}</em>"
         elif line.is_indented and label:
             label = f"&emsp;{label}"
         cells = [_html_cell("td", label, "left")]

@@ -56,8 +56,9 @@ def wide() -> None:
 
     p = problem("Delaunay", 100_000)
     one_fit = timed(lambda: asp.ML_Lag_Aniso(p.y, p.x, asp.fourier_weights(p.w, p.xy)).std_err)[1]
-    diagnosis = timed(lambda: asp.Diagnosis(p.y, p.x, p.w, p.xy).summary, 2)[1]
-    rows.append(_row("Diagnosis and its summary, 100,000 rows", diagnosis, "one fit", one_fit))
+    for part in ("verdict", "summary"):
+        diagnosis = timed(lambda part=part: getattr(asp.Diagnosis(p.y, p.x, p.w, p.xy), part), 2)[1]
+        rows.append(_row(f"Diagnosis to its {part}, 100,000 rows", diagnosis, "one fit", one_fit))
     show("Wide models", rows)
 
 

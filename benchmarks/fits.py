@@ -36,6 +36,7 @@ tracts = asp.datasets.boston()
 y = np.log(tracts["CMEDV"])
 test = asp.Isotropy_Fourier(y, tracts[["CRIM", "RM", "LSTAT"]], asp.delaunay_knn(tracts), tracts)
 print(test.summary, asp.directional_variogram(test.restricted, tracts).table)
+print(asp.Diagnosis(y, tracts[["CRIM", "RM", "LSTAT"]], coords=tracts).summary)
 """
 
 
@@ -171,6 +172,6 @@ def start_up() -> None:
         empty, filled = (timed(partial(process, FIRST_SESSION, cache), repeats)[1] for repeats in (1, 5))
     cases = {"import libpysal": base, "empty cache": empty, "filled cache": filled}
     show(
-        "A Fourier test with its summary, and a variogram, on Boston",
+        "A Fourier test and a Diagnosis with their summaries, and a variogram, on Boston",
         [{"case": c, "seconds": s, "times the import": s / base} for c, s in cases.items()],
     )

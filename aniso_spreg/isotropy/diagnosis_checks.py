@@ -1,11 +1,9 @@
 """Why a classical test of isotropy may mislead on these data: variances, leftover dependence, or a few units."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy import sparse, special, stats
 
 from ..estimation.design_matrix import Design
@@ -15,7 +13,6 @@ from ..inference.nesting import Comparison, Nesting
 from ..inputs.regressors import require_estimable
 from ..reporting.hypothesis import HypothesisTest, chi_squared_test
 from ..weights.component_set import ComponentSet
-from ..weights.network import to_libpysal
 
 _MOST_CULPRITS = 3
 _REFITS, _REFITS_UP_TO = 20, 2_000
@@ -50,15 +47,15 @@ class Checks:
         fit = self._fit
         innovations, components = fit.state().whitened(fit.errors)[:, 0], fit.process.components
         assert components.base is not None
-        links, ids = components.links.matrix(np.abs(components.base)), pd.RangeIndex(len(innovations))
-        sizes, neighbours = stats.rankdata(np.abs(innovations)), to_libpysal(links, ids)
+        links = components.links.matrix(np.abs(components.base))
+        sizes = stats.rankdata(np.abs(innovations))
         checks = [
             Check(
-                _moran("Unequal variances, in patches", sizes, neighbours),
+                _moran("Unequal variances, in patches", sizes, links),
                 "the variances differ from place to place",
             ),
             Check(
-                _moran("Dependence left, between neighbours", innovations, neighbours),
+                _moran("Dependence left, between neighbours", innovations, links),
                 "dependence is left in the residuals",
             ),
         ]
@@ -67,7 +64,7 @@ class Checks:
                 0, Check(_against_regressors(sizes, fit.design.basis), "the variances differ with x")
             )
         if (second := _second_neighbours(links)) is not None:
-            test = _moran("Dependence left, two links apart", innovations, to_libpysal(second, ids))
+            test = _moran("Dependence left, two links apart", innovations, second)
             checks.append(Check(test, "dependence is left in the residuals"))
         return checks
 
@@ -137,16 +134,24 @@ class Checks:
             return None
 
 
-def _moran(name: str, values: np.ndarray, w: object) -> HypothesisTest:
-    """Return esda's Moran's I, with its two-sided p value under randomisation."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # esda's imports warn of its own optional parts.
-        from esda import Moran
+def _moran(name: str, values: np.ndarray, w: sparse.csr_array) -> HypothesisTest:
+    """Return Moran's I, with its two-sided p value under randomisation (Cliff and Ord's moments).
 
-    moran = Moran(values, w, transformation="o", permutations=0)
-    p_value = float(2 * special.ndtr(-abs(moran.z_rand)))
+    It equals esda's, which needs a libpysal ``W``, and takes longer than a whole fit on a large map.
+    """
+    n, z = float(len(values)), values - values.mean()
+    s0 = w.sum()
+    s1 = (w + w.T).power(2).sum() / 2
+    s2 = np.sum((w.sum(axis=0) + w.sum(axis=1)) ** 2)
+    statistic = n / s0 * (z @ (w @ z)) / (z @ z)
+    kurtosis = n * np.sum(z**4) / (z @ z) ** 2
+    plain = n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2)
+    by_kurtosis = kurtosis * ((n * n - n) * s1 - 2 * n * s2 + 6 * s0**2)
+    mean = -1 / (n - 1)
+    variance = (plain - by_kurtosis) / ((n - 1) * (n - 2) * (n - 3) * s0**2) - mean**2
+    p_value = float(2 * special.ndtr(-abs(statistic - mean) / np.sqrt(variance))) if variance > 0 else np.nan
     return HypothesisTest(
-        name=name, null="no autocorrelation", statistic=float(moran.I), df=1, p_value=p_value
+        name=name, null="no autocorrelation", statistic=float(statistic), df=1, p_value=p_value
     )
 
 

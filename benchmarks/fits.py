@@ -4,6 +4,7 @@ Each figure comes from a process of its own, whose peak memory includes the libr
 from a libpysal ``W`` and coordinates to ``std_err``, with the kernels compiled. The best of a few runs counts.
 """
 
+import compileall
 import contextlib
 import io
 import os
@@ -167,9 +168,12 @@ def start_up() -> None:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
         subprocess.run([sys.executable, "-c", code], env=environment, check=True, capture_output=True)
 
-    with tempfile.TemporaryDirectory() as cache:
-        base = timed(partial(process, "import libpysal", cache), 5)[1]
-        empty, filled = (timed(partial(process, FIRST_SESSION, cache), repeats)[1] for repeats in (1, 5))
+    compileall.compile_dir(Path(asp.__file__).parent, quiet=1)  # as pip does when it installs
+    with tempfile.TemporaryDirectory() as folder:
+        caches = [str(Path(folder, name)) for name in "abc"]
+        base = timed(partial(process, "import libpysal", caches[0]))[1]
+        empty = min(timed(partial(process, FIRST_SESSION, cache), 1)[1] for cache in caches)
+        filled = timed(partial(process, FIRST_SESSION, caches[0]))[1]
     cases = {"import libpysal": base, "empty cache": empty, "filled cache": filled}
     show(
         "A Fourier test and a Diagnosis with their summaries, and a variogram, on Boston",

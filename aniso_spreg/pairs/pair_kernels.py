@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from ..runtime.jit import kernel
+from ..runtime.jit import inner_kernel, kernel
 
 # Neighbouring pairs mostly share a slot. Spreading them over copies of the table lets their sums overlap.
 LANES = 4
@@ -93,6 +93,11 @@ def tally(
         _add_to_cell(table, slot[k] * LANES + (k & (LANES - 1)), distance[k], change[k])  # type: ignore[call-arg]
 
 
+# These copies have no wrapper for Python, so a first variogram waits less for the compiler.
+_label = inner_kernel(getattr(label, "py_func", label))
+_tally = inner_kernel(getattr(tally, "py_func", tally))
+
+
 @kernel
 def tally_runs(
     runs: np.ndarray,
@@ -109,8 +114,7 @@ def tally_runs(
 ) -> None:
     """Label and tally runs of planar pairs, through buffers small enough to stay in the fastest cache."""
     east, north, change, distance = scratch[0], scratch[1], scratch[2], scratch[3]
-    # A plain 0 would be typed as a literal, and the two kernels below would be compiled twice.
-    filled: Any = np.int64(0)
+    filled = 0
     for run in range(len(runs)):
         i, start, stop = runs[run, 0], runs[run, 1], runs[run, 2]
         x_i, y_i, value = x[i], y[i], values[i]
@@ -125,8 +129,8 @@ def tally_runs(
             start += count
             filled += count
             if count == room or run == len(runs) - 1:
-                label(east, north, filled, bounds, guide, cones, distance, slot)
-                tally(slot, distance, change, filled, robust, table)
+                _label(east, north, filled, bounds, guide, cones, distance, slot)
+                _tally(slot, distance, change, filled, robust, table)
                 filled = 0
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..runtime.errors import counted, listing
+from ..runtime.errors import AlignmentError, counted, listing
 
 _SHORTEST_MONTH = pd.Timedelta(days=27)
 _REMEDY = (
@@ -26,11 +26,14 @@ class Periods:
         The same as numbers or dates, where they can be read as such.
     are_labelled
         False for the periods of an array, which were numbered here.
+    may_be_rows
+        Whether they may in truth be the row numbers of a long frame. They then match only as many others.
     """
 
     labels: pd.Index
     keys: pd.Index
     are_labelled: bool = True
+    may_be_rows: bool = False
 
     @classmethod
     def read(cls, labels: pd.Index, argument: str) -> "Periods":
@@ -45,7 +48,7 @@ class Periods:
     @classmethod
     def numbered(cls, count: int) -> "Periods":
         """Return the periods of data that have no labels."""
-        return cls(pd.RangeIndex(count), pd.RangeIndex(count), are_labelled=False)
+        return cls(pd.RangeIndex(count), pd.RangeIndex(count), are_labelled=False, may_be_rows=True)
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -61,7 +64,13 @@ class Periods:
 
     def positions_of(self, other: "Periods") -> np.ndarray:
         """Return the place here of each of the other's periods, or -1. Unlabelled periods go by position."""
-        if len(self) == len(other) and not (self.are_labelled and other.are_labelled):
+        if len(self) != len(other) and (self.may_be_rows or other.may_be_rows):
+            raise AlignmentError(
+                f"One argument has {len(self):,} periods and another {len(other):,}, and one of them does not say "
+                "which they are. Index the data and the wind by (unit, time), as with frame.set_index(['station', "
+                "'time']), or by an index named 'time'."
+            )
+        if not (self.are_labelled and other.are_labelled):
             return np.arange(len(self))
         if self.keys.dtype == other.keys.dtype:
             return self.keys.get_indexer(other.keys)

@@ -118,4 +118,6 @@ def _laid_out(table: Table, rows: Rows, argument: str) -> Grid | np.ndarray:
         return align(rows, {argument: known}, None, gaps_allowed=(argument,)).values[argument][:, 0]
     require_unique(labels, f"{argument}, which is read as indexed by time,")
     periods = Periods.numbered(length) if table.labels is None else Periods.read(labels, argument)
+    if labels.name is None and labels.dtype.kind in "iu":
+        periods = replace(periods, may_be_rows=True)
     return Grid(rows, periods, table.values[labels.get_indexer(periods.labels), :, None])

@@ -77,9 +77,16 @@ class ChangingComponents(Tabular):
         period
             One of ``periods``.
         """
-        return Components._of(
-            self._periods.during(Periods.read(pd.Index([period]), "period")).in_period(0).pruned()
+        periods = self._periods.periods
+        assert periods is not None
+        (position,) = Periods(periods.labels, periods.keys).positions_of(
+            Periods.read(pd.Index([period]), "period")
         )
+        if position < 0:
+            raise KeyError(
+                f"There is no period {period!r}. The periods are {listing(self.periods.astype(str))}."
+            )
+        return Components._of(self._periods.in_period(position).pruned())
 
     def to_frame(self) -> pd.DataFrame:
         """Return each component's meaning, its number of links and the range of its weights, over all periods."""

@@ -106,6 +106,16 @@ def test_the_forms_of_a_test_agree_in_a_large_sample():
     assert fit.isotropy_test("wald").df == fit.isotropy_test("block").df == 4
 
 
+@pytest.mark.parametrize("estimator", [asp.ML_LagFE_Aniso, asp.ML_ErrorFE_Aniso])
+def test_every_form_can_restrict_all_coefficients(estimator):
+    data = example(units=40)
+    fit = estimator(data.frame["y"], None, data.w, time_effects=True)
+    squares, freedom = np.sum(fit.y**2), 39 * 7
+    independent = -freedom / 2 * (np.log(2 * np.pi * squares / freedom) + 1)
+    assert fit.test("no_dependence", "lr").statistic == pytest.approx(2 * (fit.logll - independent))
+    assert fit.test("no_dependence", "block").df == 3
+
+
 def test_row_scores_have_a_mean_of_zero_whatever_the_variances():
     """The scores are quadratic in the innovations, so their mean is a sum over one innovation at a time."""
     data, spreads = example(units=8, periods=3), np.linspace(0.3, 3, 8)

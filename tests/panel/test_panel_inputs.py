@@ -75,6 +75,7 @@ def test_layouts_and_swapped_levels(expected):
         assert_same(asp.ML_LagFE_Aniso(y, x, W, dynamic=True), expected)
     assert_same(fit(frame(), index=("time", "unit")), expected)
     assert_same(fit(data, index=None), expected)
+    assert_same(fit(frame().reindex(range(UNITS * PERIODS + 2))), expected)  # with empty rows
     pd.testing.assert_frame_equal(data, before)
 
 
@@ -140,6 +141,8 @@ FAULTS = {
     "Check that x holds no lag of y": lambda d: fit(d.assign(last=d["y"].shift(fill_value=0)), "y ~ last"),
     "y does not change within units": lambda d: fit(d.assign(y=d.index // PERIODS)),
     "perfect fit": lambda d: fit(d.assign(x=d["y"])),
+    "y has no rows": lambda d: asp.ML_LagFE_Aniso(d.set_index(["unit", "time"])["y"][:0], None, W),
+    "pass sep=';'": lambda d: fit(pd.DataFrame({"unit;time;y;x": ["s0;0;1;2"]})),
     "y has one period": lambda d: fit(d[d["time"] == 0]),
     "too few rows": lambda d: fit(d[d["time"] < 2]),
     "index must name": lambda d: fit(d, index=None),

@@ -104,6 +104,13 @@ def test_changing_weights_need_a_panel_with_their_periods():
         asp.ML_LagFE_Aniso(long(SPEED).rename(lambda day: day + pd.Timedelta(hours=1), level=1), None, wind)
 
 
+@pytest.mark.parametrize("column", [SOURCE.ravel(), pd.Series(SOURCE.ravel()), pd.Series(SOURCE.ravel())[2:]])
+def test_a_long_column_without_its_index_is_not_taken_for_a_series_in_time(column):
+    y = pd.DataFrame(SPEED, NAMES, [2, 3, 4, 5]).stack(future_stack=True)
+    with pytest.raises(asp.AlignmentError, match="does not say which they are"):
+        asp.ML_LagFE_Aniso(y, None, asp.wind_weights(W, PLACES, column))
+
+
 def test_the_users_own_changing_weights_and_joined_ones():
     data = example(weights="wind", dynamic=True, gaps=0.05)
     w, xy = delaunay(20)

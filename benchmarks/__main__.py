@@ -5,7 +5,7 @@ import os
 import platform
 from importlib.metadata import version
 
-from . import cliffs, fields, fits, variogram
+from . import cliffs, fields, fits, panels, variogram
 
 PARTS = {
     "peers": fits.peers,
@@ -13,6 +13,8 @@ PARTS = {
     "five-million": fits.five_million,
     "wide": cliffs.wide,
     "growth": cliffs.growth,
+    "panels": panels.peers,
+    "large-panels": panels.large,
     "start-up": fits.start_up,
     "variogram": variogram.main,
     "fields": fields.main,

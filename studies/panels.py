@@ -205,14 +205,16 @@ def main() -> None:
     if "coverage" in arguments.parts:
         tables = {}
         for case in COVERAGE:
-            tables[case] = coverage(case, arguments.runs * (4 if case == "unit effects" else 1))
+            tables[case] = coverage(
+                case, arguments.runs * (3 if case in ("unit effects", "uncorrected") else 1)
+            )
             pd.concat(tables, names=["case"]).round(4).to_csv(RESULTS / "panel_coverage.csv")
     if "beijing" in arguments.parts:
         beijing().round(4).to_csv(RESULTS / "panel_beijing.csv")
     if "size" in arguments.parts:
         rows = {}
         for cell in CELLS:
-            rows[cell] = rejections(*cell, round(arguments.runs * MORE_RUNS.get(cell[1:], 1.5)))
+            rows[cell] = rejections(*cell, arguments.runs * MORE_RUNS.get(cell[1:], 1))
             table = pd.DataFrame.from_dict(rows, "index").rename_axis(["shape", "model", "faults"])
             table.round(4).to_csv(RESULTS / "panel_size.csv")
 

@@ -229,7 +229,7 @@ def _indexed_grid(table: Table, rows: Rows, argument: str) -> Grid:
             f"{argument} has {counted(int(unlabelled.sum()), 'row')} without a unit or a period (rows "
             f"{listing(np.flatnonzero(unlabelled))}, counted from 0). Remove them."
         )
-    if _is_swapped(*index.levels, rows):
+    if _is_swapped(index.levels[0], index.levels[1], rows):
         index = index.swaplevel()
     rows, place = _unit_positions(index, rows, argument)
     periods = Periods.read(index.levels[1], argument)

@@ -13,7 +13,13 @@ from ..weights.by_place import LocalComponent
 from ..weights.component_set import ComponentSet
 from ..weights.description import Component
 from ..weights.direction_shapes import EAST, Wave
+from .instrumented_field import instrumented
 
+OVERSHOT = (
+    "The likelihood makes the one-way pull far stronger than the regressors bear out, as it does when y is smoother "
+    "than the model allows. The direction field therefore comes from instrumental variables. Do not interpret the "
+    "model's own theta or impacts."
+)
 _DRAWS = 2000
 _WITNESSES = 400  # units at which the largest statistic of the map is sought
 
@@ -77,6 +83,24 @@ class DirectionField:
         self._theta = -fit.theta[span] if self.term.kind is Exponential else fit.theta[span]
         self._presence, self._mixtures = loadings(self.components, self.order)
         self._is_reliable = fit.converged and not set(fit.ambiguous_signs) & set(fit.process.names[span])
+        self.is_instrumented = False
+        if self.order % 2:
+            self._check_by_instruments()
+
+    def _check_by_instruments(self) -> None:
+        """Take the instrumented estimate if the pull turns negative somewhere, and it clearly confirms under half."""
+        own, components = (self._presence * self._theta) @ self._mixtures, self.components
+        level = sum(
+            value for value, component in zip(self._theta, components, strict=True) if component.is_whole
+        )
+        if np.hypot(*own.T).max() <= abs(level) or (found := instrumented(self._fit, self.term)) is None:
+            return
+        other = (self._presence * found[0]) @ self._mixtures
+        gradient = np.sum(self._presence.T @ own * self._mixtures, axis=1)
+        shortfall, error = np.vdot(own, own - other), np.sqrt(gradient @ found[1] @ gradient)
+        if shortfall > max(np.vdot(own, own) / 2, 2 * error):
+            self._theta, self._covariance = found
+            self.is_instrumented = True
 
     def frame(self, labels: pd.Index, size: float, is_supported: bool) -> pd.DataFrame:
         """Return the field. No unit is significant unless a test of the whole map ``is_supported``.
@@ -111,7 +135,7 @@ class DirectionField:
     def _p_values(self, parts: np.ndarray, covariances: np.ndarray) -> np.ndarray:
         """Test each unit by Hotelling's T squared, since a block variance rests only on the blocks near it."""
         statistics = _wald(parts[:, None], covariances)[:, 0]
-        if not self._fit.specification.block_errors:
+        if not self._fit.specification.block_errors and not self.is_instrumented:
             return special.chdtrc(2, statistics)
         presence = self._presence[:, self._mixtures.any(axis=1)]
         shares = presence.mean(axis=0) ** 2 / np.mean(

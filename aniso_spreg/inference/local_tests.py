@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from ..estimation.blocks import blocks_of
+from ..estimation.design_matrix import Design
 from ..estimation.filters import Term
 from ..estimation.fit import Fit, Specification
 from ..estimation.starts import Subspace
@@ -48,7 +49,7 @@ def field_evidence(fit: Fit, term: Term) -> tuple[float, bool]:
         outcome = BlockTest(fit.specification, within, design, ANYWHERE).run(fit.y)
     except ValueError:  # There are too few rows or locations, or the model has no block test.
         return np.nan, False
-    return outcome.test.p_value, outcome.converged and not outcome.is_confounded
+    return _deflated(outcome.test, design).p_value, not outcome.cautions and not outcome.is_confounded
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -97,7 +98,7 @@ def climb(finest: Specification, y: np.ndarray, scales: dict[int, ComponentSet],
         if not outcome.test.df:
             break
         if components is term.components:
-            tests[scale] = outcome.test
+            tests[scale] = _deflated(outcome.test, finest.design)
             continue
         rows = restrictions(components) @ components.values
         if not len(rows) or not (mixture := _projected(rows, block_test)).size:
@@ -110,8 +111,18 @@ def climb(finest: Specification, y: np.ndarray, scales: dict[int, ComponentSet],
             seed=finest.accuracy.seed,
             allowance=outcome.allowance @ mixture,
         )
-        tests[scale] = replace(test, sim=None)
+        tests[scale] = _deflated(test, finest.design)
     return Ladder(tests=tests, blocks=blocks.count, outcome=outcome, block_test=block_test)
+
+
+def _deflated(test: HypothesisTest, design: Design) -> HypothesisTest:
+    """Allow for the many regressors of the trend, which leave the residuals' spread too small by their share of n."""
+    if test.sim is None:
+        return test
+    rows, columns = design.basis.shape
+    statistic = test.statistic * (1 - columns / rows)
+    p_value = (1 + np.sum(test.sim >= statistic)) / (1 + len(test.sim))
+    return replace(test, statistic=statistic, p_value=float(p_value), sim=None)
 
 
 def _subspace(specification: Specification, term: Term, restrictions: np.ndarray) -> Subspace:

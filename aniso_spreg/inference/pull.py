@@ -5,12 +5,14 @@ holds ``1/2 + amplitude / (pi * level)`` of f. For m = 1 that half lies on one s
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from ..inputs.options import compass_word
+from ..plotting.direction import Pointer, plot_pointer
 from ..reporting.tabular import Tabular
 from ..weights.direction_shapes import Wave
 from .direction import DirectionFunction
@@ -56,6 +58,20 @@ class Direction(Tabular):
         return pd.DataFrame(
             [{"angle": self.angle, "lower": self.lower, "upper": self.upper, "axial": self.axial}]
         )
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the direction and its interval on a compass, and return the Axes."""
+        title = f"{self._caption()}\nDegrees counter-clockwise from east"
+        return plot_pointer(self._pointer, ax, origin="east", title=title)
+
+    @property
+    def _pointer(self) -> Pointer | None:
+        if self.spans_the_compass:
+            return None
+        period = 180 if self.axial else 360
+        lower = self.angle - (self.angle - self.lower) % period
+        upper = self.angle + (self.upper - self.angle) % period
+        return Pointer(self.angle, lower, upper, self.axial)
 
     def _caption(self) -> str:
         if self.spans_the_compass:

@@ -15,7 +15,7 @@ from ..inference.pull import Direction, Pull
 from ..inference.sign_flips import NAME
 from ..inputs.formula import Formula, read_formula
 from ..inputs.formula_rows import dropped_by_coords
-from ..inputs.options import read_number
+from ..inputs.options import read_count, read_number
 from ..models.arguments import read_variables, sample_of, specify_for
 from ..models.attributes import result
 from ..models.figures import Verdict, draw_fit
@@ -24,7 +24,8 @@ from ..models.options import Options
 from ..models.registry import model_of
 from ..models.summary_notes import cautions, warn_about, weights_notes
 from ..models.table_column import BLOCK_REASON, BLOCK_TEST, model_column
-from ..plotting.direction import Pointer
+from ..plotting.basemap import Basemap
+from ..plotting.maps import plot_values
 from ..reporting.hypothesis import HypothesisTest
 from ..reporting.model_column import Heading, Isotropy, ModelColumn
 from ..reporting.summary import RULE, paragraphs
@@ -251,16 +252,33 @@ class Diagnosis(Tabular):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw how hard neighbours pull from each direction, and return the Axes."""
-        pointer, direction = None, self.direction
-        if direction is not None and not direction.spans_the_compass:
-            period = 180 if direction.axial else 360
-            lower = direction.angle - (direction.angle - direction.lower) % period
-            upper = direction.angle + (direction.upper - direction.angle) % period
-            pointer = Pointer(direction.angle, lower, upper, direction.axial)
+        pointer = None if self.direction is None else self.direction._pointer
         verdict = Verdict(
             p_value=self.p_value, test=NAME, supports_direction=pointer is not None, pointer=pointer
         )
         return draw_fit(self._fit, ax, term=None, name_y=self._sample.name_y, verdict=verdict)
+
+    def plot_influence(self, ax: Any = None, *, named: int = 5) -> Any:
+        """Map ``influence``, and return the Axes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib Axes to draw on; by default a new one.
+        named
+            How many of the most influential units to name.
+        """
+        influence, places = self.influence, self._network.places
+        assert places is not None
+        largest = np.argsort(-influence.to_numpy())[: read_count(named, "named")]
+        return plot_values(
+            Basemap(*places),
+            influence.to_numpy(),
+            ax,
+            label="Change in the likelihood ratio without it",
+            title=f"The units that move the classical test of {self._sample.name_y}",
+            named={int(position): influence.index[position] for position in largest},
+        )
 
     def _caption(self) -> str:
         return f"Diagnosis of direction in {self._sample.name_y}"

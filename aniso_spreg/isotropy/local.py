@@ -9,7 +9,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..inference.direction_field import orders_of, unevenness
+from ..inference.direction_field import OVERSHOT, DirectionField, orders_of, unevenness
 from ..inference.local_tests import ANYWHERE, HOMOGENEITY, Ladder, climb, regional_trend
 from ..inputs.formula import read_formula
 from ..inputs.formula_rows import dropped_by_coords
@@ -25,7 +25,6 @@ from ..models.table_column import BLOCK_REASON, BLOCK_TEST, model_column
 from ..reporting.model_column import Isotropy, ModelColumn
 from ..reporting.summary import RULE, paragraphs, table_of_tests
 from ..reporting.tabular import Tabular
-from ..runtime.errors import ConvergenceWarning, warn
 from ..weights.by_direction import fourier_components
 from ..weights.by_length import with_lengths
 from ..weights.by_place import by_knot, by_region, read_regions
@@ -175,7 +174,7 @@ class Local_Anisotropy(Tabular):
         warn_about(fit)
         sample = replace(self._sample, remark=words.CHOSEN) if len(self._scales) > 1 else self._sample
         model = model_of(fit, sample, self._options)
-        model._field_tests[0] = (self.p_value, self._anywhere.outcome.converged and not self._untested)
+        model._field_tests[0] = (self.p_value, not self._anywhere.outcome.cautions and not self._untested)
         return model
 
     @property
@@ -193,6 +192,8 @@ class Local_Anisotropy(Tabular):
     def summary(self) -> str:
         """The answer in plain sentences, and then the evidence for it."""
         answer = [*self._answer(), *words.places(self._fields, self._scales[self._scale])]
+        if any(DirectionField(self.model._fit, order).is_instrumented for order in self._fields):
+            answer.append(OVERSHOT)
         lines = [*paragraphs([" ".join(answer)], indent=""), "", RULE]
         for question, ladder in (("DIRECTION ANYWHERE", self._anywhere), ("HOMOGENEITY", self._homogeneity)):
             if ladder is not None and ladder.tests:
@@ -260,14 +261,11 @@ class Local_Anisotropy(Tabular):
         if self._untested:
             answer.append(words.UNTESTED)
         ladders = [ladder for ladder in (self._anywhere, self._homogeneity) if ladder is not None]
-        if not all(ladder.outcome.converged for ladder in ladders):
-            answer.append(words.NOT_CONVERGED)
-        return answer
+        return [*answer, *dict.fromkeys(note for ladder in ladders for note in ladder.outcome.cautions)]
 
     def _climb(self, hypothesis: str) -> Ladder:
         ladder = climb(self._finest, self._sample.y, self._scales, hypothesis)
-        if not ladder.outcome.converged:
-            warn(words.NOT_CONVERGED, ConvergenceWarning)
+        ladder.outcome.warn()
         return ladder
 
     @cached_property

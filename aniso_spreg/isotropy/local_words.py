@@ -12,7 +12,6 @@ from ..weights.component_set import ComponentSet
 SIZE = 0.05
 CHOSEN = "The knots were chosen from the data, so p values in this model are optimistic. Report Local_Anisotropy's."
 COMBINED = "The two p values at the top combine the scales by Simes's rule, and so allow for trying each."
-NOT_CONVERGED = "The fit of a null model did not converge, so the tests are not reliable. Try other weights."
 UNTESTED = (
     "These links cannot tell an axis from the length of a link, as happens with oblong cells. That part was not "
     "tested, and no unit is marked. Diagnosis can test one axis for the whole map."

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..estimation.fit import Fit
-from ..inference.direction_field import DirectionField
+from ..inference.direction_field import OVERSHOT, DirectionField
 from ..inference.impacts import Impacts
 from ..inference.local_tests import field_evidence
 from ..inference.spillover import spillover
@@ -16,7 +16,7 @@ from ..inputs.options import read_choice, read_flag, read_number
 from ..plotting.basemap import Basemap
 from ..plotting.canvas import LEVEL, p_text
 from ..plotting.maps import plot_arrows, plot_spillovers, plot_values
-from ..runtime.errors import listing
+from ..runtime.errors import IdentificationWarning, listing, warn
 from ..weights.network import read_places
 from .attributes import Results
 
@@ -64,6 +64,8 @@ class MappedResults(Results):
         """
         size = 1 - read_number(level, "level", above=0, below=1)
         field = DirectionField(self._fit, harmonic, term)
+        if field.is_instrumented:
+            warn(OVERSHOT, IdentificationWarning)
         p_value, is_readable = self._field_test(field)
         return field.frame(self.ids, size, is_readable and p_value <= size + 1e-12)
 
@@ -95,6 +97,8 @@ class MappedResults(Results):
         lines = [f"{'Axis' if field.order == 2 else 'Direction'} of dependence in {self.name_y}"]
         if not np.isnan(p_value):
             lines.append(f"Block test of a direction anywhere: {p_text(p_value)}")
+        if field.is_instrumented:
+            lines.append("Estimated by instrumental variables")
         if not frame["significant"].any():
             lines.append("No place stands out from noise")
         return plot_arrows(self._basemap(coords), frame, ax, axial=field.order == 2, title="\n".join(lines))

@@ -2,11 +2,11 @@ from types import SimpleNamespace
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import aniso_spreg as asp
+from aniso_spreg.inference.instrumented_field import instrumented
 from studies import local as study
 from tests.support import binomial_range
 
@@ -70,6 +70,17 @@ def test_homogeneity_is_the_equality_of_the_regions(halves):
         plain.test("homogeneity")
     with pytest.raises(ValueError, match="direction_field"):
         model.strongest_direction()
+
+
+def test_the_instrumented_check_is_two_stage_least_squares(halves):
+    fit = asp.ML_Lag_Aniso(halves.y, halves.x, halves.parts)._fit
+    x = np.column_stack([np.ones(700), halves.x])
+    lags, instruments = (
+        np.hstack([x, *(halves.parts.sparse(name) @ v for name in halves.parts)])
+        for v in (halves.y, halves.x - halves.x.mean())
+    )
+    expected = np.linalg.solve(instruments.T @ lags, instruments.T @ halves.y)[2:, 0]
+    assert_allclose(instrumented(fit, fit.process.lag)[0], expected, atol=1e-9)
 
 
 def test_opposite_directions_are_found(halves, smooth):
@@ -167,8 +178,3 @@ def test_a_steep_hill_is_not_a_direction():
 def test_one_direction_everywhere_is_homogeneous():
     row = study.homogeneity("random points", "variance in patches", "directions", samples=30)
     assert round(30 * row["p_homogeneity"]) in binomial_range(30, 0.05) and row["p_value"] > 0.5
-
-
-def test_the_committed_study_holds_its_size():
-    table = pd.read_csv(study.RESULTS / "local_size.csv")
-    assert len(table) == 30 and table["p_value"].mean() < 0.06

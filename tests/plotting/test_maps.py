@@ -63,6 +63,17 @@ def test_impacts_colour_the_right_polygons(squares):
     assert_allclose(corners(areas), squares.frame.bounds[["minx", "miny"]])
 
 
+def test_the_most_influential_unit_is_named_where_it_lies(squares):
+    frame = squares.frame.copy()
+    frame.loc[["t50", "t51"], "y"] += [25, -25]
+    found = asp.Diagnosis.from_formula("y ~ x", frame)
+    ax = found.plot_influence(named=1)
+    (name,) = ax.texts
+    assert name.get_text() == found.influence.idxmax()
+    assert_allclose(name.xy, frame.centroid[name.get_text()].coords[0])
+    assert_allclose(ax.collections[0].get_array(), found.influence)
+
+
 def test_components_lie_over_the_polygons(squares):
     links, areas = squares.parts.plot().collections
     assert len(areas.get_paths()) == 144 and areas.get_zorder() < links.get_zorder()

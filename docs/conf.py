@@ -19,7 +19,8 @@ nb_execution_mode = "off"
 nb_merge_streams = True
 autodoc_typehints = "none"
 autodoc_member_order = "groupwise"
-napoleon_use_ivar = True
+# A plain list: as variables, attributes would link to those of the same name in other classes.
+napoleon_custom_sections = [("Attributes", "params_style")]
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"

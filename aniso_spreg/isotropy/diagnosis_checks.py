@@ -1,9 +1,12 @@
 """Why a classical test of isotropy may mislead on these data: variances, leftover dependence, or a few units."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from libpysal.weights import W
 from scipy import sparse, special, stats
 
 from ..estimation.design_matrix import Design
@@ -134,24 +137,31 @@ class Checks:
             return None
 
 
-def _moran(name: str, values: np.ndarray, w: sparse.csr_array) -> HypothesisTest:
-    """Return Moran's I, with its two-sided p value under randomisation (Cliff and Ord's moments).
+class _SparseW(W):
+    """What ``esda.Moran`` reads of a ``W``. Building a whole one takes longer than a fit on a large map."""
 
-    It equals esda's, which needs a libpysal ``W``, and takes longer than a whole fit on a large map.
-    """
-    n, z = float(len(values)), values - values.mean()
-    s0 = w.sum()
-    s1 = (w + w.T).power(2).sum() / 2
-    s2 = np.sum((w.sum(axis=0) + w.sum(axis=1)) ** 2)
-    statistic = n / s0 * (z @ (w @ z)) / (z @ z)
-    kurtosis = n * np.sum(z**4) / (z @ z) ** 2
-    plain = n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2)
-    by_kurtosis = kurtosis * ((n * n - n) * s1 - 2 * n * s2 + 6 * s0**2)
-    mean = -1 / (n - 1)
-    variance = (plain - by_kurtosis) / ((n - 1) * (n - 2) * (n - 3) * s0**2) - mean**2
-    p_value = float(2 * special.ndtr(-abs(statistic - mean) / np.sqrt(variance))) if variance > 0 else np.nan
+    # Plain attributes, in place of the properties of W.
+    sparse: Any = None
+    s0 = s1 = s2 = transform = None
+
+    def __init__(self, matrix: Any) -> None:
+        self.sparse = sparse.csr_matrix(matrix)
+        self.s0 = matrix.sum()
+        self.s1 = (matrix + matrix.T).power(2).sum() / 2
+        self.s2 = np.sum((matrix.sum(axis=0) + matrix.sum(axis=1)) ** 2)
+
+
+def _moran(name: str, values: np.ndarray, w: sparse.csr_array) -> HypothesisTest:
+    """Return esda's Moran's I, with its two-sided p value under randomisation."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # esda's imports warn of its own optional parts.
+        from esda import Moran
+
+    with np.errstate(invalid="ignore", divide="ignore"):  # Equal weights on all pairs leave I no variance.
+        moran = Moran(values, _SparseW(w), transformation="o", permutations=0)
+    p_value = float(2 * special.ndtr(-abs(moran.z_rand)))
     return HypothesisTest(
-        name=name, null="no autocorrelation", statistic=float(statistic), df=1, p_value=p_value
+        name=name, null="no autocorrelation", statistic=float(moran.I), df=1, p_value=p_value
     )
 
 

@@ -20,7 +20,7 @@ from ..runtime.errors import DataWarning, EndogeneityWarning, listing, warn
 from ..weights.component_set import ComponentSet
 from ..weights.model_weights import read_components
 from .degenerate_weights import require_error_term_identified
-from .fixed_effects import groups_of, require_absorbable, require_estimable_design, small_group_notes
+from .fixed_effects import group_bias_notes, groups_of, require_absorbable, require_estimable_design
 from .options import Options
 
 _NEAR_COPY = 0.95
@@ -144,7 +144,7 @@ def specify_for(
         require_estimable_design(sample.y, design, len(specification.process.names))
         require_error_term_identified(specification.process, design, sample.y)
     if not quiet:
-        for note in redundancy_notes(design) + small_group_notes(design):
+        for note in redundancy_notes(design) + group_bias_notes(design):
             warn(note, DataWarning)
         for note in ordering_notes(specification.process, sample.y):
             warn(note, EndogeneityWarning)

@@ -11,8 +11,10 @@ from ..estimation.filters import Autoregressive
 from ..estimation.process import Process
 from ..inputs.regressors import require_estimable
 from ..runtime.errors import counted, listing
+from ..weights.component_set import ComponentSet
 
 _SMALL_GROUPS = 30
+_HARMLESS_SHIFT = 0.5
 
 
 def groups_of(codes: np.ndarray, labels: pd.Index) -> Groups:
@@ -76,18 +78,42 @@ def absorbed_notes(design: Design) -> list[str]:
     name = "" if labels.name is None else f" of {str(labels.name)!r}"
     return [
         f"Absorbed {counted(len(labels), 'fixed effect')}{name}, in place of the constant. They count among "
-        "the variables, and are in the attribute effects."
+        "the variables, and are in the attribute effects. Like dummies, the effects of many areas pull "
+        "the estimated dependence down."
     ]
 
 
-def small_group_notes(design: Design) -> list[str]:
+def group_bias_notes(design: Design) -> list[str]:
     """Caution against the bias that many effects cause, which is that of as many dummies."""
     if design.groups is None:
         return []
+    notes = []
     size = len(design.groups.codes) / len(design.groups.labels)
-    if size >= _SMALL_GROUPS:
-        return []
-    return [
-        f"The absorbed groups hold {size:.1f} units on average. With groups so small, fixed effects bias the "
-        "spatial coefficients, and groups that are longer one way can pass for a direction. Use larger groups."
-    ]
+    if size < _SMALL_GROUPS:
+        notes.append(
+            f"The absorbed groups hold {size:.1f} units on average. With groups so small, fixed effects bias the "
+            "spatial coefficients. Use larger groups."
+        )
+    if (shift := _false_direction(design.groups, design.components)) > _HARMLESS_SHIFT:
+        notes.append(
+            "The absorbed groups cut more links in some directions than in others, as long narrow areas do. That "
+            f"alone can look like anisotropy, by up to about {shift:.1f} standard errors, so no test of isotropy "
+            "is reliable here. Use fewer or rounder groups."
+        )
+    return notes
+
+
+def _false_direction(groups: Groups, components: ComponentSet) -> float:
+    """Return the bias of the score for anisotropy, in standard errors, to first order and without regressors.
+
+    Taking out group means moves the score of a component by the sum of its links within groups, each over the
+    size of its group.
+    """
+    isotropic, links = components.isotropic, components.links
+    if isotropic is None or components.curve is not None:
+        return 0.0
+    own = groups.codes[links.rows]
+    bias = components.values @ ((own == groups.codes[links.columns]) / np.bincount(groups.codes)[own])
+    information = 2 * components.gram
+    whole = bias @ np.linalg.solve(information, bias)
+    return float(np.sqrt(max(whole - (isotropic @ bias) ** 2 / (isotropic @ information @ isotropic), 0)))

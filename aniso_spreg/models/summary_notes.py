@@ -17,7 +17,7 @@ from ..runtime.errors import ConvergenceWarning, IdentificationWarning, counted,
 from ..weights.component_set import ComponentSet
 from .alarming_figures import coefficient_notes, radius_words
 from .arguments import Sample, ordering_notes, redundancy_notes
-from .fixed_effects import absorbed_notes, require_estimable_design, small_group_notes
+from .fixed_effects import absorbed_notes, group_bias_notes, require_estimable_design
 
 _SIZE = 0.05
 NOT_CONVERGED = (
@@ -70,7 +70,7 @@ def cautions(fit: Fit, sample: Sample) -> list[str]:
         notes
         + ordering_notes(fit.process, fit.y)
         + redundancy_notes(fit.design)
-        + small_group_notes(fit.design)
+        + group_bias_notes(fit.design)
         + absorbed_notes(fit.design)
     )
 

@@ -115,3 +115,12 @@ def test_what_cannot_be_absorbed_is_refused(town):
         asp.ML_Lag_Aniso(y, x, parts, absorb=area).predict(x, parts)
     with pytest.warns(asp.DataWarning, match="4.0 units on average"):
         asp.ML_Lag_Aniso(y, x, parts, absorb=frame.index % 100)
+
+
+def test_long_narrow_groups_are_warned_of():
+    w, xy = delaunay(3000)
+    parts, y = asp.fourier_weights(w, xy, [2]), np.random.default_rng(0).normal(size=3000)
+    share = (xy - xy.min(axis=0)) / np.ptp(xy, axis=0) / 1.001
+    asp.ML_Lag_Aniso(y, None, parts, absorb=np.floor(share * [9, 9]) @ [1, 9])
+    with pytest.warns(asp.DataWarning, match="can look like anisotropy"):
+        asp.ML_Lag_Aniso(y, None, parts, absorb=np.floor(share[:, 0] * 80))

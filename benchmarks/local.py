@@ -35,7 +35,7 @@ def main():
         ("delaunay_knn", asp.delaunay_knn(sales)),
     ):
         _, plain = timed(partial(global_fit, sales, w))
-        found, seconds = timed(partial(local_map, sales, w), repeats=2)
+        found, seconds = timed(partial(local_map, sales, w))
         row = {"weights": name, "global": plain, "local": seconds, "ratio": seconds / plain}
         rows.append(row | dict(zip(("p_value", "p_homogeneity", "knots"), found, strict=True)))
     show("Lucas County: seconds for a global fit, and for the local analysis with its map", rows)

@@ -1,7 +1,8 @@
 """Runs the code of a page of the manual, and compares or refreshes what the page shows of it.
 
 A ``text`` block straight after a ``python`` block is what that code prints. If its last line is ``...``, it shows only
-the first paragraphs. An image straight after either is the figure that the code draws.
+the first paragraphs. An image straight after either is the figure that the code draws. A block with the comment
+``# warns`` must give one of the package's warnings.
 
 ``python -m tests.manual_pages [PAGE ...]`` writes the output and the figures afresh.
 """
@@ -11,7 +12,6 @@ import io
 import re
 import sys
 import tempfile
-import warnings
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -19,6 +19,9 @@ from pathlib import Path
 import matplotlib
 import matplotlib.pyplot as plt
 import pandas as pd
+import pytest
+
+from aniso_spreg import AnisoWarning
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [
@@ -58,6 +61,7 @@ def run_page(page: Path, *, save_figures: bool = False) -> list[Output]:
         with (
             contextlib.redirect_stdout(io.StringIO()) as stream,
             pd.option_context("display.width", 100, "display.max_columns", 20),
+            pytest.warns(AnisoWarning) if "# warns" in code else contextlib.nullcontext(),
         ):
             exec(compile(code, str(page), "exec"), scope)
         if (shown := example["shown"]) is not None:
@@ -109,7 +113,6 @@ def _floor(number: str) -> Decimal:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("always")
     for path in [Path(name).resolve() for name in sys.argv[1:]] or PAGES:
         print(path.relative_to(ROOT), flush=True)
         refresh(path)

@@ -47,7 +47,7 @@ class Verdict:
 def verdict_of(comparison: Comparison, test: HypothesisTest, supports_direction: bool) -> Verdict:
     """Return a test's verdict. A classical finding that the block test does not share is flagged."""
     caveat = None
-    if supports_direction:
+    if test.p_value <= 1 - LEVEL:
         block = block_test_if_possible(comparison)
         if block is None:
             caveat = "The block test cannot check it here"

@@ -131,8 +131,16 @@ def weights_notes(components: ComponentSet, with_meanings: bool = True) -> list[
 
 
 def supports_direction(comparison: Comparison, form: str, p_value: float) -> bool:
-    """Tell whether a test lets the direction be read from the coefficients of the anisotropic fit."""
-    return p_value <= _SIZE and not (form == "block" and comparison.block.is_confounded)
+    """Tell whether a test lets the direction be read from the coefficients of the anisotropic fit.
+
+    A classical finding also needs the block test, where there is one.
+    """
+    if not p_value <= _SIZE:
+        return False
+    if form == "block":
+        return not comparison.block.is_confounded
+    block = block_test_if_possible(comparison)
+    return block is None or block.p_value <= _SIZE
 
 
 def dependence_notes(fit: Fit, is_supported: bool) -> list[str]:

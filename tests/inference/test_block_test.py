@@ -188,6 +188,7 @@ def test_a_classical_summary_says_when_the_block_test_disagrees():
         disagree = (classical.p_value <= 0.05) != (block.p_value <= 0.05)
         for text in (classical.summary, classical.unrestricted.summary, repr(classical)):
             assert ("The block test disagrees" in text) == disagree
+        assert not (disagree and "is strongest" in classical.summary)
         outcomes.add(disagree)
     assert outcomes == {True, False}
 

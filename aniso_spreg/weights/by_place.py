@@ -124,7 +124,7 @@ def by_knot(waves: ComponentSet, knots: int) -> ComponentSet:
     points = waves.places.surface.cartesian(waves.places.xy)
     if knots**2 > len(points) / 2:
         raise ValueError(
-            f"knots={knots} makes {knots**2} knots, too many for {len(points)} units. Use fewer."
+            f"There are too few rows for knots={knots}: {len(points)} for {knots**2} knots. Use fewer knots."
         )
     _require_room(waves, knots**2)
     basis = SmoothBasis.over(points, knots**2)

@@ -139,6 +139,12 @@ ENTRIES = [
         dense,
     ),
     Entry("wind_weights", "w coords drop", lambda a, **o: asp.wind_weights(a.w, a.coords, "SW", **o), dense),
+    Entry(
+        "varying_weights",
+        "w coords drop",
+        lambda a, **o: asp.varying_weights(a.w, a.coords, 1, 2, **o),
+        dense,
+    ),
     Entry("attribute_weights", "x w drop", lambda a, **o: asp.attribute_weights(a.w, a.x, **o), dense),
     Entry(
         "threshold_weights",
@@ -175,6 +181,12 @@ ENTRIES = [
         "y x w coords regression drop",
         lambda a, **o: asp.Isotropy_Fourier(a.y, a.x, a.w, a.coords, **o),
         _statistic,
+    ),
+    Entry(
+        "Local_Anisotropy",
+        "y x w coords regression drop",
+        lambda a, **o: asp.Local_Anisotropy(a.y, a.x, a.w, a.coords, knots=2, **o),
+        lambda local: [local._anywhere.tests[2].statistic],
     ),
     Entry(
         "abe_scan",

@@ -153,7 +153,7 @@ def test_an_axis_is_found_in_an_error_model(halves):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"knots": 40}, "too many for 700 units"),
+        ({"knots": 40}, "too few rows for knots=40"),
         ({"knots": "many"}, "knots must be"),
         ({"groups": np.arange(700)}, "Merge them"),
         ({"model": "error"}, r"harmonics=\[2\]"),

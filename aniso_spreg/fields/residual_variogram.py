@@ -33,7 +33,7 @@ def residual_variogram(residuals: Sample, model: FieldModel, angles: list[int]) 
     search = PairSearch(residuals, reach)
     sums = sum_pairs(search, classes)[0]
     require_pairs(sums.pairs, residuals, reach)
-    turns = np.radians(np.array(angles or [0.0])[:, None, None] + half_width * np.linspace(-0.95, 0.95, 20))
+    turns = np.radians(np.array(angles or [0])[:, None, None] + half_width * np.linspace(-0.95, 0.95, 20))
     unit_lags = np.stack([np.cos(turns), np.sin(turns), 0 * turns], axis=-1)
     squares = (
         np.square(model.in_ranges(unit_lags)).sum(axis=-1) * np.nan_to_num(sums.distance)[..., None] ** 2

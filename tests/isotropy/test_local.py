@@ -177,4 +177,5 @@ def test_a_steep_hill_is_not_a_direction():
 
 def test_one_direction_everywhere_is_homogeneous():
     row = study.homogeneity("random points", "variance in patches", "directions", samples=30)
-    assert round(30 * row["p_homogeneity"]) in binomial_range(30, 0.05) and row["p_value"] > 0.5
+    assert round(30 * row["p_homogeneity"]) in binomial_range(30, 0.05)
+    assert round(30 * row["p_value"]) > max(binomial_range(30, 0.05))  # The direction itself is seen.

@@ -6,6 +6,7 @@ from pathlib import Path
 from aniso_spreg import __version__
 
 DOCS = Path(__file__).parent
+HIDDEN_COLON = "\N{FULLWIDTH COLON}"
 
 project = "aniso_spreg"
 author = "the aniso_spreg developers"
@@ -13,12 +14,14 @@ release = __version__
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["_build"]
+smartquotes = False  # so that an option such as "lag" can be copied
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"
 nb_merge_streams = True
 autodoc_typehints = "none"
 autodoc_member_order = "groupwise"
+napoleon_use_param = False  # so that "y, x" stays one entry
 # A plain list: as variables, attributes would link to those of the same name in other classes.
 napoleon_custom_sections = [("Attributes", "params_style")]
 toc_object_entries_show_parents = "hide"
@@ -45,6 +48,18 @@ def link_to_the_copies(app, name, source):
     source[0] = source[0].replace("../notebooks/", "notebooks/")
 
 
+def hide_colons(app, what, name, member, options, lines):
+    """Napoleon would take whatever precedes a colon in a property's first line for its type."""
+    if lines and what in ("property", "attribute"):
+        lines[0] = lines[0].replace(": ", HIDDEN_COLON)
+
+
+def restore_colons(app, what, name, member, options, lines):
+    lines[:] = [line.replace(HIDDEN_COLON, ": ") for line in lines]
+
+
 def setup(app):
+    app.connect("autodoc-process-docstring", hide_colons, priority=400)
+    app.connect("autodoc-process-docstring", restore_colons, priority=600)
     app.connect("builder-inited", copy_notebooks)
     app.connect("source-read", link_to_the_copies)

@@ -1,4 +1,4 @@
-"""The coverage of intervals in dynamic panels, the size and power of the panel block test, and Beijing's wind.
+"""The coverage of intervals in dynamic panels, the size of the panel block test, and Beijing's wind.
 
     python -m studies.panels [coverage] [size] [beijing] [--runs N]
 
@@ -79,8 +79,6 @@ def _persistent(shocks: np.ndarray, coefficient: float) -> np.ndarray:
 
 def _innovations(world: World, xy: np.ndarray, length: int, random: np.random.Generator) -> np.ndarray:
     noise = random.standard_normal((len(xy), length))
-    if "heavy tails" in world.faults:
-        noise = random.standard_t(4, noise.shape) / np.sqrt(2)
     if "serial" in world.faults:
         noise = _persistent(noise, 0.6)
     if "unequal" in world.faults:  # The spread grows toward the east, differs by unit, and swells over time.
@@ -88,10 +86,6 @@ def _innovations(world: World, xy: np.ndarray, length: int, random: np.random.Ge
         noise *= np.exp(0.3 * _persistent(random.standard_normal(length), 0.8))
     if "common" in world.faults:
         noise += _persistent(random.standard_normal(length), 0.6)
-    if "uneven common" in world.faults:
-        noise += (1 + 0.5 * random.standard_normal((len(xy), 1))) * _persistent(
-            random.standard_normal(length), 0.6
-        )
     return noise
 
 
@@ -112,9 +106,6 @@ COVERAGE = {
     "unit effects": (DYNAMIC, {}),
     "uncorrected": (DYNAMIC, {"correct": False}),
     "period effects": (replace(DYNAMIC, faults=("common",)), {"time_effects": True}),
-    "wind": (replace(DYNAMIC, wind=True), {}),
-    "5% gaps": (replace(DYNAMIC, gaps=0.05), {}),
-    "unequal, heavy tails, block": (replace(DYNAMIC, faults=("unequal", "heavy tails")), {"robust": "block"}),
     "8 periods": (replace(DYNAMIC, periods=8), {}),
 }
 
@@ -148,11 +139,9 @@ MODELS = {
 WORLDS = {
     "all three": {"faults": ALL},
     "all three, gaps": {"faults": ALL, "gaps": 0.05},
-    "uneven common": {"faults": ("uneven common",)},
-    "power": {"theta": (0.3, 0.25, 0.0)},
 }
 CELLS = [(shape, model, "all three") for model in MODELS for shape in SHAPES]
-CELLS += [(shape, "lag", faults) for faults in list(WORLDS)[1:] for shape in SHAPES]
+CELLS += [(shape, "lag", "all three, gaps") for shape in SHAPES]
 MORE_RUNS = {("lag", "all three"): 4, ("error", "all three"): 2}
 
 

@@ -1,0 +1,32 @@
+"""Short seeded versions of the panel studies, and checks of their committed results."""
+
+import pandas as pd
+import pytest
+
+from studies import panels
+from tests.support import binomial_range
+
+
+def test_dynamic_intervals_cover():
+    table = panels.coverage("8 periods", runs=20)
+    fitted = 20 - table["failed"].iloc[0]
+    assert fitted >= 18
+    assert all(round(fitted * share) in binomial_range(fitted, 0.95) for share in table["coverage"])
+
+
+@pytest.mark.parametrize("shape", panels.SHAPES)
+def test_only_the_block_forms_hold_their_size_with_common_shocks_serial_correlation_and_unequal_variances(
+    shape,
+):
+    rates = panels.rejections(shape, "lag", "all three", runs=30)
+    assert round(30 * rates["block"]) in binomial_range(30, 0.05)
+    assert round(30 * rates["robust wald"]) in binomial_range(30, 0.05)
+    assert rates["wald"] > 0.5
+
+
+def test_the_committed_results_meet_their_targets():
+    coverage = pd.read_csv(panels.RESULTS / "panel_coverage.csv", index_col="case")
+    assert coverage.loc["unit effects", "coverage"].min() >= 0.92
+    size = pd.read_csv(panels.RESULTS / "panel_size.csv").query("faults == 'all three'")
+    assert len(size) == len(panels.SHAPES) * len(panels.MODELS)
+    assert size["block"].max() <= 0.08

@@ -142,7 +142,7 @@ def coverage(name: str, model: str, strength: float, samples: int = SAMPLES) -> 
         y = trend + spread @ errors if model == "error" else spread @ (trend + errors)
         covered = {}
         for robust in ("block", None):
-            fitted = fit(y, x, parts, robust=robust, method="dense")
+            fitted = fit(y, x, parts, robust=robust, method="sparse" if robust else "dense")
             inside = (fitted.theta - theta).abs() <= 1.96 * fitted.std_err[-len(theta) :]
             covered |= inside.add_prefix(f"{robust or 'classical'} ").to_dict()
         return covered
@@ -150,6 +150,18 @@ def coverage(name: str, model: str, strength: float, samples: int = SAMPLES) -> 
     return {"map": name, "model": model, "strength": strength} | rates(
         measure, (name, model, str(strength)), samples
     )
+
+
+def wrong_model(name: str, process: str, samples: int = SAMPLES) -> dict:
+    """How often block intervals for the harmonics cover zero, when the process is isotropic but not the model."""
+    place = world(name)
+    parts = asp.fourier_weights(place.w, place.xy, balanced=True)
+
+    def measure(random: Random) -> dict[str, float]:
+        fitted = asp.ML_Lag_Aniso(*place.draw(process, random), parts, robust="block", method="sparse")
+        return (fitted.theta.abs() <= 1.96 * fitted.std_err[-len(parts) :]).drop("W").to_dict()
+
+    return {"map": name, "process": process} | rates(measure, (name, process), samples)
 
 
 def claims(name: str, process: str, samples: int = SAMPLES) -> dict:
@@ -215,7 +227,7 @@ def cells(part: str) -> Iterator[tuple]:
     elif part == "wild":
         yield from product([wild], ["St Louis"], ["skewed field", "smooth field"])
     elif part == "combined":
-        yield from product([verdicts], ["oblong cells"], PROCESSES, [200])
+        yield from product([verdicts], ["oblong cells"], PROCESSES, [100])
     elif part == "models":
         yield from product([size], MAPS, PROCESSES, ["error", "durbin", "gm"])
     elif part == "power":
@@ -223,6 +235,8 @@ def cells(part: str) -> Iterator[tuple]:
     elif part == "coverage":
         yield from product([coverage], ["random points"], ["lag", "error", "gm"], [0.3])
         yield from product([coverage], ["Boston tracts", "North Carolina"], ["lag"], [0.0])
+    elif part == "wrong_model":
+        yield from product([wrong_model], ["random points"], ["error model", "smooth field", "skewed field"])
     elif part == "diagnosis":
         yield from product(
             [diagnosis], ["Boston tracts"], [{"W": 0.5, "sin1": 0.35}, {"W": 0.5, "cos2": 0.35}]
@@ -242,6 +256,7 @@ def main() -> None:
         "models",
         "power",
         "coverage",
+        "wrong_model",
         "diagnosis",
         "claims",
     ]

@@ -9,7 +9,7 @@ from ..inputs.regressors import PERFECT_WITH_LAGS
 from .absorbed import Absorber
 from .blocks import blocks_of
 from .design_matrix import Design
-from .information import Accuracy, Covariance, inverse_information, mean_slopes
+from .information import Accuracy, Covariance, inverse_information
 from .likelihood import Likelihood
 from .optimiser import TOLERANCE
 from .process import Process, State
@@ -161,38 +161,35 @@ class Fit:
         """The covariance of gamma, theta and the variance."""
         if self.given_covariance is not None:
             return self.given_covariance
-        assert self.jacobian_gradient is not None
-        accuracy, state, basis = self.specification.accuracy, self.state(), self.design.basis
         with self.process.blas():
+            state = self.state()
             absorber = Absorber(self.design.groups, state.error)
-            classical = inverse_information(
-                state,
-                basis,
-                self.trend,
-                variance=self.variance,
-                gradient=self.jacobian_gradient,
-                accuracy=accuracy,
-                absorber=absorber,
-            )
-            if not self.specification.block_errors:
-                return classical
-            gradients = likelihood_gradients(state, basis, self.y, self.errors)
-            absorbed = 0
-            if self.design.groups is not None:
-                absorbed = len(self.design.groups.labels)
-                expected = state.whitened(np.hstack([basis, -mean_slopes(state, self.trend)]))
-                gradients[:, :-1] -= (
-                    absorber.explained(expected) * state.whitened(self.errors) / self.variance
-                )
-            # The blocks allow for the parameters that they are shown. The absorbed effects were fitted too.
-            freedom = len(self.y) - gradients.shape[1]
-            influence = gradients @ classical.matrix * np.sqrt(freedom / max(freedom - absorbed, 1))
-            return replace(
-                classical,
-                matrix=blocks_of(self.process.components, self.y).covariance(
-                    influence, spatial=slice(basis.shape[1], -1)
-                ),
-            )
+            if self.specification.block_errors:
+                return self._sandwich(state, absorber)
+            return self._inverse_information(state, absorber)
+
+    def _inverse_information(self, state: State, absorber: Absorber) -> Covariance:
+        assert self.jacobian_gradient is not None
+        return inverse_information(
+            state,
+            self.design.basis,
+            self.trend,
+            variance=self.variance,
+            gradient=self.jacobian_gradient,
+            accuracy=self.specification.accuracy,
+            absorber=absorber,
+        )
+
+    def _sandwich(self, state: State, absorber: Absorber) -> Covariance:
+        basis, groups = self.design.basis, self.design.groups
+        gradients, bread = likelihood_gradients(state, basis, self.y, self.errors, absorber)
+        if np.isnan(bread).any():
+            bread = self._inverse_information(state, absorber).matrix
+        # The blocks allow for the parameters that they are shown. The absorbed effects were fitted too.
+        freedom, absorbed = len(self.y) - gradients.shape[1], 0 if groups is None else len(groups.labels)
+        influence = gradients @ bread * np.sqrt(freedom / max(freedom - absorbed, 1))
+        blocks = blocks_of(self.process.components, self.y)
+        return Covariance(blocks.covariance(influence, spatial=slice(basis.shape[1], -1)))
 
     @cached_property
     def coefficient_covariance(self) -> np.ndarray:

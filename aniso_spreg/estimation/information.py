@@ -111,7 +111,7 @@ def inverse_information(
     own[:count, :count] = variance * inverse
     own[-1, -1] = 2 * variance**2 / size
     traces, probed = spread_traces(state, known, accuracy, loadings)
-    spread = loadings @ _inverse_root(known + traces)
+    spread = loadings @ inverse_root(known + traces)
     return Covariance(own + spread @ spread.T, probed)
 
 
@@ -127,7 +127,7 @@ def spread_traces(
 
     def relative(estimate: np.ndarray, deviations: np.ndarray) -> np.ndarray:
         """Bound the relative change in the standard error of each theta, and so of each beta."""
-        root = _inverse_root(known + (estimate + estimate.T) / 2)
+        root = inverse_root(known + (estimate + estimate.T) / 2)
         if np.isnan(root).any():
             return np.full((1, 1), np.inf)
         directions = np.vstack([watched @ root, np.eye(len(root))])
@@ -160,7 +160,7 @@ def spread_diagonals(state: State, accuracy: Accuracy) -> np.ndarray:
     return diagonals(state.spread, links, tolerance=tolerance, seed=accuracy.seed)
 
 
-def _inverse_root(information: np.ndarray) -> np.ndarray:
+def inverse_root(information: np.ndarray) -> np.ndarray:
     """Return R with ``R R' = inv(information)``, or NaN if that is singular."""
     diagonal = information.diagonal()
     if np.isfinite(information).all() and (diagonal > 0).all():

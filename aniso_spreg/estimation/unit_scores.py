@@ -6,6 +6,7 @@ import numpy as np
 
 from .absorbed import Absorber, Groups
 from .filters import Autoregressive, Conditional, Exponential, Filter, MovingAverage
+from .information import inverse_root
 from .process import State
 
 
@@ -51,8 +52,7 @@ def likelihood_scores(
     by_unit[:, count:] += own * innovations + handed
     jacobian = pulls.T @ pulls
     jacobian[count:] += 2 * own.T @ pulls
-    traces = np.hstack(state.spread_transposed(innovations)).T @ np.hstack(state.spread(innovations))
-    jacobian[count:, count:] += (traces + traces.T) / 2
+    jacobian[count:, count:] += _probed_traces(state, innovations)
     if groups is not None:  # Neyman's projection frees the scores of those of the absorbed effects.
         derivatives = pulls + np.pad(2 * own, ((0, 0), (count, 0)))
         explained = Absorber(groups, state.error).explained(derivatives)
@@ -61,14 +61,38 @@ def likelihood_scores(
     return Scores(by_unit, jacobian)
 
 
-def likelihood_gradients(state: State, basis: np.ndarray, y: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Return each unit's part in the gradient of the log-likelihood: in the basis, theta and the variance."""
+def likelihood_gradients(
+    state: State, basis: np.ndarray, y: np.ndarray, errors: np.ndarray, absorber: Absorber
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each unit's part in the gradient in the basis, theta and the variance; and the inverse curvature.
+
+    The curvature is the observed one. In a wrong model the expected one is too large for components that change
+    sign with a link's reversal, and would make their standard errors too small. It is NaN if it is not definite.
+    """
     innovations, count = state.whitened(errors), basis.shape[1]
     variance = np.mean(innovations**2)
     pulls, diagonals, handed = _pieces(state, basis, y, errors)
+    pulls -= absorber.explained(pulls)
     gradients = pulls * innovations / variance
     gradients[:, count:] += diagonals + handed / variance
-    return np.hstack([gradients, (innovations**2 - variance) / (2 * variance**2)])
+    gradients = np.hstack([gradients, (innovations**2 - variance) / (2 * variance**2)])
+
+    # The lags are freed of the regressors first, so that a y far from zero loses no digits.
+    explained = np.linalg.lstsq(pulls[:, :count], pulls[:, count:], rcond=None)[0]
+    pulls[:, count:] -= pulls[:, :count] @ explained
+    columns = np.hstack([pulls, innovations / variance])
+    curvature = columns.T @ columns / variance
+    curvature[-1, -1] /= 2
+    curvature[count:-1, count:-1] += _probed_traces(state, innovations) / variance
+    root = inverse_root(curvature)
+    root[:count] -= explained @ root[count:-1]
+    return gradients, root @ root.T
+
+
+def _probed_traces(state: State, innovations: np.ndarray) -> np.ndarray:
+    """Return ``e' G_p G_q e``, whose mean is the variance times the trace."""
+    traces = np.hstack(state.spread_transposed(innovations)).T @ np.hstack(state.spread(innovations))
+    return (traces + traces.T) / 2
 
 
 def _pieces(state: State, basis: np.ndarray, y: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, ...]:

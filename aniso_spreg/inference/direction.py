@@ -66,7 +66,7 @@ class StrongestDirection(Tabular):
         Degrees counter-clockwise from east, in [0, 360); in [0, 180) if ``axial``.
     lower, upper : float
         The confidence interval, as an arc through ``angle``, so it may pass below 0 or above 360. It
-        spans the whole circle unless a Wald test at the same level finds that f varies. It is NaN if the
+        spans the whole circle unless a Wald test and the block test both find that f varies. It is NaN if the
         components fix the angle, as ``cos2`` does without ``sin2``.
     f : float
         The value of f at the peak.
@@ -188,8 +188,11 @@ class DirectionFunction:
         columns = ["amplitude", "amplitude_se", "phase", "phase_se"]
         return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("harmonic")
 
-    def strongest(self, level: float) -> StrongestDirection:
-        """Find the peak. Its interval runs each way until f is seen to fall, as in Fieller's method."""
+    def strongest(self, level: float, may_be_noise: bool = False) -> StrongestDirection:
+        """Find the peak. Its interval runs each way until f is seen to fall, as in Fieller's method.
+
+        It is the whole circle if a Wald test cannot show that f varies, or if the caller's test ``may_be_noise``.
+        """
         if not has_direction(self.components):
             raise ValueError("The model is isotropic, so no direction is the strongest.")
         gradients = self.values(_GRID)[1]
@@ -201,7 +204,7 @@ class DirectionFunction:
         reach = [self._reach(angle, way * period / 2, is_flat, critical) for way in (-1, 1)]
         (peak, *_), (_, before, after) = self.values(angle + np.array([0, -10, 10]))
         cannot_turn = not is_flat and np.allclose(before, after, atol=1e-6) and max(reach) <= _STEP
-        if not self.variation_p_value() <= 1 - level:
+        if may_be_noise or not self.variation_p_value() <= 1 - level:
             reach = [period / 2, period / 2]
         elif cannot_turn:
             reach = [np.nan, np.nan]

@@ -231,7 +231,9 @@ class Model(MappedResults):
     @explains(AFTER_A_FIT)
     def strongest_direction(self, level: float = 0.95, term: str | None = None) -> StrongestDirection:
         """Return the angle at which the direction function is largest, with a confidence interval."""
-        return DirectionFunction(self._fit, term).strongest(read_number(level, "level", above=0, below=1))
+        level, function = read_number(level, "level", above=0, below=1), DirectionFunction(self._fit, term)
+        block = None if obstacle(self._fit.specification) else block_test_if_possible(self._comparison)
+        return function.strongest(level, may_be_noise=block is not None and block.p_value > 1 - level)
 
     def impacts(
         self, by: str | None = None, *, q: int = 4, start: float | str | None = None, coords: Any = None

@@ -254,3 +254,11 @@ def test_weights_that_reach_far_get_larger_blocks_or_a_warning(northern):
         assert "no two blocks" in " ".join(asp.Diagnosis(y, x, everyone, xy).summary.split())
     with pytest.warns(asp.IdentificationWarning, match="no two blocks are independent"):
         asp.ML_Lag_Aniso(y, x, everyone, robust="block")
+
+
+def test_in_a_wrong_model_block_errors_match_the_spread_of_the_first_harmonic():
+    place, random = study.world("random points"), np.random.default_rng(0)
+    parts = asp.fourier_weights(place.w, place.xy, 1, balanced=True)
+    fits = [asp.ML_Lag_Aniso(*place.draw("smooth field", random), parts, robust="block") for _ in range(40)]
+    ratios = np.array([model.output["zt_stat"].iloc[-2:] for model in fits])
+    assert np.sum(ratios**2) < stats.chi2.ppf(0.999, ratios.size)

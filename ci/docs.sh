@@ -1,5 +1,6 @@
-# Builds the manual, with warnings as errors, and executes the notebooks.
+# Builds the manual, with warnings as errors, and executes the notebooks, on their own data and on other data.
 source ci/common.sh
 with_tools
 sphinx-build -W --keep-going -q docs "$WORK/html"
 python ci/notebooks.py
+python ci/notebooks.py --other-data

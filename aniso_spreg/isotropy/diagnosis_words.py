@@ -104,7 +104,7 @@ def disagreement(
     opening = f"A classical test disagrees ({'; '.join(map(_named, differing))})."
     faults = list(dict.fromkeys(check.fault for check in checks.assumptions if check.test.p_value <= level))
     if is_confounded:
-        faults.append("on this map the direction of a link says much about its length")
+        faults.append("the direction of a link says much about its length")
     sentences = [opening]
     if faults:
         sentences.append(f"It takes the model to be exactly right, but here {_in_a_row(faults)}.")

@@ -6,6 +6,7 @@ The names exported here, and ``datasets``, are the public API. The subpackages a
 from . import datasets
 from .fields import ML_Field_Aniso
 from .inference.direction import StrongestDirection
+from .inference.hypothesis import HypothesisTest
 from .inference.stability import Stability
 from .isotropy import (
     ABEScan,
@@ -32,9 +33,8 @@ from .models import (
     simulate,
     threshold_profile,
 )
+from .models.comparison import ModelComparison, compare
 from .panel import ML_ErrorFE_Aniso, ML_LagFE_Aniso
-from .reporting.comparison import ModelComparison, compare
-from .reporting.hypothesis import HypothesisTest
 from .runtime.errors import (
     AlignmentError,
     AnisoWarning,

@@ -15,13 +15,13 @@ from ..estimation.fields.field_search import FieldSearch, default_neighbours
 from ..inference.fields.block_scores import block_standard_errors, ellipse_scores
 from ..inference.fields.kriged_regression import KrigedRegression
 from ..inference.fields.uncertainty import Uncertainty, parameter_intervals
+from ..inference.hypothesis import HypothesisTest, chi_squared_test
 from ..inference.sign_flips import sign_flip_test
 from ..inputs.field_options import read_fixed, read_neighbours
 from ..inputs.local_frame import LocalFrame
 from ..inputs.options import read_choice, read_flag, read_number, read_seed
 from ..inputs.point_regression import PointRegression, require_one_ellipse
 from ..plotting.variograms import plot_class_means
-from ..reporting.hypothesis import HypothesisTest, chi_squared_test
 from ..reporting.model_column import Heading, Isotropy, ModelColumn, plain_column
 from ..reporting.summary import paragraphs
 from ..runtime.errors import ConvergenceWarning, IdentificationWarning, counted, warn

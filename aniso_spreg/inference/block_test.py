@@ -11,9 +11,9 @@ from ..estimation.design_matrix import Design
 from ..estimation.fit import Specification
 from ..estimation.starts import Subspace
 from ..estimation.unit_scores import Scores, likelihood_scores, require_unit_scores
-from ..reporting.hypothesis import HypothesisTest
 from ..runtime.errors import AnisoWarning, ConvergenceWarning, IdentificationWarning, listing, warn
 from .block_null import BlockNull, block_null
+from .hypothesis import HypothesisTest
 from .sign_flips import NAME, sign_flip_test
 
 _TOLERANCE = 1e-3  # The projection removes the first-order effect of stopping this early.

@@ -14,11 +14,11 @@ from ..estimation.design_matrix import Design
 from ..estimation.filters import Term
 from ..estimation.fit import Fit, Specification
 from ..estimation.starts import Subspace
-from ..reporting.hypothesis import HypothesisTest
 from ..weights.component_set import ComponentSet
 from ..weights.smooth_basis import SmoothBasis
 from .block_test import BlockOutcome, BlockTest
 from .direction_field import unevenness, wave_of
+from .hypothesis import HypothesisTest
 from .sign_flips import sign_flip_test
 
 ANYWHERE = "isotropy (there is no direction anywhere on the map)"

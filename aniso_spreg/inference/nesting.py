@@ -10,9 +10,9 @@ from scipy import linalg
 from ..estimation.filters import Term
 from ..estimation.fit import Fit, Specification
 from ..estimation.starts import Subspace
-from ..reporting.hypothesis import HypothesisTest, chi_squared_test
 from .block_test import BlockOutcome, BlockTest
 from .classical_tests import FORMS, Restriction, robust_score, score, wald
+from .hypothesis import HypothesisTest, chi_squared_test
 
 
 def obstacle(specification: Specification) -> str | None:

@@ -9,13 +9,13 @@ from scipy import linalg
 from ..estimation.fit import Fit
 from ..estimation.process import Process
 from ..estimation.starts import Subspace
-from ..reporting.hypothesis import HypothesisTest, chi_squared_test
 from ..runtime.errors import ConvergenceWarning, listing, warn
 from ..weights.by_place import LocalComponent, is_local
 from .block_test import BlockTest
 from .classical_tests import FORMS, Restriction, read_form, robust_score, score, wald
 from .direction import direction_basis
 from .direction_field import unevenness
+from .hypothesis import HypothesisTest, chi_squared_test
 from .local_tests import HOMOGENEITY, regional_trend
 
 RESTRICTED_FIT_FAILED = "The restricted fit did not converge, so the test is not reliable."

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..estimation.blocks import Blocks
-from ..reporting.hypothesis import HypothesisTest
+from .hypothesis import HypothesisTest
 
 NAME = "Block score"
 _FLIPS = 9_999

@@ -10,6 +10,7 @@ import pandas as pd
 from ..estimation.fit import Fit
 from ..inference.direction import DirectionFunction, has_direction
 from ..inference.fields.axis import FieldAxis, field_axis
+from ..inference.hypothesis import HypothesisTest
 from ..inference.nesting import Comparison, Nesting
 from ..inference.pull import Direction, Pull
 from ..inference.sign_flips import NAME
@@ -26,7 +27,6 @@ from ..models.summary_notes import cautions, warn_about, weights_notes
 from ..models.table_column import BLOCK_REASON, BLOCK_TEST, model_column
 from ..plotting.basemap import Basemap
 from ..plotting.maps import plot_values
-from ..reporting.hypothesis import HypothesisTest
 from ..reporting.model_column import Heading, Isotropy, ModelColumn
 from ..reporting.summary import RULE, paragraphs
 from ..reporting.tabular import Tabular

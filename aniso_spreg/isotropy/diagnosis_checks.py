@@ -12,9 +12,9 @@ from scipy import sparse, special, stats
 from ..estimation.design_matrix import Design
 from ..estimation.fit import Fit
 from ..estimation.unit_scores import likelihood_scores
+from ..inference.hypothesis import HypothesisTest, chi_squared_test
 from ..inference.nesting import Comparison, Nesting
 from ..inputs.regressors import require_estimable
-from ..reporting.hypothesis import HypothesisTest, chi_squared_test
 from ..weights.component_set import ComponentSet
 
 _MOST_CULPRITS = 3

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from ..inference.hypothesis import HypothesisTest
 from ..inference.pull import Direction, Pull
-from ..reporting.hypothesis import HypothesisTest
 from ..runtime.errors import listing
 from .diagnosis_checks import Checks
 

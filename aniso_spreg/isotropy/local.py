@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..inference.direction_field import OVERSHOT, DirectionField, orders_of, unevenness
+from ..inference.hypothesis import table_of_tests
 from ..inference.local_tests import ANYWHERE, HOMOGENEITY, Ladder, climb, regional_trend
 from ..inputs.formula import read_formula
 from ..inputs.formula_rows import dropped_by_coords
@@ -23,7 +24,7 @@ from ..models.registry import model_of
 from ..models.summary_notes import cautions, warn_about, weights_notes
 from ..models.table_column import BLOCK_REASON, BLOCK_TEST, model_column
 from ..reporting.model_column import Isotropy, ModelColumn
-from ..reporting.summary import RULE, paragraphs, table_of_tests
+from ..reporting.summary import RULE, paragraphs
 from ..reporting.tabular import Tabular
 from ..weights.by_direction import fourier_components
 from ..weights.by_length import with_lengths

@@ -10,12 +10,12 @@ from scipy import special
 from ..estimation.filters import Exponential, Term
 from ..estimation.fit import Fit
 from ..inference.direction import DirectionFunction, angle_origin, has_direction, is_in_f
+from ..inference.hypothesis import HypothesisTest
 from ..inference.nesting import Comparison, Nesting, obstacle
 from ..inputs.options import compass_word, read_choice
 from ..plotting.canvas import LEVEL, p_text
 from ..plotting.coefficients import plot_coefficients
 from ..plotting.direction import CIRCLE, DirectionFigure, Pointer, plot_direction
-from ..reporting.hypothesis import HypothesisTest
 from ..weights.component_set import ComponentSet
 from ..weights.direction_shapes import EAST, Arc, Origin
 from .summary_notes import block_test_if_possible

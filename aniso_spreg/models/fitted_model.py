@@ -12,6 +12,7 @@ import pandas as pd
 from ..estimation.fit import Fit
 from ..inference.classical_tests import read_form
 from ..inference.direction import DirectionFunction, StrongestDirection
+from ..inference.hypothesis import HypothesisTest
 from ..inference.impacts import Impacts
 from ..inference.nesting import Comparison, Nesting, obstacle
 from ..inference.prediction import predict
@@ -22,7 +23,6 @@ from ..inputs.formula_rows import dropped_by_weights
 from ..inputs.link_lengths import warn_of_long_links
 from ..inputs.options import read_angle, read_angles, read_choice, read_count, read_flag, read_number
 from ..plotting.canvas import p_text
-from ..reporting.hypothesis import HypothesisTest
 from ..reporting.model_column import Isotropy, ModelColumn
 from ..reporting.summary import number, paragraphs, regression_summary
 from ..runtime.errors import ConvergenceWarning, warn

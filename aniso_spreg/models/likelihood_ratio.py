@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..estimation.filters import Autoregressive
-from ..reporting.hypothesis import HypothesisTest, chi_squared_test
+from ..inference.hypothesis import HypothesisTest, chi_squared_test
 from ..runtime.errors import ConvergenceWarning, DataWarning, IdentificationWarning, listing, warn
 from ..runtime.memory import require_memory
 from .fitted_model import Model

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..estimation.design_matrix import Lag
 from ..estimation.filters import Autoregressive
-from ..estimation.panel_design import OWN
+from ..estimation.panels.panel_design import OWN
 from ..estimation.process import FAMILIES, Process, admissible_state
 from ..inputs.options import read_choice, read_count, read_number, read_seed
 from ..inputs.panels import is_by_unit_and_time

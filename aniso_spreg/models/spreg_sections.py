@@ -8,8 +8,8 @@ import pandas as pd
 from ..estimation.design_matrix import Lag
 from ..estimation.filters import Autoregressive
 from ..estimation.fit import Fit
+from ..inference.hypothesis import HypothesisTest, chi_squared_test
 from ..inference.impacts import Impacts
-from ..reporting.hypothesis import HypothesisTest, chi_squared_test
 from ..reporting.summary import number, paragraphs
 from ..weights.network import to_libpysal
 from .spreg_keywords import Extras

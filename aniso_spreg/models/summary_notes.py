@@ -8,11 +8,11 @@ from ..estimation.blocks import TOO_FAR, reaches_too_far
 from ..estimation.fit import Fit
 from ..estimation.information import EXACT_UP_TO
 from ..inference.direction import DirectionFunction, angle_origin, has_direction
+from ..inference.hypothesis import HypothesisTest, table_of_tests
 from ..inference.nesting import Comparison, Nesting
 from ..inputs.rounding import is_standardised
 from ..linalg.spectrum import extreme_eigenvalues
-from ..reporting.hypothesis import HypothesisTest
-from ..reporting.summary import paragraphs, table_of_tests
+from ..reporting.summary import paragraphs
 from ..runtime.errors import ConvergenceWarning, IdentificationWarning, counted, listing, warn
 from ..weights.component_set import ComponentSet
 from .alarming_figures import coefficient_notes, radius_words

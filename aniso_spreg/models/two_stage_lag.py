@@ -8,12 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from ..estimation.two_stage import Instruments
+from ..inference.hypothesis import HypothesisTest
 from ..inputs.options import read_choice, read_count, read_flag
 from ..inputs.regressors import is_constant
 from ..inputs.rows import Rows
 from ..inputs.tables import Table, read_table
 from ..inputs.weights import has_ids, read_matrix
-from ..reporting.hypothesis import HypothesisTest
 from ..runtime.errors import DataWarning, counted, listing, warn
 from ..runtime.glossary import MODEL
 from ..runtime.help_text import explains

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..estimation.filters import Autoregressive, Term
-from ..estimation.panel_design import OWN, PanelDesign
+from ..estimation.panels.panel_design import OWN, PanelDesign
 from ..estimation.process import METHODS
 from ..inputs.link_lengths import warn_of_long_links
 from ..inputs.panels import PanelData, read_panel, unit_locations

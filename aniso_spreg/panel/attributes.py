@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..estimation.panel_blocks import PanelBlocks, block_covariance, has_few_units, panel_blocks
-from ..estimation.panel_design import OWN
-from ..estimation.panel_fit import PanelFit
+from ..estimation.panels.panel_blocks import PanelBlocks, block_covariance, has_few_units, panel_blocks
+from ..estimation.panels.panel_design import OWN
+from ..estimation.panels.panel_fit import PanelFit
 from ..inputs.panels import pair_index
 from ..linalg.engines import engine_name
 from ..models.attributes import result, squared_correlation

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ..estimation.fit import Fit
-from ..estimation.panel_fit import fit_panel
-from ..inference import panel_sections, panel_tests
+from ..estimation.panels.panel_fit import fit_panel
 from ..inference.direction import DirectionFunction, StrongestDirection
+from ..inference.hypothesis import HypothesisTest
 from ..inference.impacts import Impacts
-from ..inference.panel_forecast import forecast
-from ..inference.panel_hypotheses import Hypothesis, isotropy, obstacle, read_hypothesis
+from ..inference.panels import panel_sections, panel_tests
+from ..inference.panels.panel_forecast import forecast
+from ..inference.panels.panel_hypotheses import Hypothesis, isotropy, obstacle, read_hypothesis
 from ..inputs.formula import Formula, read_formula
 from ..inputs.options import read_angles, read_choice, read_flag, read_number
 from ..inputs.panels import by_unit, indexed_frame
@@ -23,7 +24,6 @@ from ..models.attributes import result
 from ..models.figures import Verdict, draw_fit
 from ..models.options import Options
 from ..models.spreg_keywords import Extras
-from ..reporting.hypothesis import HypothesisTest
 from ..reporting.model_column import Isotropy, ModelColumn
 from ..runtime.errors import IdentificationWarning, listing, warn
 from ..runtime.glossary import PANEL

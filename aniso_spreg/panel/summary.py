@@ -3,14 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
-from ..estimation.panel_fit import PanelFit
+from ..estimation.panels.panel_fit import PanelFit
 from ..inference.direction import DirectionFunction, has_direction
-from ..inference.panel_hypotheses import obstacle
+from ..inference.hypothesis import HypothesisTest, table_of_tests
+from ..inference.panels.panel_hypotheses import obstacle
 from ..models.alarming_figures import coefficient_notes, likelihood_notes
 from ..models.spreg_sections import extra_sections
 from ..models.summary_notes import NOT_CONVERGED, PROBED, SINGULAR, sign_notes, weights_notes
-from ..reporting.hypothesis import HypothesisTest
-from ..reporting.summary import number, paragraphs, regression_summary, table_of_tests
+from ..reporting.summary import number, paragraphs, regression_summary
 from ..runtime.errors import ConvergenceWarning, DataWarning, IdentificationWarning, counted, listing, warn
 
 SIZE = 0.05

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-from ..estimation.panel_design import OWN
-from ..estimation.panel_fit import PanelFit
+from ..estimation.panels.panel_design import OWN
+from ..estimation.panels.panel_fit import PanelFit
 from ..inference.direction import DirectionFunction, has_direction
-from ..inference.panel_hypotheses import obstacle
+from ..inference.panels.panel_hypotheses import obstacle
 from ..models.summary_notes import sign_notes
 from ..models.table_column import (
     BLOCK_TEST,

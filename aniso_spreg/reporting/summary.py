@@ -1,14 +1,12 @@
 """Text summaries in the layout that spreg users know."""
 
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
 from scipy import special
-
-from .hypothesis import HypothesisTest
 
 WIDTH = 84
 RULE = "-" * WIDTH
@@ -34,12 +32,6 @@ def number(value: float, decimals: int = 4) -> str:
 def paragraphs(notes: Iterable[str], indent: str = "  ") -> list[str]:
     """Wrap each note to the width of a summary."""
     return [line for note in notes for line in textwrap.wrap(note, WIDTH, subsequent_indent=indent)]
-
-
-def table_of_tests(tests: Mapping[str, HypothesisTest]) -> list[str]:
-    """Lay out tests by name, under a heading."""
-    lines = [f"{'TEST':<50}{'DF':>6}{'VALUE':>16}{'PROB':>12}"]
-    return lines + [f"{name:<50}{t.df:>6}{t.statistic:16.4f}{t.p_value:12.4f}" for name, t in tests.items()]
 
 
 def regression_summary(

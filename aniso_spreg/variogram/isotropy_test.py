@@ -9,13 +9,13 @@ from scipy import linalg, optimize, special, stats
 from ..covariance.families import FAMILIES
 from ..covariance.gaussian_field import Covariance, GaussianField
 from ..estimation.fields.field_search import FieldSearch
+from ..inference.hypothesis import HypothesisTest
 from ..inputs.local_frame import LocalFrame
 from ..inputs.located_values import Sample
 from ..pairs.class_sums import sum_fields, sum_pairs
 from ..pairs.lag_classes import LagClasses
 from ..pairs.pair_search import PairSearch
 from ..plotting.variograms import plot_isotropy_test
-from ..reporting.hypothesis import HypothesisTest
 from ..runtime.replicates import Replicates
 from .binned_sample import BinnedSample
 from .least_squares.one_curve import CHANCE, best_heights, precision

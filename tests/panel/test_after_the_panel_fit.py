@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import aniso_spreg as asp
-from aniso_spreg.estimation.panel_bias import EffectProbes
-from aniso_spreg.estimation.panel_equations import Equations
+from aniso_spreg.estimation.panels.panel_bias import EffectProbes
+from aniso_spreg.estimation.panels.panel_equations import Equations
 from tests.panel.dense_panel import DensePanel, among, example, wind_matrices
 from tests.support import delaunay, dense, jacobian
 

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 import aniso_spreg as asp
-from aniso_spreg.estimation import panel_bias
+from aniso_spreg.estimation.panels import panel_bias
 from tests.panel.dense_panel import DensePanel, differences, example
 from tests.support import (
     assert_same_covariance,

@@ -18,7 +18,7 @@ from ...estimation.fields.field_search import FieldSearch
 from ...inputs.local_frame import LocalFrame
 from ...inputs.point_regression import require_one_ellipse
 from ...inputs.surface import Surface
-from ...reporting.hypothesis import HypothesisTest
+from ..hypothesis import HypothesisTest
 from ..sign_flips import sign_flip_test
 from .block_scores import block_standard_errors, ellipse_scores
 from .uncertainty import parameter_intervals

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
-from ..estimation.design_matrix import Column, Design, Recipe
-from ..estimation.fit import Fit, Specification
-from ..estimation.information import Covariance
-from ..estimation.panel_fit import PanelFit
+from ...estimation.design_matrix import Column, Design, Recipe
+from ...estimation.fit import Fit, Specification
+from ...estimation.information import Covariance
+from ...estimation.panels.panel_fit import PanelFit
 
 SHOCK = "shock"
 _ALL_EIGENVALUES_UP_TO = 200

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .information import spread_traces
+from ..information import spread_traces
 from .panel_equations import Equations
 
 _STEP = 1e-4

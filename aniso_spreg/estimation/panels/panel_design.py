@@ -7,15 +7,15 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import linalg
 
-from ..inputs.regressors import dependent_columns
-from ..weights.period_set import PeriodSet
-from .design_matrix import Column, Recipe, lag_columns
-from .filters import Term
-from .information import Accuracy
+from ...inputs.regressors import dependent_columns
+from ...weights.period_set import PeriodSet
+from ..design_matrix import Column, Recipe, lag_columns
+from ..filters import Term
+from ..information import Accuracy
+from ..process import Process
 from .panel_effects import PanelEffects
 from .panel_filtered_effects import EffectsUnderFilters
 from .panel_layout import Layout
-from .process import Process
 
 OWN = "own"
 PAST = "past_"

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from ..estimation.panel_design import PanelDesign
-from ..estimation.starts import Subspace
-from .restrictions import independent_restrictions, read_restrictions
+from ...estimation.panels.panel_design import PanelDesign
+from ...estimation.starts import Subspace
+from ..restrictions import independent_restrictions, read_restrictions
 
 
 @dataclass(frozen=True, eq=False)

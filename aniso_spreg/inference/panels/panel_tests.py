@@ -6,22 +6,22 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
-from ..estimation.panel_bias import EffectProbes
-from ..estimation.panel_blocks import PanelBlocks, panel_blocks
-from ..estimation.panel_design import PanelDesign
-from ..estimation.panel_equations import Equations, solve
-from ..estimation.panel_fit import PanelFit, fit_panel, maximum_likelihood
-from ..estimation.starts import Subspace
-from ..estimation.unit_scores import Scores
-from ..reporting.hypothesis import HypothesisTest, chi_squared_test
-from ..runtime.errors import ConvergenceWarning, listing, warn
-from ..weights.by_length import beyond, length_components
-from ..weights.period_set import PeriodSet
-from .block_null import block_null
-from .classical_tests import FORMS, quadratic_form
+from ...estimation.panels.panel_bias import EffectProbes
+from ...estimation.panels.panel_blocks import PanelBlocks, panel_blocks
+from ...estimation.panels.panel_design import PanelDesign
+from ...estimation.panels.panel_equations import Equations, solve
+from ...estimation.panels.panel_fit import PanelFit, fit_panel, maximum_likelihood
+from ...estimation.starts import Subspace
+from ...estimation.unit_scores import Scores
+from ...runtime.errors import ConvergenceWarning, listing, warn
+from ...weights.by_length import beyond, length_components
+from ...weights.period_set import PeriodSet
+from ..block_null import block_null
+from ..classical_tests import FORMS, quadratic_form
+from ..hypothesis import HypothesisTest, chi_squared_test
+from ..restrictions import RESTRICTED_FIT_FAILED
+from ..sign_flips import sign_flip_test
 from .panel_hypotheses import Hypothesis, in_every_term, isotropy
-from .restrictions import RESTRICTED_FIT_FAILED
-from .sign_flips import sign_flip_test
 
 _ROUGH = 1e-3  # The projection removes the first-order effect of stopping this early.
 _LONG = 200  # From so many periods on, the slope of the bias is too small to matter to that projection.

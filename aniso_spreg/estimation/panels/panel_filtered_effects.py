@@ -9,10 +9,10 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import sparse
 
-from ..linalg.engines import choose_engine
-from ..linalg.gram import off_diagonal
-from ..linalg.interface import Factor
-from .filters import Autoregressive
+from ...linalg.engines import choose_engine
+from ...linalg.gram import off_diagonal
+from ...linalg.interface import Factor
+from ..filters import Autoregressive
 from .panel_effects import PanelEffects
 from .panel_layout import Layout
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .blocks import Blocks, blocks_of
+from ..blocks import Blocks, blocks_of
 from .panel_design import PanelDesign
 from .panel_equations import Equations
 from .panel_fit import PanelFit

@@ -11,9 +11,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..linalg.by_period import PeriodFactor
-from ..linalg.probes import graph_colours
-from .filters import Autoregressive
+from ...linalg.by_period import PeriodFactor
+from ...linalg.probes import graph_colours
+from ..filters import Autoregressive
 from .panel_design import PanelDesign
 
 _ENTRIES = 2**22

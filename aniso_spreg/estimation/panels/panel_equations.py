@@ -10,8 +10,8 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import linalg
 
-from .filters import Autoregressive
-from .optimiser import Point, maximise
+from ..filters import Autoregressive
+from ..optimiser import Point, maximise
 from .panel_bias import EffectProbes, Propagation
 from .panel_design import PanelDesign
 from .panel_filtered_effects import FilteredEffects

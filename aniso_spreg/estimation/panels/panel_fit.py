@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .optimiser import TOLERANCE
+from ..optimiser import TOLERANCE
+from ..starts import Subspace, search
 from .panel_bias import EffectProbes
 from .panel_design import PanelDesign
 from .panel_equations import Equations, solve
 from .panel_information import Information, information
 from .panel_likelihood import PanelLikelihood
-from .starts import Subspace, search
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

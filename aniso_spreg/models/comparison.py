@@ -11,10 +11,9 @@ import pandas as pd
 
 from ..inputs.options import read_count, read_flag
 from ..plotting.results import plot_comparison
-from ..runtime.errors import listing
-from . import comparison_layout as layout
-from . import impact_layout
-from .model_column import (
+from ..reporting import comparison_layout as layout
+from ..reporting import impact_layout
+from ..reporting.model_column import (
     PERIOD_EFFECTS,
     UNIT_EFFECTS,
     Isotropy,
@@ -23,8 +22,9 @@ from .model_column import (
     readable,
     spreg_rows,
 )
-from .paper_table import PaperTable
-from .tabular import Tabular, format_cell
+from ..reporting.paper_table import PaperTable
+from ..reporting.tabular import Tabular, format_cell
+from ..runtime.errors import listing
 
 _SHORT_LEGEND = r"$^{*}p<0.1$, $^{**}p<0.05$, $^{***}p<0.01$"
 

@@ -9,13 +9,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
-from .filters import Autoregressive
-from .likelihood import Likelihood, Squares
-from .optimiser import Point
+from ..filters import Autoregressive
+from ..likelihood import Likelihood, Squares
+from ..optimiser import Point
+from ..process import State
+from ..starts import Subspace
 from .panel_design import PanelDesign
 from .panel_filtered_effects import FilteredEffects
-from .process import State
-from .starts import Subspace
 
 Jacobian = tuple[float, Callable[[], np.ndarray]]
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..estimation.filters import Autoregressive
-from ..estimation.panel_fit import PanelFit
-from ..linalg.gram import Gram
-from ..weights.component_set import ComponentSet
-from ..weights.period_set import PeriodSet
+from ...estimation.filters import Autoregressive
+from ...estimation.panels.panel_fit import PanelFit
+from ...linalg.gram import Gram
+from ...weights.component_set import ComponentSet
+from ...weights.period_set import PeriodSet
 
 
 def forecast(

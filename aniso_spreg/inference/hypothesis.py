@@ -1,5 +1,6 @@
 """The one type of result for every hypothesis test."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from ..plotting.results import plot_test
-from .tabular import Tabular
+from ..reporting.tabular import Tabular
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -59,3 +60,9 @@ def chi_squared_test(name: str, null: str, statistic: float, df: int) -> Hypothe
     return HypothesisTest(
         name=name, null=null, statistic=statistic, df=df, p_value=float(special.chdtrc(df, statistic))
     )
+
+
+def table_of_tests(tests: Mapping[str, HypothesisTest]) -> list[str]:
+    """Lay out tests by name, under a heading."""
+    lines = [f"{'TEST':<50}{'DF':>6}{'VALUE':>16}{'PROB':>12}"]
+    return lines + [f"{name:<50}{t.df:>6}{t.statistic:16.4f}{t.p_value:12.4f}" for name, t in tests.items()]

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..linalg.by_period import PeriodEngine
-from ..weights.period_set import PeriodSet
-from .filters import Autoregressive, Term
+from ...linalg.by_period import PeriodEngine
+from ...weights.period_set import PeriodSet
+from ..filters import Autoregressive, Term
 
 
 class Layout:

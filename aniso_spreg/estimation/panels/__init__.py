@@ -1,0 +1,1 @@
+"""Private. Fixed-effects panels: their design, likelihood, bias correction and information."""

@@ -1,0 +1,1 @@
+"""Private. What follows the fit of a panel: tests, impacts and forecasts."""

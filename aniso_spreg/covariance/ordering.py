@@ -10,6 +10,27 @@ ABSENT = -1
 
 _LEAF = 32
 _BATCH = 2**12
+# A share of the map's extent: far above rounding, far below any real distance, and no fraction of a lattice's step.
+_GRAIN = np.pi * 1e-10
+
+
+def order_by_content(points: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return an order that depends neither on that of the rows, nor on rounding in the coordinates."""
+    grains = np.round((points - points.min(axis=0)) / _grain(points))
+    return np.lexsort((values, *grains.T))
+
+
+def without_ties(points: np.ndarray) -> np.ndarray:
+    """Move each point very slightly, by its position alone, so that no two distances are equal.
+
+    On a lattice, rounding and the version of SciPy would otherwise choose among equally near points.
+    """
+    shifts = np.random.default_rng(0).random(points.shape)
+    return points - points.min(axis=0) + _grain(points) * shifts
+
+
+def _grain(points: np.ndarray) -> float:
+    return _GRAIN * float(np.ptp(points, axis=0).max() or 1.0)
 
 
 def spatial_order(points: np.ndarray) -> np.ndarray:

@@ -90,6 +90,7 @@ def _firm_edges(triangulation: spatial.Delaunay) -> sparse.csr_array:
     facing = np.abs(np.angle((points[first] - apex) / (points[second] - apex)))
     ends = np.minimum(first, second), np.maximum(first, second)
     edges = sparse.csr_array((facing + 1e-12, ends), (len(points), len(points)))
+    edges.sum_duplicates()  # SciPy 1.13.0 leaves them apart.
     slack = np.pi - edges.data
     is_lattice = np.mean(slack < _NEARLY_ON_A_CIRCLE) > _LATTICE_SHARE
     edges.data = 1.0 * (slack > (_NEARLY_ON_A_CIRCLE if is_lattice else 1e-9))

@@ -45,3 +45,16 @@ def test_with_every_earlier_point_as_a_neighbour_vecchias_terms_are_exact():
     exact, vecchia = Exact(points, data).terms(model, 5), Vecchia.of(points, data, 44).terms(model, 5)
     for name, value in vars(exact).items():
         assert_allclose(getattr(vecchia, name), value, rtol=1e-8, atol=1e-10)
+
+
+def test_rounding_does_not_choose_the_neighbours_on_a_lattice():
+    random = np.random.default_rng(0)
+    points = np.indices((12, 9, 1)).reshape(3, -1).T * [2.51, 3.3, 0]
+    data = random.normal(size=(len(points), 2))
+    rounded = points * (1 + 1e-15 * random.normal(size=points.shape))
+
+    def neighbours_by_row(places):
+        engine = Vecchia.of(places, data, 6)
+        return np.where(engine.sets < 0, -1, engine.rows[engine.sets])[np.argsort(engine.rows)]
+
+    np.testing.assert_array_equal(neighbours_by_row(points), neighbours_by_row(rounded))

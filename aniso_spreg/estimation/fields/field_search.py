@@ -12,7 +12,7 @@ from ...runtime.memory import require_memory
 from .exact import MATRICES, Exact
 from .field_likelihood import Evaluation, Likelihood
 from .parameters import Parameters
-from .terms import Basis, Engine
+from .terms import NUGGET_SHARE, Basis, Engine
 from .vecchia import Vecchia
 
 MOST_EXACT = 1000
@@ -27,6 +27,7 @@ _ROUGH_TOLERANCE, _VECCHIA_TOLERANCE, _EXACT_TOLERANCE = 1e-2, 1e-4, 1e-12
 # both fits share their neighbours, so that no error of approximation enters the test between them.
 _CLEAR_GAIN = 10.0
 _CLEAR_RATIO = 1.3
+_NO_NUGGET, _SOME_NUGGET = 1e-3, 0.05  # shares of the sill
 _SINGULAR = (
     "The covariance is singular at every start: the model is too smooth for points this close together. "
     "Leave the nugget free, or use model='exponential'."
@@ -168,7 +169,7 @@ class FieldSearch:
         for factor in (1, 0.5, 0.25, 0.1):
             shortened = [replace(start, range=start.range * factor) for start in starts]
             if peaks := _peaks(likelihood, shortened, tolerance):
-                return FieldFit(likelihood, peaks[0])
+                return FieldFit(likelihood, _off_the_saddle(likelihood, peaks[0], tolerance))
         raise ValueError(_SINGULAR)
 
 
@@ -176,6 +177,16 @@ def _peaks(likelihood: Likelihood, starts: list[FieldModel], tolerance: float) -
     """Return the maxima that the starts lead to, the highest first."""
     found = [likelihood.climb(start, tolerance) for start in starts]
     return sorted((peak for peak in found if peak is not None), key=lambda peak: -peak.value)
+
+
+def _off_the_saddle(likelihood: Likelihood, peak: Evaluation, tolerance: float) -> Evaluation:
+    """Climb again if a search ended without a nugget although one would help. Its parameter has no slope at 0."""
+    model, is_free = peak.model, "share" in likelihood.parameters.coordinates
+    if not (is_free and model.nugget_share < _NO_NUGGET and peak.gradient[NUGGET_SHARE] > 0):
+        return peak
+    start = replace(model, nugget=_SOME_NUGGET * model.sill, partial_sill=(1 - _SOME_NUGGET) * model.sill)
+    other = likelihood.climb(start, tolerance)
+    return other if other is not None and other.value > peak.value else peak
 
 
 def _spacing(points: np.ndarray) -> float:

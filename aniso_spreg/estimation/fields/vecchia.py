@@ -7,7 +7,13 @@ import numpy as np
 
 from ...covariance.conditionals import SINGULAR, Conditionals, conditionals
 from ...covariance.field_model import FieldModel
-from ...covariance.ordering import earlier_neighbours, max_min_order, spatial_order
+from ...covariance.ordering import (
+    earlier_neighbours,
+    max_min_order,
+    order_by_content,
+    spatial_order,
+    without_ties,
+)
 from ...runtime.memory import require_memory
 from ...runtime.threads import in_threads, serial_blas
 from .terms import Regression, Terms, with_sill
@@ -46,10 +52,10 @@ class Vecchia:
         placed = points if metric is None else metric.in_ranges(points)
         if not placed[:, 2].any():
             placed = placed[:, :2]
-        # Sorting by content first makes the result independent of the order of the rows.
-        rows = np.lexsort((data[:, -1], *points.T))
-        rows = rows[spatial_order(placed[rows])]
-        placed = placed[rows]
+        rows = order_by_content(points, data[:, -1])
+        placed = without_ties(placed[rows])
+        nearby = spatial_order(placed)
+        rows, placed = rows[nearby], placed[nearby]
         neighbours = earlier_neighbours(placed, max_min_order(placed), count)
         sets = np.column_stack([neighbours[:, ::-1], np.arange(len(rows), dtype=np.int32)])
         return cls(points=points[rows], data=data[rows], rows=rows, sets=np.ascontiguousarray(sets))

@@ -33,7 +33,8 @@ def test_results_print_travel_and_draw(wheat):
     assert "91 degrees counter-clockwise" in copy.plot().get_title()
     assert [bool(ax.collections) for ax in copy.plot_prediction()] == [True, True]
     plt.close("all")
-    assert asp.compare([copy]).statistics["AIC"].item() == pytest.approx(2 * 223.096 + 2 * 6, abs=0.01)
+    # A table leaves the overall variance out of the six parameters, as it does for every model.
+    assert asp.compare([copy]).statistics["AIC"].item() == pytest.approx(2 * 223.096 + 2 * 5, abs=0.01)
 
 
 @pytest.mark.parametrize(

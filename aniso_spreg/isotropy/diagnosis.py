@@ -32,8 +32,7 @@ from ..reporting.summary import RULE, paragraphs
 from ..reporting.tabular import Tabular
 from ..runtime.errors import listing
 from ..weights.by_direction import fourier_components
-from ..weights.default_links import read_default_network
-from ..weights.network import read_located_network
+from ..weights.default_links import read_any_network
 from . import diagnosis_words as words
 from .diagnosis_checks import Checks
 from .diagnosis_model import apart_from_length, informative
@@ -99,10 +98,7 @@ class Diagnosis(Tabular):
         self._level = read_number(level, "level", above=0, below=1)
         self._options = Options.read(model, constant=constant, robust="block", seed=seed)
         tables, names = read_variables(y, x)
-        if w is None:
-            network, name_w = read_default_network(coords, missing, tables)
-        else:
-            network, name_w = read_located_network(w, coords, missing, tables), "unknown"
+        network, name_w = read_any_network(w, coords, missing, tables)
         self._sample = replace(sample_of(network.rows, network.data, tables, names), name_w=name_w)
         self._network = network
         self._harmonics = fourier_components(network, 2, balanced=True)

@@ -30,8 +30,7 @@ from ..weights.by_direction import fourier_components
 from ..weights.by_length import with_lengths
 from ..weights.by_place import by_knot, by_region, read_regions
 from ..weights.component_set import ComponentSet
-from ..weights.default_links import read_default_network
-from ..weights.network import read_located_network
+from ..weights.default_links import read_any_network
 from . import local_words as words
 
 _MOST_KNOTS = 4
@@ -101,10 +100,7 @@ class Local_Anisotropy(Tabular):
         self._options = Options.read(read_choice(model, "model", ("lag", "error")), robust="block", seed=seed)
         tables, names = read_variables(y, x)
         regions, labels = read_regions(groups)
-        if w is None:
-            network, name_w = read_default_network(coords, missing, tables | regions)
-        else:
-            network, name_w = read_located_network(w, coords, missing, tables | regions), "unknown"
+        network, name_w = read_any_network(w, coords, missing, tables | regions)
         sample = replace(sample_of(network.rows, network.data, tables, names), name_w=name_w)
         waves = fourier_components(network, harmonics, balanced=True)
         _require_information(waves, sample, self._options.model)

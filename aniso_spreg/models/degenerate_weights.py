@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..estimation.design_matrix import Design
+from ..estimation.filters import Conditional
 from ..estimation.process import Process
 from ..runtime.errors import listing
 
@@ -10,16 +11,18 @@ from ..runtime.errors import listing
 def require_error_term_identified(process: Process, design: Design, y: np.ndarray) -> None:
     """Refuse weights whose lag of the residuals is a multiple of them, as for equal blocks with dummies.
 
-    The likelihood then rises without limit toward the edge of the admissible region.
+    The likelihood then rises without limit toward the edge of the admissible region. A CAR model, or one on a
+    single block, gets there without failing, and is reported as not converged.
     """
-    if process.error is None:
+    if process.error is None or process.error.kind is Conditional:
         return
     components = process.error.components
     weights = components.values[0] if components.base is None else components.base
     residuals = design.residuals(y)
     lagged = components.links.matrix(weights) @ residuals
     beside = lagged - residuals * (np.vdot(residuals, lagged) / np.vdot(residuals, residuals))
-    if np.linalg.norm(beside) < 1e-5 * np.linalg.norm(lagged):
+    is_one_block = components.links.count == len(y) * (len(y) - 1) and np.ptp(weights) == 0
+    if np.linalg.norm(beside) < 1e-5 * np.linalg.norm(lagged) and not is_one_block:
         if design.groups is not None:
             raise ValueError(
                 "w links units in equal blocks, and absorb has an effect for each block, so the error term is "

@@ -16,11 +16,18 @@ from ..inputs.tables import Table
 from ..runtime.errors import DataWarning, counted, warn
 from ..runtime.memory import require_memory
 from .delaunay import triangulate
-from .network import Network, aligned_shapes
+from .network import Network, aligned_shapes, read_located_network
 
 _MOST_ISLANDS = 0.1
 _NEARLY_ON_A_CIRCLE = 0.01  # radians
 _LATTICE_SHARE = 0.1
+
+
+def read_any_network(w: Any, coords: Any, missing: str, tables: Mapping[str, Table]) -> tuple[Network, str]:
+    """Read the user's weights or, for None, build the default ones. Also name those for the output."""
+    if w is None:
+        return read_default_network(coords, missing, tables)
+    return read_located_network(w, coords, missing, tables), "unknown"
 
 
 def read_default_network(coords: Any, missing: str, tables: Mapping[str, Table]) -> tuple[Network, str]:

@@ -31,7 +31,7 @@ def test_row_sums_that_truly_differ_stay_regressors():
         assert "row_sum_W" in asp.ML_Lag_Aniso(y, x, matrix, row_sums=True).name_x
 
 
-@pytest.mark.parametrize("model", ["error", "sma", "car", "sac", "sarma"])
+@pytest.mark.parametrize("model", ["error", "sma", "sac", "sarma"])
 def test_equal_blocks_with_their_dummies_name_the_cause(model):
     y, x = example("lag")[:2]
     block = np.arange(120) // 12

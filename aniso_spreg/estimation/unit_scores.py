@@ -7,7 +7,10 @@ import numpy as np
 from .absorbed import Absorber, Groups
 from .filters import Autoregressive, Conditional, Exponential, Filter, MovingAverage
 from .information import inverse_root
-from .process import State
+from .process import Process, State
+
+_STEP = 1e-6
+_MOST_DIFFERENCES = 12
 
 
 class Scores(NamedTuple):
@@ -83,10 +86,36 @@ def likelihood_gradients(
     columns = np.hstack([pulls, innovations / variance])
     curvature = columns.T @ columns / variance
     curvature[-1, -1] /= 2
-    curvature[count:-1, count:-1] += _probed_traces(state, innovations) / variance
+    curvature[count:-1, count:-1] += _remaining_curvature(state, y, errors)
     root = inverse_root(curvature)
     root[:count] -= explained @ root[count:-1]
     return gradients, root @ root.T
+
+
+def _remaining_curvature(state: State, y: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Return the curvature in theta beyond the products of first derivatives, by differences of the gradient.
+
+    Each difference costs a factorisation. With many components only the first, W, gets one: dependence left in
+    the residuals biases their probe of its trace, and hardly that of the others.
+    """
+    innovations = state.whitened(errors)
+    variance, unlagged = np.mean(innovations**2), state.unlagged(y)
+
+    def gradient(at: State) -> np.ndarray:
+        slopes = at.innovation_slopes(y, errors + (at.unlagged(y) - unlagged))
+        return at.gradient() - np.array([np.vdot(innovations, slope) for slope in slopes]) / variance
+
+    process = Process(*(None if f is None else f.term for f in (state.lag, state.error)))
+    theta = np.concatenate([f.theta for f in state.filters])
+    sizes = np.concatenate([np.linalg.norm(f.slope_values, axis=1) for f in state.filters]) / np.sqrt(len(y))
+    steps = np.diag(_STEP / np.where(sizes > 0, sizes, 1))
+    curvature = np.zeros_like(steps)
+    if len(theta) > _MOST_DIFFERENCES:
+        curvature, steps = _probed_traces(state, innovations) / variance, steps[:1]
+    centre = gradient(state)
+    for q, step in enumerate(steps):
+        curvature[q] = curvature[:, q] = (centre - gradient(process.at(theta + step))) / step[q]
+    return curvature
 
 
 def _probed_traces(state: State, innovations: np.ndarray) -> np.ndarray:

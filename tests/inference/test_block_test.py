@@ -5,13 +5,26 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import aniso_spreg as asp
+from aniso_spreg.estimation.absorbed import Absorber
 from aniso_spreg.estimation.blocks import Blocks, blocks_of, lay_blocks
-from aniso_spreg.estimation.unit_scores import likelihood_scores
+from aniso_spreg.estimation.unit_scores import likelihood_gradients, likelihood_scores
 from aniso_spreg.inference.sign_flips import sign_flip_test
 from aniso_spreg.weights.by_length import length_components
 from studies import block_test as study
 from studies import worlds
-from tests.support import binomial_range, delaunay, dense, example, fit, ignoring, lattice, turned
+from tests.support import (
+    assert_same_covariance,
+    binomial_range,
+    delaunay,
+    dense,
+    example,
+    fit,
+    gaussian,
+    ignoring,
+    lattice,
+    score_and_information,
+    turned,
+)
 
 SEED = np.random.SeedSequence(0)
 
@@ -72,6 +85,21 @@ def test_unit_scores_sum_to_the_dense_moments(model):
         innovations @ w @ source - np.diag(w @ np.linalg.inv(system)) @ innovations**2 for w in dense(parts)
     ]
     assert_allclose(scores.by_unit[:, 3:].sum(axis=0), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("model", ["lag", "mess"])
+def test_the_bread_of_the_sandwich_is_the_inverse_hessian_of_the_dense_density(model):
+    y, x, parts, _ = example("sac", size=60)  # not the model that is fitted
+    fitted = fit(model, y, x, parts)._fit
+    basis, at = fitted.design.basis, np.concatenate([fitted.gamma, fitted.theta, [fitted.variance]])
+    bread = likelihood_gradients(fitted.state(), basis, fitted.y, fitted.errors, Absorber())[1]
+    moments = gaussian(model, dense(parts), basis)
+    scores = [
+        [score_and_information(moments, at + sign * step, y)[0] for sign in (1, -1)]
+        for step in 1e-5 * np.eye(len(at))
+    ]
+    hessian = np.array([(up - down) / 2e-5 for up, down in scores])
+    assert_same_covariance(bread, np.linalg.inv(-hessian), 1e-3)
 
 
 def test_the_screening_component_is_ordinary_kriging():

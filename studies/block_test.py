@@ -229,7 +229,7 @@ def cells(part: str) -> Iterator[tuple]:
     elif part == "combined":
         yield from product([verdicts], ["oblong cells"], PROCESSES, [100])
     elif part == "models":
-        yield from product([size], MAPS, PROCESSES, ["error", "durbin", "gm"])
+        yield from product([size], MAPS, PROCESSES, ["error", "durbin", "gm"], ["block"], [200])
     elif part == "power":
         yield from ((power, *alternative) for alternative in ALTERNATIVES)
     elif part == "coverage":

@@ -16,8 +16,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, spatial, stats
+from scipy import sparse, stats
 from scipy.sparse.linalg import splu
+from scipy.spatial.distance import cdist
 
 import aniso_spreg as asp
 from aniso_spreg.runtime.threads import serial_blas
@@ -109,7 +110,7 @@ def penalised_angles(model: asp.ML_Lag_Aniso, parts: asp.Components, xy: np.ndar
     presence /= abs(whole).sum(axis=1)
     knots = presence @ xy / presence.sum(axis=1, keepdims=True)
     theta, count = model.theta.to_numpy()[1:], len(parts) - 1
-    covariance, squares = model.vm[-count:, -count:], spatial.distance_matrix(knots, knots) ** 2
+    covariance, squares = model.vm[-count:, -count:], cdist(knots, knots, "sqeuclidean")
     priors = [
         np.kron(spread**2 * np.exp(-squares / (2 * reach**2)), np.eye(2))
         for spread, reach in product((0.1, 0.2, 0.3, 0.45), (0.15, 0.22, 0.33, 0.5, 0.75))

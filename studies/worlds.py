@@ -12,7 +12,8 @@ import geopandas
 import libpysal
 import numpy as np
 from libpysal.graph import Graph
-from scipy import sparse, spatial
+from scipy import sparse
+from scipy.spatial.distance import cdist
 
 import aniso_spreg as asp
 
@@ -30,7 +31,7 @@ class World:
     @cached_property
     def steps(self) -> np.ndarray:
         """The distance between every two units."""
-        distances = spatial.distance_matrix(self.xy, self.xy)
+        distances = cdist(self.xy, self.xy)
         return distances / np.median(distances[self.w.nonzero()])
 
     @cached_property
@@ -141,7 +142,7 @@ def example(path: str) -> World:
 def oblong_cells(jitter: float = 0.0) -> World:
     """The 25 x 20 plots of the wheat trial, with queen links."""
     cells = np.indices((25, 20)).reshape(2, -1).T.astype(float)
-    links = spatial.distance_matrix(cells, cells, p=np.inf) == 1
+    links = cdist(cells, cells, "chebyshev") == 1
     return World(
         (cells + np.random.default_rng(0).uniform(-jitter, jitter, cells.shape)) * [2.51, 3.3], links
     )

@@ -26,7 +26,9 @@ def public_callables():
         if inspect.isfunction(item) or (inspect.isclass(item) and is_built_by_users(item)):
             found[name] = item
         if inspect.isclass(item):
-            for method, member in inspect.getmembers(item, inspect.isroutine):
+            for method, member in inspect.getmembers(
+                item, lambda m: inspect.isfunction(m) or inspect.ismethod(m)
+            ):
                 if not method.startswith("_") and str(getattr(member, "__module__", "")).startswith(
                     "aniso_spreg"
                 ):

@@ -13,7 +13,7 @@ from ..weights.component_set import ComponentSet
 
 TOO_FAR = (
     "The weights spread each unit's neighbours over more than an eighth of the map, so no two blocks are "
-    "independent. The block test may reject up to three times too often, and block standard errors may be too "
+    "independent. The block test may reject far too often, and block standard errors may be too "
     "small. Use weights with fewer neighbours, such as contiguity."
 )
 _FEWEST, _MOST = 16, 256

@@ -159,11 +159,11 @@ TRAPS = [
 ]
 # The measure of each part, its cells, and its samples in each.
 PARTS: dict[str, tuple[Callable, list, int]] = {
-    "recovery": (recovery, [("circling",), ("meandering",)], 6),
-    "homogeneity": (homogeneity, list(product(["random points", "Boston tracts"], FAULTS, HARMONICS)), 12),
-    "size": (size, list(product(MAPS, PROCESSES, ["directions"])), 20),
-    "traps": (size, TRAPS, 20),
-    "axes": (size, list(product(MAPS, PROCESSES, ["axes"])), 10),
+    "recovery": (recovery, [("circling",), ("meandering",)], 12),
+    "homogeneity": (homogeneity, list(product(["random points", "Boston tracts"], FAULTS, HARMONICS)), 100),
+    "size": (size, list(product(MAPS, PROCESSES, ["directions"])), 400),
+    "traps": (size, TRAPS, 60),
+    "axes": (size, list(product(MAPS, PROCESSES, ["axes"])), 60),
 }
 
 

@@ -406,8 +406,8 @@ class Diagnosis(Tabular):
                 f"These links cannot tell {listing(self._null.untested)} from the length of a link, as happens with "
                 "oblong cells."
             )
-            by_field = "So that axis was tested with a field, and the p value allows for making both tests."
-            notes.append(self._field_obstacle or by_field)
+            both = ", and the p value allows for making both tests" if len(self._tests) > 1 else ""
+            notes.append(self._field_obstacle or f"So that axis was tested with a field{both}.")
         if "cos1" in self._null.one_way or "sin1" in self._null.one_way:
             notes.append(
                 "Only axes were tested. To tell a direction from its opposite takes a lag model with regressors."

@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy import stats
 
 import aniso_spreg as asp
 from aniso_spreg.runtime.threads import serial_blas
@@ -70,6 +71,25 @@ def size(name: str, process: str, model: str = "lag", test: str = "block", sampl
 
     return {"map": name, "process": process, "model": model, "test": test} | rates(
         measure, (name, process), samples
+    )
+
+
+def areas(xy: np.ndarray, side: int) -> np.ndarray:
+    """Number the cells of a square grid whose rows, and whose columns, hold equally many units."""
+    return (side * (stats.rankdata(xy, "min", axis=0) - 1) // len(xy)).astype(int) @ [1, side]
+
+
+def with_areas(name: str, process: str, side: int, samples: int = SAMPLES) -> dict:
+    """How often the block test of one harmonic rejects when the model has fixed effects of small areas."""
+    place = world(name)
+    parts, area = asp.fourier_weights(place.w, place.xy, 1), areas(place.xy, side)
+
+    def measure(random: Random) -> dict[str, float]:
+        model = asp.ML_Lag_Aniso(*place.draw(process, random), parts, absorb=area, method="sparse")
+        return {"rejected": model.isotropy_test("block").p_value <= LEVEL}
+
+    return {"map": name, "process": process, "areas": len(set(area))} | rates(
+        measure, (name, process, str(side)), samples
     )
 
 
@@ -224,10 +244,12 @@ def cells(part: str) -> Iterator[tuple]:
         yield from product([size], MAPS, PROCESSES, ["lag"], ["lr"], [200])
     elif part == "wide":
         yield from product([size], WIDE_MAPS, PROCESSES, ["lag"], ["block"], [200])
+    elif part == "areas":
+        yield from product([with_areas], MAPS, ["lag model", "smooth field"], [5, 8])
     elif part == "wild":
         yield from product([wild], ["St Louis"], ["skewed field", "smooth field"])
     elif part == "combined":
-        yield from product([verdicts], ["oblong cells"], PROCESSES, [100])
+        yield from product([verdicts], ["oblong cells"], PROCESSES, [200])
     elif part == "models":
         yield from product([size], MAPS, PROCESSES, ["error", "durbin", "gm"], ["block"], [200])
     elif part == "power":
@@ -251,6 +273,7 @@ def main() -> None:
         "size",
         "classical",
         "wide",
+        "areas",
         "wild",
         "combined",
         "models",

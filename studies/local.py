@@ -159,11 +159,11 @@ TRAPS = [
 ]
 # The measure of each part, its cells, and its samples in each.
 PARTS: dict[str, tuple[Callable, list, int]] = {
-    "recovery": (recovery, [("circling",), ("meandering",)], 12),
-    "homogeneity": (homogeneity, list(product(["random points", "Boston tracts"], FAULTS, HARMONICS)), 100),
+    "recovery": (recovery, [("circling",), ("meandering",)], 30),
+    "homogeneity": (homogeneity, list(product(["random points", "Boston tracts"], FAULTS, HARMONICS)), 400),
     "size": (size, list(product(MAPS, PROCESSES, ["directions"])), 400),
-    "traps": (size, TRAPS, 60),
-    "axes": (size, list(product(MAPS, PROCESSES, ["axes"])), 60),
+    "traps": (size, TRAPS, 400),
+    "axes": (size, list(product(MAPS, PROCESSES, ["axes"])), 400),
 }
 
 

@@ -124,10 +124,15 @@ def _probed_traces(state: State, innovations: np.ndarray) -> np.ndarray:
     return (traces + traces.T) / 2
 
 
+def innovation_pulls(state: State, basis: np.ndarray, y: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Return minus the derivatives of the innovations, in the basis coefficients and then in theta."""
+    return np.hstack([state.whitened(basis), *(-slope for slope in state.innovation_slopes(y, errors))])
+
+
 def _pieces(state: State, basis: np.ndarray, y: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, ...]:
     """Return minus the derivatives of the innovations, the diagonal of each G_q, and the terms handed over."""
     innovations = state.whitened(errors)
-    pulls = np.hstack([state.whitened(basis), *(-slope for slope in state.innovation_slopes(y, errors))])
+    pulls = innovation_pulls(state, basis, y, errors)
     diagonals = np.vstack([_diagonals(f) for f in state.filters]).T
     return pulls, diagonals, np.hstack([_handed_over(f, innovations) for f in state.filters])
 

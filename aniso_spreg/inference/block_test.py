@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from ..estimation.absorbed import Absorber
 from ..estimation.blocks import TOO_FAR, blocks_of, reaches_too_far
 from ..estimation.design_matrix import Design
 from ..estimation.fit import Specification
 from ..estimation.starts import Subspace
-from ..estimation.unit_scores import Scores, likelihood_scores, require_unit_scores
+from ..estimation.unit_scores import Scores, innovation_pulls, likelihood_scores, require_unit_scores
 from ..runtime.errors import AnisoWarning, ConvergenceWarning, IdentificationWarning, listing, warn
+from .block_loss import LinearScores
 from .block_null import BlockNull, block_null
 from .hypothesis import HypothesisTest
 from .sign_flips import NAME, sign_flip_test
@@ -34,6 +36,8 @@ class BlockOutcome:
         component is untested.
     allowance
         The bias that the total of the scores was allowed.
+    lost
+        The covariance that the regressors took out of the blocks' sums.
     """
 
     test: HypothesisTest
@@ -41,6 +45,7 @@ class BlockOutcome:
     scores: np.ndarray
     length_effect: float
     allowance: np.ndarray | None = None
+    lost: np.ndarray | None = None
     reaches_too_far: bool = False
 
     @property
@@ -116,10 +121,10 @@ class BlockTest:
             )
         directions = np.hstack([free, lengths, tested])
         if self._wide.instruments is None:
-            scores, estimates, converged = self._by_likelihood(y, design, basis)
+            scores, linear, estimates, converged = self._by_likelihood(y, design, basis)
             scores, estimates = scores.along(directions), lengths.T @ estimates
         else:
-            scores, estimates = self._by_instruments(
+            scores, linear, estimates = self._by_instruments(
                 y, signal, basis, np.hsplit(directions, [free.shape[1], nuisance])
             )
             converged = True
@@ -128,13 +133,12 @@ class BlockTest:
         by_length = (
             scores.projection(free.shape[1]).T @ scores.jacobian[:, free.shape[1] : nuisance] @ estimates
         )
-        correction, adjusted = by_length[-df:], scores.by_unit @ scores.projection(nuisance)
+        projection = scores.projection(nuisance)
+        correction, adjusted = by_length[-df:], scores.by_unit @ projection
+        blocks, seed = blocks_of(self._wide.process.components, y, df), self._wide.accuracy.seed
+        lost = linear.lost_spread(directions @ projection, blocks, seed)
         test = sign_flip_test(
-            adjusted,
-            blocks_of(self._wide.process.components, y, df),
-            null=self.hypothesis,
-            seed=self._wide.accuracy.seed,
-            allowance=_DOUBT * correction,
+            adjusted, blocks, null=self.hypothesis, seed=seed, allowance=_DOUBT * correction, lost=lost
         )
         effect = np.sqrt(correction @ np.linalg.pinv(adjusted.T @ adjusted) @ correction)
         return BlockOutcome(
@@ -143,24 +147,32 @@ class BlockTest:
             scores=adjusted,
             length_effect=np.inf if null.untested else float(effect),
             allowance=_DOUBT * correction,
+            lost=lost,
             reaches_too_far=reaches_too_far(self._wide.process.components),
         )
 
     def _by_likelihood(
         self, y: np.ndarray, design: Design, basis: np.ndarray
-    ) -> tuple[Scores, np.ndarray, bool]:
+    ) -> tuple[Scores, LinearScores, np.ndarray, bool]:
         """Return the scores of all parameters at the null fit, its estimates, and whether it converged."""
         null = self.null
         specification = replace(self._wide, process=null.fitted, design=design, tolerance=_TOLERANCE)
         fit = specification.fit(y, within=null.within)
         theta = null.in_full(fit.theta)
-        scores = likelihood_scores(null.full.at(theta), basis, y, fit.errors, design.groups)
+        state = null.full.at(theta)
+        scores = likelihood_scores(state, basis, y, fit.errors, design.groups)
+        linear = LinearScores(
+            pulls=innovation_pulls(state, basis, y, fit.errors),
+            residuals=state.whitened(fit.errors),
+            regressors=self._design.basis.shape[1],
+            absorber=Absorber(design.groups, state.error),
+        )
         gamma = np.pad(fit.gamma, (0, basis.shape[1] - len(fit.gamma)))
-        return scores, np.concatenate([gamma, theta]), fit.converged
+        return scores, linear, np.concatenate([gamma, theta]), fit.converged
 
     def _by_instruments(
         self, y: np.ndarray, signal: np.ndarray, basis: np.ndarray, directions: list[np.ndarray]
-    ) -> tuple[Scores, np.ndarray]:
+    ) -> tuple[Scores, LinearScores, np.ndarray]:
         """Return the moments of the free, length and tested parameters, and the estimates for length.
 
         Each lag of y is instrumented by that lag of its signal. Link length acts on the signal alone.
@@ -181,7 +193,13 @@ class BlockTest:
         nuisance, jacobian = free.shape[1] + lengths.shape[1], instruments.T @ regressors
         estimates = np.linalg.solve(jacobian[:nuisance, :nuisance], target @ instruments[:, :nuisance])
         errors = target - regressors[:, :nuisance] @ estimates
-        return Scores(instruments * errors[:, None], jacobian), estimates[free.shape[1] :]
+        linear = LinearScores(
+            pulls=explained,
+            residuals=errors[:, None],
+            regressors=self._design.basis.shape[1],
+            absorber=Absorber(),
+        )
+        return Scores(instruments * errors[:, None], jacobian), linear, estimates[free.shape[1] :]
 
     def _signal(self, y: np.ndarray) -> np.ndarray:
         """Return the part of y that the regressors explain, or the instruments, about its mean."""

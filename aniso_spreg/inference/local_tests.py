@@ -4,13 +4,12 @@ On the flank of a hill in y, the neighbours uphill are higher and so is the resi
 the top. Over a whole map the flanks cancel, but locally they do not. So these tests have a smooth trend in their null.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
 from ..estimation.blocks import blocks_of
-from ..estimation.design_matrix import Design
 from ..estimation.filters import Term
 from ..estimation.fit import Fit, Specification
 from ..estimation.starts import Subspace
@@ -49,7 +48,7 @@ def field_evidence(fit: Fit, term: Term) -> tuple[float, bool]:
         outcome = BlockTest(fit.specification, within, design, ANYWHERE).run(fit.y)
     except ValueError:  # There are too few rows or locations, or the model has no block test.
         return np.nan, False
-    return _deflated(outcome.test, design).p_value, not outcome.cautions and not outcome.is_confounded
+    return outcome.test.p_value, not outcome.cautions and not outcome.is_confounded
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -98,31 +97,21 @@ def climb(finest: Specification, y: np.ndarray, scales: dict[int, ComponentSet],
         if not outcome.test.df:
             break
         if components is term.components:
-            tests[scale] = _deflated(outcome.test, finest.design)
+            tests[scale] = outcome.test
             continue
         rows = restrictions(components) @ components.values
         if not len(rows) or not (mixture := _projected(rows, block_test)).size:
             continue
-        assert outcome.allowance is not None
-        test = sign_flip_test(
+        assert outcome.allowance is not None and outcome.lost is not None
+        tests[scale] = sign_flip_test(
             outcome.scores @ mixture,
             blocks,
             null=outcome.test.null,
             seed=finest.accuracy.seed,
             allowance=outcome.allowance @ mixture,
+            lost=mixture.T @ outcome.lost @ mixture,
         )
-        tests[scale] = _deflated(test, finest.design)
     return Ladder(tests=tests, blocks=blocks.count, outcome=outcome, block_test=block_test)
-
-
-def _deflated(test: HypothesisTest, design: Design) -> HypothesisTest:
-    """Allow for the many regressors of the trend, which leave the residuals' spread too small by their share of n."""
-    if test.sim is None:
-        return test
-    rows, columns = design.basis.shape
-    statistic = test.statistic * (1 - columns / rows)
-    p_value = (1 + np.sum(test.sim >= statistic)) / (1 + len(test.sim))
-    return replace(test, statistic=statistic, p_value=float(p_value), sim=None)
 
 
 def _subspace(specification: Specification, term: Term, restrictions: np.ndarray) -> Subspace:

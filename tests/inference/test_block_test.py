@@ -267,6 +267,7 @@ def test_the_study_in_short_keeps_its_size_where_the_likelihood_ratio_does_not(n
 
 def test_the_other_parts_of_the_study_in_short():
     assert study.power(*study.ALTERNATIVES[0], samples=15)["block"] > 0.4
+    assert study.with_areas("random points", "lag model", 8, samples=20)["rejected"] <= 0.25
     covered = study.coverage("North Carolina", "lag", 0.0, samples=30)
     assert min(value for key, value in covered.items() if key.startswith("block")) >= 0.8
     assert study.claims("North Carolina", "lag model", samples=10)["block named"] <= 0.3

@@ -1,3 +1,4 @@
+import warnings
 from types import SimpleNamespace
 
 import geopandas as gpd
@@ -81,6 +82,30 @@ def test_the_instrumented_check_is_two_stage_least_squares(halves):
     )
     expected = np.linalg.solve(instruments.T @ lags, instruments.T @ halves.y)[2:, 0]
     assert_allclose(instrumented(fit, fit.process.lag)[0], expected, atol=1e-9)
+
+
+def test_a_pull_that_the_likelihood_grows_from_nothing_is_replaced_and_a_true_one_is_kept():
+    place, random = study.world("random points"), np.random.default_rng(0)
+    parts = asp.varying_weights(place.w, place.xy, knots=2)
+    presence = np.array([abs(parts.sparse(name)).sum(axis=1) for name in parts.names[1::2]])
+    presence /= presence.sum(axis=0)
+
+    def strengths(y, x):
+        """Check that the field is the instrumented one if a warning came, and else the model's own."""
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            model = asp.ML_Lag_Aniso(y, x, parts)
+            field = model.direction_field()
+        warned = any("instrumental variables" in str(each.message) for each in caught)
+        theta = instrumented(model._fit, model._fit.process.lag)[0] if warned else model.theta.to_numpy()
+        assert_allclose(field["strength"], np.hypot(*theta[1:].reshape(-1, 2).T @ presence))
+        return warned, field["strength"].median()
+
+    assert sum(strengths(*place.draw("skewed field", random))[0] for _ in range(10)) > 0
+
+    x = place.regressors(random)
+    truth = {"W": 0.2} | {f"sin1_knot{k}": 0.6 for k in range(1, 5)}
+    warned, strength = strengths(asp.simulate(parts, truth, x, [5, 2, 2], seed=1), x)
+    assert not warned and strength == pytest.approx(0.6, abs=0.15)
 
 
 def test_opposite_directions_are_found(halves, smooth):

@@ -64,13 +64,13 @@ class Field:
 
 # Each with its share of the replicates.
 FIELDS = {
-    "ratio 2": (Field(ratio=2), 1),
+    "ratio 2": (Field(ratio=2), 0.5),
     "isotropic": (Field(), 1),
     "isotropic, smooth": (Field(family="smooth", nugget=0), 0.5),
-    "isotropic, spherical": (Field(family="spherical"), 0.5),
-    "isotropic, skewed": (Field(fault="skewed"), 0.5),
-    "isotropic, outliers": (Field(fault="outliers"), 0.5),
-    "ratio 2, skewed": (Field(ratio=2, fault="skewed"), 0.25),
+    "isotropic, spherical": (Field(family="spherical"), 0.25),
+    "isotropic, skewed": (Field(fault="skewed"), 0.25),
+    "isotropic, outliers": (Field(fault="outliers"), 0.25),
+    "ratio 2, skewed": (Field(ratio=2, fault="skewed"), 0.15),
 }
 
 
@@ -103,7 +103,7 @@ def rates(field, replicates, seed):
         return pd.DataFrame([one_fit(field, random) for _ in range(replicates)]).mean().to_dict()
 
 
-def tests(replicates=300):
+def tests(replicates=2000):
     """Yield size, power and coverage at 300 points."""
     for seed, (name, (field, share)) in enumerate(FIELDS.items()):
         count = round(share * replicates)
@@ -120,19 +120,15 @@ def axis_rejections(world, process, replicates, seed):
     return rejected / replicates
 
 
-def axis(replicates=150):
+def axis(replicates=200):
     """Yield the size of the test that ``Diagnosis`` uses on oblong cells."""
     world = worlds.oblong_cells()
     for seed, process in enumerate(worlds.PROCESSES):
-        count = replicates if seed < 7 else replicates * 2 // 5
-        yield {
-            "process": process,
-            "replicates": count,
-            "rejected": axis_rejections(world, process, count, seed),
-        }
+        rejected = axis_rejections(world, process, replicates, seed)
+        yield {"process": process, "replicates": replicates, "rejected": rejected}
 
 
-def egls(replicates=60):
+def egls(replicates=200):
     """Yield how often the default EGLS interval covers the constant, with and without a warning."""
     random, rows = np.random.default_rng(0), []
     for _ in range(replicates):

@@ -64,13 +64,15 @@ TESTS = [
     (Scenario(ratio=3), 0.2),
     (Scenario(ratio=3, angle=0, directions=2), 0.2),
     (Scenario(ratio=3, angle=45, directions=2), 0.2),
-    (Scenario(smooth=True, points=400, length=0.07), 0.3),
+    (Scenario(smooth=True, points=400, length=0.07), 1),
+    (Scenario(smooth=True), 0.5),
 ]
 FITS = [
     Scenario(),
     Scenario(ratio=3, length=0.1),
     Scenario(across=1),
     Scenario(ratio=3, length=0.1, across=1),
+    Scenario(ratio=2, length=0.1),
 ]
 
 
@@ -86,15 +88,19 @@ def rejection_rate(scenario, replicates, seed, simulations=199):
 
 
 def fit_summary(scenario, replicates, seed):
-    """Return how often each kind is named, and how well angle and ratio are recovered."""
+    """Return how often each kind is named and printed, and how well angle and ratio are recovered."""
     generator = np.random.default_rng(seed)
     rows = []
     for _ in range(replicates):
         z, xy, angle = scenario.draw(generator)
         fit = directional_variogram(z, xy, FOUR).fit_geometric("exponential", seed=generator)
-        rows.append(fit.table.assign(miss=abs((fit.angle - angle + 90) % 180 - 90)))
+        miss = abs((fit.angle - angle + 90) % 180 - 90)
+        rows.append(fit.table.assign(miss=miss, printed=fit.to_frame()["kind"]))
     fits = pd.concat(rows)
     summary = {kind: (fits["kind"] == kind).mean() for kind in ("isotropic", "geometric", "zonal", "mixed")}
+    summary |= {
+        f"printed_{kind}": (fits["printed"] == kind).mean() for kind in ("geometric", "zonal", "mixed")
+    }
     summary |= {"flagged": (fits["flag"] != "").mean(), "median_ratio": fits["ratio"].median()}
     if scenario.ratio > 1 and not scenario.across:
         sound = fits[fits["flag"] == ""]

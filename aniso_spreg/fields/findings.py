@@ -60,8 +60,9 @@ def verdict(block_p: float, ratio_p: float, axis: float) -> str:
     if ratio_p <= LEVEL:
         return (
             "Undecided. The likelihood ratio finds an axis, but it also does so in isotropic fields that are "
-            "skewed or have outliers. The block test, which allows for those and needs more data, does not "
-            "confirm it. Trust the likelihood ratio only if the z of cross_validate() looks normal."
+            "skewed, have outliers or are smoother than the model. The block test, which allows for those and "
+            "needs more data, does not confirm it. Trust the likelihood ratio only if the z of cross_validate() "
+            "looks normal, and no other model has a lower AIC."
         )
     if block_p <= LEVEL:
         return "Undecided. The block test rejects isotropy, but an ellipse fits no better than a circle."

@@ -12,7 +12,7 @@ from ..covariance.correlation_table import MATERN
 from ..covariance.field_model import FIELD_FAMILIES
 from ..estimation.blocks import lay_blocks
 from ..estimation.fields.field_search import FieldSearch, default_neighbours
-from ..inference.fields.block_scores import block_standard_errors, ellipse_scores
+from ..inference.fields.block_scores import block_standard_errors, ellipse_scores, search_for_test
 from ..inference.fields.kriged_regression import KrigedRegression
 from ..inference.fields.uncertainty import Uncertainty, parameter_intervals
 from ..inference.hypothesis import HypothesisTest, chi_squared_test
@@ -184,8 +184,9 @@ class ML_Field_Aniso(KrigedRegression):
         ----------
         test
             "lr" for the likelihood ratio, which is the more powerful, but rejects too often if the field is
-            skewed or has outliers. "block" sums the scores of the isotropic fit over compact blocks and flips
-            their signs, and keeps its size in those cases.
+            skewed, has outliers, or is smoother than ``model``. "block" sums the scores of an isotropic Matern
+            fit over compact blocks and flips their signs. It keeps its size in those cases, and is the same
+            for every ``model``.
         seed
             Makes the flips repeatable.
         """
@@ -198,10 +199,19 @@ class ML_Field_Aniso(KrigedRegression):
         self._require_an_area()
         df = 1 if "angle" in search.fixed else 2
         if test == "block":
-            scores = ellipse_scores(search).by_unit
-            return sign_flip_test(scores, lay_blocks(self._points, df), null=_NULL, seed=read_seed(seed))
+            blocks = lay_blocks(self._points, df)
+            return sign_flip_test(self._block_scores, blocks, null=_NULL, seed=read_seed(seed))
         gain = search.anisotropic.best.value - search.isotropic.best.value
         return chi_squared_test("Likelihood ratio", _NULL, 2 * gain, df)
+
+    @cached_property
+    def _block_scores(self) -> np.ndarray:
+        """A fixed angle is part of the hypothesis. A fixed nugget is kept, as duplicate rows need one."""
+        fixed = {name: value for name, value in self._search.fixed.items() if name == "angle"}
+        if self._search.fixed.get("nugget"):
+            fixed["nugget"] = self._search.fixed["nugget"]
+        search = search_for_test(self._data.sample.values, self._data.x, self._points, fixed)
+        return ellipse_scores(search).by_unit
 
     def intervals(self, level: float = 0.95, robust: str | None = None) -> pd.DataFrame:
         """Return confidence intervals for the coefficients and the estimated parameters of the covariance.
@@ -334,7 +344,7 @@ class ML_Field_Aniso(KrigedRegression):
             heading = Heading(angle=self.angle, lower=lower, upper=upper, axial=True)
         return Isotropy(
             test="block score test",
-            reason="which keeps its size if the field is skewed or has outliers",
+            reason="which keeps its size if the field is skewed, has outliers or is of another family",
             p_value=self._tests["block"].p_value,
             headings={"": heading},
         )

@@ -13,6 +13,18 @@ def test_the_block_test_keeps_its_size_on_a_skewed_field():
     assert round(40 * rates["block"]) in binomial_range(40, 0.05)
 
 
+def test_the_block_test_keeps_its_size_when_the_family_is_too_rough():
+    rates = fields.rates(fields.Field(family="smooth", nugget=0, points=150), 40, seed=0)
+    assert round(40 * rates["block"]) in binomial_range(40, 0.05)
+
+
+def test_the_block_test_is_the_same_for_every_family():
+    y, x, xy, _ = fields.Field(ratio=2, points=150).draw(np.random.default_rng(0))
+    fits = [asp.ML_Field_Aniso(y, x, xy, model) for model in ("exponential", "spherical")]
+    assert fits[0].isotropy_test().statistic != fits[1].isotropy_test().statistic
+    assert fits[0].isotropy_test("block").statistic == fits[1].isotropy_test("block").statistic
+
+
 def test_power_and_coverage_in_a_short_study():
     rates = fields.rates(fields.Field(ratio=3, points=200), 20, seed=0)
     assert rates["lr"] >= 0.8

@@ -20,10 +20,9 @@ from ...inputs.point_regression import require_one_ellipse
 from ...inputs.surface import Surface
 from ..hypothesis import HypothesisTest
 from ..sign_flips import sign_flip_test
-from .block_scores import block_standard_errors, ellipse_scores
+from .block_scores import block_standard_errors, ellipse_scores, search_for_test
 from .uncertainty import parameter_intervals
 
-_NEIGHBOURS = 20
 # Links whose log ratio is below this count as round.
 _ROUND = 0.02
 # With so few distinct short lags, a wrong shape of the covariance passes for an ellipse. The test allows for
@@ -81,7 +80,7 @@ def field_axis(
         sizes, axes = np.linalg.eigh(stretch)
         moved = points.copy()
         moved[:, :2] = points[:, :2] @ (axes * np.exp(-share * sizes / 2)) @ axes.T
-        return FieldSearch(y.ravel(), x, moved, family="matern", fixed={}, reml=False, neighbours=_NEIGHBOURS)
+        return search_for_test(y.ravel(), x, moved)
 
     in_distance = search_in(0)
     scores = [ellipse_scores(in_distance)]

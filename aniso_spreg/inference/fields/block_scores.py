@@ -1,5 +1,6 @@
 """The block test of a field's isotropy, and sandwich standard errors, from Vecchia's scores by unit."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,6 +12,8 @@ from ...estimation.fields.field_search import FieldFit, FieldSearch
 from ...estimation.fields.terms import SHEAR, STRETCH, Regression
 from ...estimation.fields.vecchia import Vecchia
 from .uncertainty import Uncertainty
+
+_NEIGHBOURS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,16 @@ class UnitScores:
             assert terms is not None, "Parts of a matrix that is not singular are not singular."
             regression = Regression.of(terms)
         return cls(engine.unit_scores(model, regression, derivatives), regression.terms.information)
+
+
+def search_for_test(
+    y: np.ndarray, x: np.ndarray, points: np.ndarray, fixed: Mapping[str, float] | None = None
+) -> FieldSearch:
+    """Set up the fit behind a block test: a Matern field, whose smoothness is estimated.
+
+    A family that is too rough leaves the scores of adjacent blocks correlated, and the test rejects too often.
+    """
+    return FieldSearch(y, x, points, family="matern", fixed=fixed or {}, reml=False, neighbours=_NEIGHBOURS)
 
 
 def ellipse_scores(search: FieldSearch) -> UnitScores:

@@ -11,7 +11,7 @@ from ..estimation.fit import Fit
 from ..inference.direction import DirectionFunction, has_direction
 from ..inference.fields.axis import FieldAxis, field_axis
 from ..inference.hypothesis import HypothesisTest
-from ..inference.nesting import Comparison, Nesting
+from ..inference.nesting import Comparison, Nesting, obstacle
 from ..inference.pull import Direction, Pull
 from ..inference.sign_flips import NAME
 from ..inputs.formula import Formula, read_formula
@@ -184,7 +184,7 @@ class Diagnosis(Tabular):
         warn_about(self._fit)
         model = model_of(self._fit, self._sample, self._options)
         model._formula = self._formula
-        if self._fit.specification is self._nesting.wide:
+        if obstacle(self._fit.specification) is None:  # The same question must not get a second p value.
             model._comparison.known_block = self._block
         return model
 
@@ -271,7 +271,7 @@ class Diagnosis(Tabular):
             Basemap(*places),
             influence.to_numpy(),
             ax,
-            label="Change in the likelihood ratio without it",
+            label="Change in the likelihood\nratio without it",
             title=f"The units that move the classical test of {self._sample.name_y}",
             named={int(position): influence.index[position] for position in largest},
         )

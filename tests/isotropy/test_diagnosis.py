@@ -146,6 +146,7 @@ def test_on_a_stretched_map_the_model_allows_for_length():
     assert found.verdict == "no evidence" and "length" in found.model.theta.index
     assert found.checks.loc["Likelihood ratio", "p_value"] <= found.level
     assert "says much about its length" in " ".join(found.summary.split())
+    assert found.model.isotropy_test("block").p_value == found.p_value
 
 
 @pytest.mark.parametrize("degrees", [0, 30])

@@ -96,7 +96,7 @@ class MappedResults(Results):
         frame = field.frame(self.ids, 1 - LEVEL, is_readable and p_value <= 1 - LEVEL)
         lines = [f"{'Axis' if field.order == 2 else 'Direction'} of dependence in {self.name_y}"]
         if not np.isnan(p_value):
-            lines.append(f"Block test of a direction anywhere: {p_text(p_value)}")
+            lines.append(f"Block test of anisotropy anywhere: {p_text(p_value)}")
         if field.is_instrumented:
             lines.append("Estimated by instrumental variables")
         if not frame["significant"].any():

@@ -13,6 +13,7 @@ _GROUND, _BORDER = "#F2F2F2", "#BDBDBD"
 _STEP = 1e-6  # of the map's extent
 _MOST_TURN = 5.0  # degrees by which north may differ from up without a north arrow
 _RASTER_FROM = 5000
+_RIMS_UP_TO = 2000
 
 
 class Basemap:
@@ -75,7 +76,8 @@ class Basemap:
             self._draw_areas(ax, column=values, edgecolor=_BORDER, **colours)
         else:
             order = np.argsort(np.abs(values), kind="stable")
-            self._draw_points(ax, order, scale=1.0, c=values[order], **colours)
+            rim = 0.4 if len(values) <= _RIMS_UP_TO else 0  # Without one, pale dots vanish in print.
+            self._draw_points(ax, order, scale=1.0, rim=rim, c=values[order], edgecolors=_BORDER, **colours)
 
     def finish(self, ax: Any) -> None:
         """Give the map its shape, the labels of its axes, and a north arrow if north is not up."""
@@ -104,11 +106,11 @@ class Basemap:
         width = float(np.clip(7 / np.sqrt(count), 0.05, 0.6))
         frame.plot(ax=ax, aspect=None, linewidth=width, zorder=0, rasterized=count > _RASTER_FROM, **style)
 
-    def _draw_points(self, ax: Any, order: Any, *, scale: float, **style: Any) -> None:
+    def _draw_points(self, ax: Any, order: Any, *, scale: float, rim: float = 0, **style: Any) -> None:
         count = len(self.anchors)
         size = scale * dot_size(count)
         points = self.anchors[order]
-        ax.scatter(*points.T, s=size, linewidths=0, zorder=0, rasterized=count > _RASTER_FROM, **style)
+        ax.scatter(*points.T, s=size, linewidths=rim, zorder=0, rasterized=count > _RASTER_FROM, **style)
 
 
 def dot_size(count: int) -> float:

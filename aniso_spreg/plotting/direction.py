@@ -159,4 +159,4 @@ def _label_directions(ax: Any, origin: str, labels: Sequence[str] | None, unit: 
         for label in ax.get_yticklabels():
             label.set_bbox({"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5})
     else:
-        ax.set(xlim=(0, 360), xlabel=f"Degrees counter-clockwise from {origin}", ylabel="f")
+        ax.set(xlim=(0, 360), xlabel=f"Degrees counter-clockwise from {origin}", ylabel="Dependence, f")

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import linear_sum_assignment
 
 from .basemap import Basemap, dot_size
 from .canvas import DIVERGING, colour, legend_below, literal, pyplot, set_title
@@ -106,23 +107,34 @@ def _zoom(ax: Any, basemap: Basemap, centre: int, reached: np.ndarray) -> None:
 
 
 def _name_units(ax: Any, basemap: Basemap, named: Mapping[int, Any]) -> None:
-    """Ring the units, and set their names at different bearings so that neighbours' names do not collide."""
-    for rank, position in enumerate(sorted(named, key=lambda unit: -basemap.anchors[unit, 1])):
+    """Ring the units, and set their names around them."""
+    units = list(named)
+    for position, way in zip(units, _ways_to_names(basemap.on_paper, units), strict=True):
         place = basemap.anchors[position]
-        bearing = np.radians(50 - 100 * rank / max(len(named) - 1, 1))
-        side = -1 if rank % 2 else 1
         ax.plot(*place, "o", color=colour(1), markerfacecolor="none", markersize=7, markeredgewidth=1.3)
         ax.annotate(
             literal(named[position]),
             place,
-            xytext=(side * 26 * np.cos(bearing), 26 * np.sin(bearing)),
+            xytext=(26 * way.real, 26 * way.imag),
             textcoords="offset points",
-            ha="left" if side > 0 else "right",
+            ha="left" if way.real > 0 else "right",
             va="center",
             fontsize="x-small",
             arrowprops={"arrowstyle": "-", "color": colour(1), "linewidth": 0.8, "shrinkA": 0, "shrinkB": 3},
             bbox={"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1},
         )
+
+
+def _ways_to_names(points: np.ndarray, units: list[int]) -> np.ndarray:
+    """Give each unit a bearing of its own, as a complex number, so that names lie apart and inside the map."""
+    count = max(len(units), 8)
+    ways = np.exp(2j * np.pi * (np.arange(count) + 0.5) / count)
+    places = (points - points.min(axis=0)) @ [1, 1j]
+    corner, chosen = complex(*np.ptp(points, axis=0)), places[units]
+    names = chosen[:, None] + 0.12 * abs(corner) * ways
+    is_inside = (names.real > 0) & (names.imag > 0) & (names.real < corner.real) & (names.imag < corner.imag)
+    outward = np.abs(names[..., None] - chosen).sum(axis=-1)
+    return ways[linear_sum_assignment(outward + abs(corner) * is_inside, maximize=True)[1]]
 
 
 def plot_arrows(basemap: Basemap, field: pd.DataFrame, ax: Any, *, axial: bool, title: str) -> Any:

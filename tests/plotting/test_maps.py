@@ -74,6 +74,11 @@ def test_the_most_influential_unit_is_named_where_it_lies(squares):
     assert_allclose(ax.collections[0].get_array(), found.influence)
 
 
+def test_the_names_of_units_point_different_ways(squares):
+    ax = asp.Diagnosis.from_formula("y ~ x", squares.frame).plot_influence(named=10)
+    assert len({tuple(np.round(name.xyann)) for name in ax.texts}) == 10
+
+
 def test_components_lie_over_the_polygons(squares):
     links, areas = squares.parts.plot().collections
     assert len(areas.get_paths()) == 144 and areas.get_zorder() < links.get_zorder()

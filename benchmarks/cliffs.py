@@ -56,7 +56,7 @@ def wide() -> None:
 
     p = problem("Delaunay", 100_000)
     one_fit = timed(lambda: asp.ML_Lag_Aniso(p.y, p.x, asp.fourier_weights(p.w, p.xy)).std_err)[1]
-    for part in ("verdict", "summary"):
+    for part in ("verdict", "summary", "checks"):
         diagnosis = timed(lambda part=part: getattr(asp.Diagnosis(p.y, p.x, p.w, p.xy), part), 2)[1]
         rows.append(_row(f"Diagnosis to its {part}, 100,000 rows", diagnosis, "one fit", one_fit))
     show("Wide models", rows)

@@ -213,10 +213,17 @@ class State:
         """Multiply by the transpose of each G_q."""
         parts = []
         if self.lag is not None:
-            parts += [self.lag.undo(v, True) for v in self.lag.slopes(self.whitened(vectors, True), True)]
-        if self.error is not None:
-            parts += self.error.slopes(vectors, True)
-        return [self.coloured(part, True) for part in parts]
+            parts += _undo_transposed(self.lag, self.lag.slopes(self.whitened(vectors, True), True))
+        if self.error is None:
+            return parts
+        return _undo_transposed(self.error, parts + self.error.slopes(vectors, True))
+
+
+def _undo_transposed(spatial: Filter, parts: list[np.ndarray]) -> list[np.ndarray]:
+    """Solve for each part. Single columns go together, since reading the factor is most of their cost."""
+    if parts[0].shape[1] > 1:
+        return [spatial.undo(part, True) for part in parts]
+    return np.hsplit(spatial.undo(np.hstack(parts), True), len(parts))
 
 
 def admissible_state(process: Process, theta: np.ndarray) -> State:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..linalg.buffers import reused_buffers
 from .absorbed import Absorber, Groups
 from .filters import Autoregressive, Conditional, Exponential, Filter, MovingAverage
 from .information import inverse_root
@@ -86,24 +87,26 @@ def likelihood_gradients(
     columns = np.hstack([pulls, innovations / variance])
     curvature = columns.T @ columns / variance
     curvature[-1, -1] /= 2
-    curvature[count:-1, count:-1] += _remaining_curvature(state, y, errors)
+    curvature[count:-1, count:-1] += _remaining_curvature(state, y, errors, diagonals.sum(axis=0))
     root = inverse_root(curvature)
     root[:count] -= explained @ root[count:-1]
     return gradients, root @ root.T
 
 
-def _remaining_curvature(state: State, y: np.ndarray, errors: np.ndarray) -> np.ndarray:
+@reused_buffers()
+def _remaining_curvature(state: State, y: np.ndarray, errors: np.ndarray, traces: np.ndarray) -> np.ndarray:
     """Return the curvature in theta beyond the products of first derivatives, by differences of the gradient.
 
-    Each difference costs a factorisation. With many components only the first, W, gets one: dependence left in
-    the residuals biases their probe of its trace, and hardly that of the others.
+    ``traces`` is the gradient of the log-determinants at ``state``. Each difference costs a factorisation. With
+    many components only the first, W, gets one: dependence left in the residuals biases their probe of its trace,
+    and hardly that of the others.
     """
     innovations = state.whitened(errors)
     variance, unlagged = np.mean(innovations**2), state.unlagged(y)
 
-    def gradient(at: State) -> np.ndarray:
+    def of_squares(at: State) -> np.ndarray:
         slopes = at.innovation_slopes(y, errors + (at.unlagged(y) - unlagged))
-        return at.gradient() - np.array([np.vdot(innovations, slope) for slope in slopes]) / variance
+        return np.array([np.vdot(innovations, slope) for slope in slopes]) / variance
 
     process = Process(*(None if f is None else f.term for f in (state.lag, state.error)))
     theta = np.concatenate([f.theta for f in state.filters])
@@ -112,9 +115,10 @@ def _remaining_curvature(state: State, y: np.ndarray, errors: np.ndarray) -> np.
     curvature = np.zeros_like(steps)
     if len(theta) > _MOST_DIFFERENCES:
         curvature, steps = _probed_traces(state, innovations) / variance, steps[:1]
-    centre = gradient(state)
+    centre = traces - of_squares(state)
     for q, step in enumerate(steps):
-        curvature[q] = curvature[:, q] = (centre - gradient(process.at(theta + step))) / step[q]
+        moved = process.at(theta + step)
+        curvature[q] = curvature[:, q] = (centre - moved.gradient() + of_squares(moved)) / step[q]
     return curvature
 
 

@@ -34,8 +34,11 @@ from ..runtime.errors import listing
 from ..weights.by_direction import fourier_components
 from ..weights.default_links import read_any_network
 from . import diagnosis_words as words
+from .diagnosis_assumptions import Check, check_assumptions
 from .diagnosis_checks import Checks
 from .diagnosis_model import apart_from_length, informative
+
+_CLASSICAL_IN_SUMMARY_UP_TO = 50_000
 
 
 class Diagnosis(Tabular):
@@ -195,7 +198,7 @@ class Diagnosis(Tabular):
         for test in self._checks.classical:
             finding = "rejects isotropy" if test.p_value <= self._level else "does not reject isotropy"
             rows[test.name] = (test.statistic, test.p_value, f"{finding}, taking the model to be right")
-        for check in self._checks.assumptions:
+        for check in self._assumptions:
             meaning = check.fault if check.test.p_value <= self._level else "no sign of it"
             rows[check.test.name] = (check.test.statistic, check.test.p_value, meaning)
         frame = pd.DataFrame.from_dict(rows, "index", columns=["statistic", "p_value", "meaning"])
@@ -212,21 +215,25 @@ class Diagnosis(Tabular):
     @result
     def summary(self) -> str:
         """The answer in plain sentences, and then the evidence for it."""
-        reasons = words.disagreement(
-            self._checks,
-            self._sample.rows.labels,
-            rejects=self.verdict == "anisotropic",
-            level=self._level,
-            is_confounded=self._block.is_confounded,
-        )
+        checks = [check.test for check in self._assumptions]
+        if len(self._sample.y) <= _CLASSICAL_IN_SUMMARY_UP_TO:
+            checks = self._checks.classical + checks
+            reasons = words.disagreement(
+                self._checks,
+                self._assumptions,
+                self._sample.rows.labels,
+                rejects=self.verdict == "anisotropic",
+                level=self._level,
+                is_confounded=self._block.is_confounded,
+            )
+        else:
+            reasons = [words.CLASSICAL_LEFT_OUT]
         texts = [" ".join(self._answer), " ".join(reasons), " ".join(self._limits())]
         lines = [line for text in texts if text for line in [*paragraphs([text], indent=""), ""]]
         lines += [RULE, f"{'TEST OF ISOTROPY':<50}{'DF':>6}{'VALUE':>16}{'PROB':>12}"]
         lines += [f"{t.name:<50}{t.df:>6}{t.statistic:16.4f}{t.p_value:12.4f}" for t in self._tests]
         lines += ["", f"{'CHECKS, NOT FOR REPORTING':<56}{'VALUE':>16}{'PROB':>12}"]
-        lines += [
-            f"{row.Index:<56}{row.statistic:16.4f}{row.p_value:12.4f}" for row in self.checks.itertuples()
-        ]
+        lines += [f"{t.name:<56}{t.statistic:16.4f}{t.p_value:12.4f}" for t in checks]
         components = self._fit.process.components
         notes = [
             self._setting(),
@@ -339,7 +346,11 @@ class Diagnosis(Tabular):
         )
         wide = specify_for(self._sample, plain, options, quiet=True, like=self._nesting.wide)
         comparison = Comparison(Nesting(wide), self._sample.y, known_block=self._block)
-        return Checks(comparison, self._fit, self._level)
+        return Checks(comparison, self._level)
+
+    @cached_property
+    def _assumptions(self) -> list[Check]:
+        return check_assumptions(self._fit)
 
     @cached_property
     def _fit(self) -> Fit:

@@ -1,40 +1,27 @@
-"""Why a classical test of isotropy may mislead on these data: variances, leftover dependence, or a few units."""
+"""The classical tests of a diagnosis, and the units on which they rest."""
 
-import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from libpysal.weights import W
-from scipy import sparse, special, stats
+from scipy import special
 
 from ..estimation.design_matrix import Design
-from ..estimation.fit import Fit
 from ..estimation.unit_scores import likelihood_scores
-from ..inference.hypothesis import HypothesisTest, chi_squared_test
+from ..inference.hypothesis import HypothesisTest
 from ..inference.nesting import Comparison, Nesting
 from ..inputs.regressors import require_estimable
 from ..weights.component_set import ComponentSet
 
 _MOST_CULPRITS = 3
 _REFITS, _REFITS_UP_TO = 20, 2_000
-_MOST_SECOND_NEIGHBOURS = 60  # for each link, before repeats are merged
-
-
-@dataclass(frozen=True, eq=False)
-class Check:
-    """A test of one assumption, and what its failure means."""
-
-    test: HypothesisTest
-    fault: str
 
 
 class Checks:
-    """The classical tests of a comparison, and tests of what they assume on the residuals of ``fit``."""
+    """The classical tests of a comparison, and what becomes of them with balance or without some units."""
 
-    def __init__(self, comparison: Comparison, fit: Fit, level: float) -> None:
-        self._comparison, self._fit, self._level = comparison, fit, level
+    def __init__(self, comparison: Comparison, level: float) -> None:
+        self._comparison, self._level = comparison, level
         self._has_likelihood = comparison.nesting.wide.instruments is None
 
     @cached_property
@@ -44,37 +31,12 @@ class Checks:
             self._comparison.test(form) for form in (("lr", "robust") if self._has_likelihood else ("wald",))
         ]
 
-    @cached_property
-    def assumptions(self) -> list[Check]:
-        """Tests of equal variances and of independence, on the innovations of the anisotropic fit."""
-        fit = self._fit
-        innovations, components = fit.state().whitened(fit.errors)[:, 0], fit.process.components
-        assert components.base is not None
-        links = components.links.matrix(np.abs(components.base))
-        sizes = stats.rankdata(np.abs(innovations))
-        checks = [
-            Check(
-                _moran("Unequal variances, in patches", sizes, links),
-                "the variances differ from place to place",
-            ),
-            Check(
-                _moran("Dependence left, between neighbours", innovations, links),
-                "dependence is left in the residuals",
-            ),
-        ]
-        if fit.design.varying:
-            checks.insert(
-                0, Check(_against_regressors(sizes, fit.design.basis), "the variances differ with x")
-            )
-        if (second := _second_neighbours(links)) is not None:
-            test = _moran("Dependence left, two links apart", innovations, second)
-            checks.append(Check(test, "dependence is left in the residuals"))
-        return checks
-
     def when_balanced(self) -> HypothesisTest | None:
         """Return the usual test once the harmonics are balanced."""
         wide = self._comparison.nesting.wide
-        return self._test_with(wide.process.components.balanced(), np.ones(len(self._fit.y), dtype=bool))
+        return self._test_with(
+            wide.process.components.balanced(), np.ones(len(self._comparison.y), dtype=bool)
+        )
 
     @cached_property
     def changes(self) -> np.ndarray:
@@ -122,7 +84,7 @@ class Checks:
 
     def _test_without(self, units: np.ndarray) -> HypothesisTest | None:
         """Repeat the usual test without some units, with their neighbours' rows scaled back to their old sums."""
-        kept = ~np.isin(np.arange(len(self._fit.y)), units)
+        kept = ~np.isin(np.arange(len(self._comparison.y)), units)
         return self._test_with(self._comparison.nesting.wide.process.components.without_units(kept), kept)
 
     def _test_with(self, components: ComponentSet, kept: np.ndarray) -> HypothesisTest | None:
@@ -135,48 +97,3 @@ class Checks:
             return comparison.test("lr" if self._has_likelihood else "wald")
         except ValueError:
             return None
-
-
-class _SparseW(W):
-    """What ``esda.Moran`` reads of a ``W``. Building a whole one takes longer than a fit on a large map."""
-
-    # Plain attributes, in place of the properties of W.
-    sparse: Any = None
-    s0 = s1 = s2 = transform = None
-
-    def __init__(self, matrix: Any) -> None:
-        self.sparse = sparse.csr_matrix(matrix)
-        self.s0 = matrix.sum()
-        self.s1 = (matrix + matrix.T).power(2).sum() / 2
-        self.s2 = np.sum((matrix.sum(axis=0) + matrix.sum(axis=1)) ** 2)
-
-
-def _moran(name: str, values: np.ndarray, w: sparse.csr_array) -> HypothesisTest:
-    """Return esda's Moran's I, with its two-sided p value under randomisation."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # esda's imports warn of its own optional parts.
-        from esda import Moran
-
-    with np.errstate(invalid="ignore", divide="ignore"):  # Equal weights on all pairs leave I no variance.
-        moran = Moran(values, _SparseW(w), transformation="o", permutations=0)
-    p_value = float(2 * special.ndtr(-abs(moran.z_rand)))
-    return HypothesisTest(
-        name=name, null="no autocorrelation", statistic=float(moran.I), df=1, p_value=p_value
-    )
-
-
-def _against_regressors(sizes: np.ndarray, basis: np.ndarray) -> HypothesisTest:
-    """Return Koenker's form of the Breusch-Pagan test, on ranks so that heavy tails do not upset it."""
-    centred, regressors = sizes - sizes.mean(), basis - basis.mean(axis=0)
-    coefficients, _, rank, _ = np.linalg.lstsq(regressors, centred, rcond=1e-8)
-    statistic = len(sizes) * np.sum((regressors @ coefficients) ** 2) / (centred @ centred)
-    return chi_squared_test("Unequal variances, with x", "equal variances", statistic, int(rank))
-
-
-def _second_neighbours(links: sparse.csr_array) -> sparse.csr_array | None:
-    """Return the pairs that are two links apart, unless there are none, or too many to hold."""
-    if np.diff(links.indptr)[links.indices].sum() > _MOST_SECOND_NEIGHBOURS * links.nnz:
-        return None
-    near = links.astype(bool) + sparse.eye_array(links.shape[0], dtype=bool)
-    second = sparse.csr_array((near @ near) > near, dtype=float)
-    return second if second.nnz else None

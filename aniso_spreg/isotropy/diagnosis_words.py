@@ -6,10 +6,12 @@ import pandas as pd
 from ..inference.hypothesis import HypothesisTest
 from ..inference.pull import Direction, Pull
 from ..runtime.errors import listing
+from .diagnosis_assumptions import Check
 from .diagnosis_checks import Checks
 
 # Beyond this share one half of the compass pulls twice as hard as the other.
 _WIDE = 2 / 3
+CLASSICAL_LEFT_OUT = "The verdict needs no classical test. On so large a map only 'checks' runs them."
 
 
 def p_words(p_value: float) -> str:
@@ -95,14 +97,20 @@ def what_the_field_allows(ellipse: pd.DataFrame) -> str:
 
 
 def disagreement(
-    checks: Checks, labels: pd.Index, *, rejects: bool, level: float, is_confounded: bool
+    checks: Checks,
+    assumptions: list[Check],
+    labels: pd.Index,
+    *,
+    rejects: bool,
+    level: float,
+    is_confounded: bool,
 ) -> list[str]:
     """Say why a classical test comes to another verdict, if one does."""
     differing = [test for test in checks.classical if (test.p_value <= level) != rejects]
     if not differing:
         return []
     opening = f"A classical test disagrees ({'; '.join(map(_named, differing))})."
-    faults = list(dict.fromkeys(check.fault for check in checks.assumptions if check.test.p_value <= level))
+    faults = list(dict.fromkeys(check.fault for check in assumptions if check.test.p_value <= level))
     if is_confounded:
         faults.append("the direction of a link says much about its length")
     sentences = [opening]

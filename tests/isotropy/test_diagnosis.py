@@ -94,6 +94,21 @@ def test_baltimore_the_classical_finding_rests_on_one_sale():
     assert "variances differ" in text
 
 
+def test_on_a_large_map_only_checks_runs_the_classical_tests(monkeypatch):
+    data = drawn({"W": 0.5}, size=400)
+    whole = asp.Diagnosis(*data)
+    assert "Likelihood ratio" in whole.summary
+    monkeypatch.setattr("aniso_spreg.isotropy.diagnosis._CLASSICAL_IN_SUMMARY_UP_TO", 399)
+    short = asp.Diagnosis(*data)
+    with monkeypatch.context() as patch:
+        patch.delattr("aniso_spreg.inference.nesting.Comparison.statistic")
+        assert "Likelihood ratio" not in short.summary
+    assert "'checks' runs them" in " ".join(short.summary.split())
+    assert "Dependence left, between neighbours" in short.summary
+    assert opening(short) == opening(whole)
+    assert short.checks.equals(whole.checks)
+
+
 def test_the_checks_find_the_fault_that_was_built_in():
     place, random = worlds.random_points(), np.random.default_rng(0)
     patches = asp.Diagnosis(*place.draw("variance in patches", random), place.w, place.xy).checks

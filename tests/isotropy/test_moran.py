@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from aniso_spreg.isotropy.diagnosis_checks import _moran
+from aniso_spreg.isotropy.diagnosis_assumptions import _moran
 from aniso_spreg.weights.network import to_libpysal
 
 

@@ -172,6 +172,21 @@ def coverage(name: str, model: str, strength: float, samples: int = SAMPLES) -> 
     )
 
 
+def one_way(name: str, process: str, samples: int = SAMPLES) -> dict:
+    """How often each test finds a first harmonic in an error model, which only the covariance could show."""
+    place = world(name)
+    parts = asp.fourier_weights(place.w, place.xy, 1, balanced=True)
+
+    def measure(random: Random) -> dict[str, float]:
+        fitted = asp.ML_Error_Aniso(*place.draw(process, random), parts, method="sparse")
+        z = (fitted.theta.abs() > 1.96 * fitted.std_err[-len(parts) :]).drop("W").mean()
+        return {"z": z} | {
+            test: fitted.isotropy_test(test).p_value <= LEVEL for test in ("wald", "lr", "block")
+        }
+
+    return {"map": name, "process": process} | rates(measure, (name, process), samples)
+
+
 def wrong_model(name: str, process: str, samples: int = SAMPLES) -> dict:
     """How often block intervals for the harmonics cover zero, when the process is isotropic but not the model."""
     place = world(name)
@@ -252,6 +267,10 @@ def cells(part: str) -> Iterator[tuple]:
         yield from product([verdicts], ["oblong cells"], PROCESSES, [200])
     elif part == "models":
         yield from product([size], MAPS, PROCESSES, ["error", "durbin", "gm"], ["block"], [200])
+    elif part == "rarer_models":
+        processes = ["lag model", "error model", "smooth field", "skewed field", "variance in patches"]
+        models = ["durbin_error", "sac", "sarma", "mess"]
+        yield from product([size], ["Boston tracts"], processes, models, ["block"], [200])
     elif part == "power":
         yield from ((power, *alternative) for alternative in ALTERNATIVES)
     elif part == "coverage":
@@ -259,6 +278,8 @@ def cells(part: str) -> Iterator[tuple]:
         yield from product([coverage], ["Boston tracts", "North Carolina"], ["lag"], [0.0])
     elif part == "wrong_model":
         yield from product([wrong_model], ["random points"], ["error model", "smooth field", "skewed field"])
+    elif part == "one_way":
+        yield from product([one_way], ["random points"], ["error model", "smooth field"])
     elif part == "diagnosis":
         yield from product(
             [diagnosis], ["Boston tracts"], [{"W": 0.5, "sin1": 0.35}, {"W": 0.5, "cos2": 0.35}]
@@ -277,9 +298,11 @@ def main() -> None:
         "wild",
         "combined",
         "models",
+        "rarer_models",
         "power",
         "coverage",
         "wrong_model",
+        "one_way",
         "diagnosis",
         "claims",
     ]

@@ -58,6 +58,7 @@ class Specification:
             best.point.theta,
             log_likelihood=best.point.value,
             converged=best.converged,
+            one_way=outcome.one_way,
             ambiguous_signs=outcome.ambiguous_signs,
             jacobian_gradient=best.point.jacobian_gradient,
         )
@@ -91,6 +92,7 @@ class Fit:
     theta: np.ndarray
     log_likelihood: float = np.nan
     converged: bool = True
+    one_way: list[str] = field(default_factory=list)  # parameters that only the covariance of y shows
     ambiguous_signs: list[str] = field(default_factory=list)
     jacobian_gradient: np.ndarray | None = None
     given_gamma: np.ndarray | None = None

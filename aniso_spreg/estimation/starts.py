@@ -32,9 +32,10 @@ class Subspace(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    """The best optimum, and the parameters whose sign the data leave open."""
+    """The best optimum; the parameters of weak directions; and the same again if the data leave their sign open."""
 
     optimum: Optimum
+    one_way: list[str]
     ambiguous_signs: list[str]
 
 
@@ -61,7 +62,8 @@ def search(
         climber = replace(climber, skip_proof=False)
         if likelihood.unproven and not (best.converged and process.at(best.point.theta).is_admissible()):
             best = climber.best(starts)
-        return Outcome(best, climber.ambiguous_signs(best.point) if weak.shape[1] else [])
+        one_way = _names_along(process, weak) if weak.shape[1] else []
+        return Outcome(best, one_way, one_way if one_way and climber.is_sign_open(best.point) else [])
     finally:
         if bar is not None:
             bar.close()
@@ -96,15 +98,11 @@ class _Climber:
     def _noise(self) -> float:
         return 1e-10 * self.likelihood.size
 
-    def ambiguous_signs(self, point: Point) -> list[str]:
-        """Name the weak parameters if reversing them stays within the 95% likelihood region."""
-        process, weak = self.likelihood.process, self.weak
+    def is_sign_open(self, point: Point) -> bool:
+        """Tell whether reversing the weak parameters stays within the 95% likelihood region."""
         mirror = self.likelihood.exact(self._restarts(point.theta, many=False)[0], skip_proof=True)
-        if mirror is None or 2 * (point.value - mirror.value) > special.chdtri(weak.shape[1], 0.05):
-            return []
-        share = np.abs(weak * np.sqrt(process.gram.diagonal())[:, None]).max(axis=1)
-        share *= np.array([name.removeprefix("error_") != BASE for name in process.names])
-        return [name for name, part in zip(process.names, share, strict=True) if part > 0.3 * share.max()]
+        critical = special.chdtri(self.weak.shape[1], 0.05)
+        return mirror is not None and 2 * (point.value - mirror.value) <= critical
 
     def _objective(self, theta: np.ndarray) -> Point | None:
         if self.bar is not None:
@@ -188,6 +186,13 @@ def _radius(process: Process, theta: np.ndarray) -> float:
         t.components.links.row_sums(np.abs(t.components.at(theta[process.span(t)]))) for t in process.terms
     ]
     return max(float(s @ s / s.sum()) if s.any() else 0.0 for s in sums)
+
+
+def _names_along(process: Process, directions: np.ndarray) -> list[str]:
+    """Name the parameters, other than that of W, which have a large part in these directions."""
+    share = np.abs(directions * np.sqrt(process.gram.diagonal())[:, None]).max(axis=1)
+    share *= np.array([name.removeprefix("error_") != BASE for name in process.names])
+    return [name for name, part in zip(process.names, share, strict=True) if part > 0.3 * share.max()]
 
 
 def _weak_directions(process: Process, free: np.ndarray, informative_mean: bool) -> np.ndarray:

@@ -10,6 +10,7 @@ from ..estimation.fit import Fit, Specification
 from ..estimation.information import inverse_information, mean_slopes, spread_diagonals
 from ..inputs.options import read_choice
 from ..linalg.probes import PairSampler, exact_traces
+from ..runtime.errors import IdentificationWarning, listing, warn
 from .sign_flips import NAME
 
 FORMS = {
@@ -52,6 +53,26 @@ def wald(fit: Fit, restriction: Restriction) -> float:
     matrix = restriction.matrix
     miss = matrix @ np.concatenate([fit.gamma, fit.theta]) - restriction.values
     return quadratic_form(miss, matrix @ fit.covariance.matrix[:-1, :-1] @ matrix.T)
+
+
+def one_way_notes(names: list[str]) -> list[str]:
+    """Say that the standard errors of these parameters, if any, are no basis for a test."""
+    if not names:
+        return []
+    return [
+        f"For {listing(names, 8)}, z values and Wald tests overstate the evidence, even with block standard errors. "
+        "Only the covariance of y tells a link from its reverse here, and faintly. Use the block test."
+    ]
+
+
+def warn_of_wald(one_way: list[str], names: list[str], matrix: np.ndarray) -> None:
+    """Warn if restrictions, with a column for each of the ``names``, touch a one-way parameter."""
+    sizes = np.abs(matrix).max(axis=0)
+    touched = [
+        name for name, size in zip(names, sizes, strict=True) if name in one_way and size > 1e-8 * sizes.max()
+    ]
+    for note in one_way_notes(touched):
+        warn(note, IdentificationWarning)
 
 
 def score(wide: Specification, narrow: Fit, theta: np.ndarray) -> float:

@@ -12,7 +12,7 @@ from ..estimation.starts import Subspace
 from ..runtime.errors import ConvergenceWarning, listing, warn
 from ..weights.by_place import LocalComponent, is_local
 from .block_test import BlockTest
-from .classical_tests import FORMS, Restriction, read_form, robust_score, score, wald
+from .classical_tests import FORMS, Restriction, read_form, robust_score, score, wald, warn_of_wald
 from .direction import direction_basis
 from .direction_field import unevenness
 from .hypothesis import HypothesisTest, chi_squared_test
@@ -37,6 +37,7 @@ def restriction_test(fit: Fit, restrictions: str, test: str) -> HypothesisTest:
         linalg.block_diag(np.eye(count), within.free),
     )
     if form == "wald":
+        warn_of_wald(fit.one_way, fit.process.names, matrix)
         return chi_squared_test(FORMS[form], null, wald(fit, restriction), len(matrix))
     start = within.origin + within.free @ (within.free.T @ (scale**2 * fit.theta))
     if not all(term.is_linear for term in fit.process.terms):

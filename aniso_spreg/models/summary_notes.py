@@ -7,6 +7,7 @@ import numpy as np
 from ..estimation.blocks import TOO_FAR, reaches_too_far
 from ..estimation.fit import Fit
 from ..estimation.information import EXACT_UP_TO
+from ..inference.classical_tests import one_way_notes
 from ..inference.direction import DirectionFunction, angle_origin, has_direction
 from ..inference.hypothesis import HypothesisTest, table_of_tests
 from ..inference.nesting import Comparison, Nesting
@@ -76,8 +77,9 @@ def cautions(fit: Fit, sample: Sample) -> list[str]:
 
 
 def error_notes(fit: Fit) -> list[str]:
-    """Say so if the standard errors come from blocks, or from probes."""
+    """Say so if the standard errors come from blocks or from probes, or mislead."""
     notes = [_BLOCK_ERRORS, *_reach_notes(fit)] if fit.specification.block_errors else []
+    notes += one_way_notes(fit.one_way)
     return [*notes, PROBED] if fit.covariance.probed else notes
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from ..estimation.design_matrix import Column
 from ..estimation.filters import Conditional, Exponential, MovingAverage, Term
 from ..estimation.fit import Fit
+from ..inference.classical_tests import one_way_notes
 from ..inference.direction import DirectionFunction, angle_origin, has_direction
 from ..inference.nesting import Comparison, obstacle
 from ..inputs.options import compass, compass_word
@@ -64,6 +65,7 @@ def model_column(model: Any) -> ModelColumn:
         notes.append("In a matrix exponential, a negative coefficient means positive dependence.")
     if fit.ambiguous_signs:
         notes.append(f"The data leave open the signs of {listing(fit.ambiguous_signs, 8)}.")
+    notes += one_way_notes(fit.one_way)
     origins = [m.shape.origin for term in process.terms for m in term.components if isinstance(m.shape, Arc)]
     notes += [f"Sectors are in degrees counter-clockwise from {origin.words}." for origin in origins[:1]]
     if model._sample.remark:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..estimation.fit import Fit
 from ..estimation.panels.panel_fit import fit_panel
+from ..inference.classical_tests import warn_of_wald
 from ..inference.direction import DirectionFunction, StrongestDirection
 from ..inference.hypothesis import HypothesisTest
 from ..inference.impacts import Impacts
@@ -293,11 +294,16 @@ class PanelModel(PanelResults):
     def _test(self, hypothesis: Hypothesis, test: str) -> HypothesisTest:
         form = read_choice(test, "test", _FORMS)
         if form == "wald":
-            blocks = self._blocks() if self._options.block_errors else None
-            return panel_tests.wald_test(self._fit, self.vm, hypothesis, blocks)
+            design = self._fit.design
+            warn_of_wald(self._fit.one_way, design.names, hypothesis.on(design)[0])
+            return self._wald_test(hypothesis)
         if form == "lr":
             return panel_tests.likelihood_ratio_test(self._fit, hypothesis)
         return panel_tests.block_test(self._fit.design, hypothesis, self._blocks_are_in_time())
+
+    def _wald_test(self, hypothesis: Hypothesis) -> HypothesisTest:
+        blocks = self._blocks() if self._options.block_errors else None
+        return panel_tests.wald_test(self._fit, self.vm, hypothesis, blocks)
 
     def _section(self, term: str | None) -> Fit:
         design = self._fit.design

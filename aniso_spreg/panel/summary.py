@@ -4,9 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from ..estimation.panels.panel_fit import PanelFit
+from ..inference.classical_tests import one_way_notes
 from ..inference.direction import DirectionFunction, has_direction
 from ..inference.hypothesis import HypothesisTest, table_of_tests
-from ..inference.panels.panel_hypotheses import obstacle
+from ..inference.panels.panel_hypotheses import isotropy, obstacle
 from ..models.alarming_figures import coefficient_notes, likelihood_notes
 from ..models.spreg_sections import extra_sections
 from ..models.summary_notes import NOT_CONVERGED, PROBED, SINGULAR, sign_notes, weights_notes
@@ -91,7 +92,7 @@ def _isotropy_lines(model: Any) -> tuple[list[str], HypothesisTest | None]:
     """Return the table of tests, and the block test if the data allow one."""
     if obstacle(model._fit.design) is not None:
         return [], None
-    wald = model.isotropy_test("wald")
+    wald = model._wald_test(isotropy(model._fit.design))
     try:
         block = model.isotropy_test("block")
     except ValueError as problem:
@@ -160,6 +161,7 @@ def _method_notes(model: Any) -> list[str]:
         notes.append(
             "Standard errors assume independent innovations of one variance; robust='block' does not."
         )
+    notes += one_way_notes(fit.one_way)
     if not fit.design.time_effects:
         notes.append("Shocks common to the map bias the coefficients; time_effects=True takes them out.")
     if not model._options.block_errors and fit.information.probed:

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..estimation.panels.panel_design import OWN
 from ..estimation.panels.panel_fit import PanelFit
+from ..inference.classical_tests import one_way_notes
 from ..inference.direction import DirectionFunction, has_direction
 from ..inference.panels.panel_hypotheses import obstacle
 from ..models.summary_notes import sign_notes
@@ -54,7 +55,7 @@ def panel_column(model: Any) -> ModelColumn:
         included=effects,
         likelihood_of=f"contrasts free of {effects}" if design.correct else "",
         facts=facts,
-        notes=notes + sign_notes(fit.ambiguous_signs),
+        notes=notes + sign_notes(fit.ambiguous_signs) + one_way_notes(fit.one_way),
     )
 
 

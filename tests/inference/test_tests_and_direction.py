@@ -1,5 +1,7 @@
 """The forms of each test, restrictions, the direction function, and the guards."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,7 +9,7 @@ from scipy import optimize, stats
 
 import aniso_spreg as asp
 from tests import support
-from tests.support import MODELS, delaunay, dense, example, fit, lattice
+from tests.support import MODELS, delaunay, dense, example, fit, ignoring, lattice
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -214,6 +216,24 @@ def test_odd_harmonics_in_error_models_are_restarted_and_flagged(seed):
     assert m.logll == pytest.approx(-min(peaks), abs=1e-6) and "weakly identified" in m.summary
     assert "strongest" not in m.summary
     assert "weakly" not in asp.ML_Error_Aniso(y, None, asp.fourier_weights(w, xy, [2])).summary
+
+
+def test_wald_tests_of_odd_harmonics_in_error_models_come_with_a_caution():
+    w, xy = delaunay(300)
+    parts, x = asp.fourier_weights(w, xy, balanced=True), np.random.default_rng(0).normal(size=(300, 1))
+    y = asp.simulate(parts, {"W": 0.5}, x, [2], model="error", seed=0)
+    with ignoring(asp.IdentificationWarning):
+        model = asp.ML_Error_Aniso(y, x, parts)
+    caution = "For 'cos1', 'sin1', z values and Wald tests overstate"
+    assert caution in " ".join(model.summary.split())
+    assert caution in " ".join(str(asp.compare([model])).split())
+    with pytest.warns(asp.IdentificationWarning, match=caution):
+        model.isotropy_test("wald")
+    with pytest.warns(asp.IdentificationWarning, match="For 'sin1', z values"):
+        model.test("sin1 = 0, cos2 = 0")
+    with warnings.catch_warnings(action="error"):
+        model.test("cos2 = 0")
+    assert "overstate" not in asp.ML_Lag_Aniso(y, x, parts).summary
 
 
 def test_ordering_links_by_a_near_copy_of_y_is_flagged():

@@ -1,10 +1,12 @@
 """Short seeded versions of the panel studies, and checks of their committed results."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
+import aniso_spreg as asp
 from studies import panels
-from tests.support import binomial_range
+from tests.support import binomial_range, ignoring
 
 
 def test_dynamic_intervals_cover():
@@ -30,3 +32,12 @@ def test_the_committed_results_meet_their_targets():
     size = pd.read_csv(panels.RESULTS / "panel_size.csv").query("faults == 'all three'")
     assert len(size) == len(panels.SHAPES) * len(panels.MODELS)
     assert size["block"].max() <= 0.08
+
+
+def test_an_error_panel_cautions_against_wald_tests_of_odd_harmonics():
+    world = panels.World(units=60, periods=6, model="error", harmonic=1)
+    with ignoring(asp.IdentificationWarning):
+        model = panels.fit(world, np.random.default_rng(0))
+    assert "z values and Wald tests overstate" in " ".join(model.summary.split())
+    with pytest.warns(asp.IdentificationWarning, match="For 'sin1', z values"):
+        model.test("sin1 = 0")

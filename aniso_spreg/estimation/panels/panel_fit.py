@@ -31,6 +31,7 @@ class PanelFit:
     log_likelihood: float
     converged: bool
     is_corrected: bool = True
+    one_way: list[str] = field(default_factory=list)
     ambiguous_signs: list[str] = field(default_factory=list)
 
     @cached_property
@@ -104,6 +105,7 @@ def maximum_likelihood(
             coefficients=likelihood.coefficients(best.point.theta),
             log_likelihood=best.point.value,
             converged=best.converged,
+            one_way=outcome.one_way,
             ambiguous_signs=outcome.ambiguous_signs,
         )
 

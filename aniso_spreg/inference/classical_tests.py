@@ -61,7 +61,7 @@ def one_way_notes(names: list[str]) -> list[str]:
         return []
     return [
         f"For {listing(names, 8)}, z values and Wald tests overstate the evidence, even with block standard errors. "
-        "Only the covariance of y tells a link from its reverse here, and faintly. Use the block test."
+        "Only the covariance of y tells a link from its reverse here, and faintly. test='lr' is safer."
     ]
 
 

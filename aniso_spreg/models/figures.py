@@ -16,6 +16,7 @@ from ..inputs.options import compass_word, read_choice
 from ..plotting.canvas import LEVEL, p_text
 from ..plotting.coefficients import plot_coefficients
 from ..plotting.direction import CIRCLE, DirectionFigure, Pointer, plot_direction
+from ..weights.by_length import is_length
 from ..weights.component_set import ComponentSet
 from ..weights.direction_shapes import EAST, Arc, Origin
 from .summary_notes import block_test_if_possible
@@ -115,7 +116,9 @@ def _draw_function(
             lines.append(verdict.caveat)
     if function.sign < 0:
         lines.append("sign reversed, so that positive f is positive dependence")
-    outside = [component.name for component in components if not is_in_f(component, origin)]
+    if any(map(is_length, components)):
+        lines.append("allowing for the length of links")
+    outside = [c.name for c in components if not is_in_f(c, origin) and not is_length(c)]
     if outside and components.curve is None:
         lines.append(f"not counting {', '.join(outside)}")
     figure = DirectionFigure(

@@ -13,6 +13,11 @@ from .balance import balanced_values
 from .component_set import ComponentSet
 from .description import Component
 
+_MEMBERS = (
+    Component("length", meaning="log of the link's length", share=0.0),
+    Component("length2", meaning="square of that log", share=0.0),
+    Component("screening", meaning="the neighbour's weight in kriging", share=0.0),
+)
 _LOG_RANGE = 2.5
 _NEAREST = 8
 _NUGGET = 0.05
@@ -36,14 +41,13 @@ def length_components(components: ComponentSet) -> dict[Component, np.ndarray]:
     step = np.median(lengths[lengths > 0])
     logs = np.log(np.clip(lengths / step, np.exp(-_LOG_RANGE), np.exp(_LOG_RANGE)))
     kriging = _kriging_weights(links, vectors / step, np.where(base > 0, lengths / step, np.inf))
-    found = {
-        Component("length", meaning="log of the link's length", share=0.0): base * logs,
-        Component("length2", meaning="square of that log", share=0.0): base * logs**2,
-        Component("screening", meaning="the neighbour's weight in kriging", share=0.0): (
-            kriging * links.row_sums(base)[links.rows]
-        ),
-    }
-    return {component: balanced_values(values, base, links) for component, values in found.items()}
+    found = (base * logs, base * logs**2, kriging * links.row_sums(base)[links.rows])
+    return {member: balanced_values(row, base, links) for member, row in zip(_MEMBERS, found, strict=True)}
+
+
+def is_length(component: Component) -> bool:
+    """Tell whether a component is one of :func:`length_components`."""
+    return any(component.meaning == member.meaning for member in _MEMBERS)
 
 
 def beyond(known: np.ndarray, candidates: np.ndarray, components: ComponentSet) -> list[int]:

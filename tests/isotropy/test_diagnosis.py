@@ -7,6 +7,7 @@ import libpysal
 import numpy as np
 import pytest
 from libpysal.graph import Graph
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import sparse
 
@@ -162,6 +163,8 @@ def test_on_a_stretched_map_the_model_allows_for_length():
     assert found.checks.loc["Likelihood ratio", "p_value"] <= found.level
     assert "says much about its length" in " ".join(found.summary.split())
     assert found.model.isotropy_test("block").p_value == found.p_value
+    title = found.plot(Figure().add_subplot(projection="polar")).get_title()
+    assert "allowing for the length of links" in title and "screening" not in title
 
 
 @pytest.mark.parametrize("degrees", [0, 30])

@@ -17,6 +17,7 @@ NO_CORRELATION = (
 # Half the 95% point of chi-squared on 2 degrees of freedom, and the 99% point on 4, which allows for the
 # search among ellipses.
 _CHANCE_GAIN_OF_CIRCLE, _CHANCE_GAIN_OF_ELLIPSE = 3.0, 6.6
+_HEAVY_TAILS = 6  # At this kurtosis the standard error of a variance is 1.6 times the Gaussian one.
 _REMARKS = {"range": "along the axis", "angle": "degrees", "ratio": "along / across"}
 
 
@@ -51,6 +52,19 @@ def remarks(fit: FieldFit) -> list[str]:
     if "smoothness" in fit.parameters.excess(fit.model):
         notes.append("The smoothness is at the limit of the search. At 10 the Matern is all but Gaussian.")
     return notes
+
+
+def tail_notes(z: np.ndarray) -> list[str]:
+    """Say so if the standardised errors of cross-validation have tails that make the intervals far too narrow."""
+    z = z[np.isfinite(z)]
+    kurtosis = np.mean(z**4) / np.mean(z**2) ** 2 if z.any() else 0
+    if kurtosis <= _HEAVY_TAILS:
+        return []
+    return [
+        f"The field is far from Gaussian: the z of cross_validate() has a kurtosis of {kurtosis:.1f}, where 3 is "
+        "normal. So the standard errors and intervals of the covariance are too small. Take logs of a skewed y, "
+        "and look for outliers; intervals(robust='block') makes up for only part of it."
+    ]
 
 
 def verdict(block_p: float, ratio_p: float, axis: float) -> str:

@@ -308,6 +308,8 @@ class ML_Field_Aniso(KrigedRegression):
 
     def _notes(self) -> list[str]:
         notes = [*self._cautions, *findings.remarks(self._fit)]
+        if len(self._errors):
+            notes += findings.tail_notes(self.cross_validate()["z"].to_numpy())
         if not self.converged:
             notes.append(_NOT_CONVERGED)
         if self._data.constant:

@@ -1,5 +1,8 @@
+import re
+
 import numpy as np
-from scipy import sparse, spatial
+import pytest
+from scipy import sparse, spatial, stats
 
 import aniso_spreg as asp
 from aniso_spreg.inference.fields.axis import field_axis
@@ -46,3 +49,13 @@ def test_a_process_that_is_round_in_cell_steps_has_no_axis():
     y, x = cells.draw("error model", np.random.default_rng(0))
     data = y, np.column_stack([np.ones(500), x]), cells.xy / [2.51, 1.1], Surface()
     assert field_axis(*data).p_value < 0.01 < field_axis(*data, links=cells.w).p_value
+
+
+@pytest.mark.parametrize("fault", ["", "skewed", "outliers"])
+def test_the_summary_says_when_a_field_is_too_far_from_gaussian_for_its_intervals(fault):
+    y, x, xy, _ = fields.Field(ratio=2, fault=fault).draw(np.random.default_rng(0))
+    model = asp.ML_Field_Aniso(y, x, xy)
+    kurtosis = stats.kurtosis(model.cross_validate()["z"], fisher=False)
+    said = re.search(r"kurtosis of ([\d.]+),", " ".join(model.summary.split()))
+    assert bool(said) == bool(fault)
+    assert not said or float(said[1]) == pytest.approx(kurtosis, rel=0.02)

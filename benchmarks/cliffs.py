@@ -55,10 +55,14 @@ def wide() -> None:
     rows.append(_row("two-stage, 289 areas, 3,000 rows", two_stage, "", None))
 
     p = problem("Delaunay", 100_000)
-    one_fit = timed(lambda: asp.ML_Lag_Aniso(p.y, p.x, asp.fourier_weights(p.w, p.xy)).std_err)[1]
+    jobs = {"fit": lambda: asp.ML_Lag_Aniso(p.y, p.x, asp.fourier_weights(p.w, p.xy)).std_err}
     for part in ("verdict", "summary", "checks"):
-        diagnosis = timed(lambda part=part: getattr(asp.Diagnosis(p.y, p.x, p.w, p.xy), part), 2)[1]
-        rows.append(_row(f"Diagnosis to its {part}, 100,000 rows", diagnosis, "one fit", one_fit))
+        jobs[part] = lambda part=part: getattr(asp.Diagnosis(p.y, p.x, p.w, p.xy), part)
+    # The jobs take turns, since the machine's speed drifts.
+    rounds = [[timed(job, 1)[1] for job in jobs.values()] for _ in range(4)]
+    best = dict(zip(jobs, np.min(rounds, axis=0), strict=True))
+    one_fit = best.pop("fit")
+    rows += [_row(f"Diagnosis to its {part}, 100,000 rows", best[part], "one fit", one_fit) for part in best]
     show("Wide models", rows)
 
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..inputs.links import Links
+from ..runtime.threads import in_threads
 from .balance import balanced_values
 from .component_set import ComponentSet
 from .description import Component
@@ -71,18 +72,22 @@ def _kriging_weights(links: Links, vectors: np.ndarray, lengths: np.ndarray) -> 
     used = np.flatnonzero(lengths < _reach(links, lengths)[links.rows])
     counts = np.bincount(links.rows[used], minlength=links.size)
     starts, weights = np.cumsum(counts) - counts, np.zeros(links.count)
-    for count in np.unique(counts[counts > 0]):
-        units = np.flatnonzero(counts == count)
+
+    def krige(units: np.ndarray) -> None:
+        count = counts[units[0]]
         first, second = np.triu_indices(count, 1)
-        for start in range(0, len(units), _ROWS_AT_ONCE):
-            own = used[starts[units[start : start + _ROWS_AT_ONCE], None] + np.arange(count)]
-            apart = vectors[own[:, first]] - vectors[own[:, second]]
-            among = np.full((len(own), count, count), 1 + _NUGGET)
-            among[:, first, second] = _matern(np.sqrt(np.einsum("ijk,ijk->ij", apart, apart)))
-            among[:, second, first] = among[:, first, second]
-            solved = np.linalg.solve(among, np.stack([_matern(lengths[own]), np.ones(own.shape)], axis=2))
-            simple, mean = solved[..., 0], solved[..., 1]
-            weights[own] = simple + mean * ((1 - simple.sum(axis=1)) / mean.sum(axis=1))[:, None]
+        own = used[starts[units, None] + np.arange(count)]
+        apart = vectors[own[:, first]] - vectors[own[:, second]]
+        among = np.full((len(own), count, count), 1 + _NUGGET)
+        among[:, first, second] = _matern(np.sqrt(np.einsum("ijk,ijk->ij", apart, apart)))
+        among[:, second, first] = among[:, first, second]
+        solved = np.linalg.solve(among, np.stack([_matern(lengths[own]), np.ones(own.shape)], axis=2))
+        simple, mean = solved[..., 0], solved[..., 1]
+        weights[own] = simple + mean * ((1 - simple.sum(axis=1)) / mean.sum(axis=1))[:, None]
+
+    alike = [np.flatnonzero(counts == count) for count in np.unique(counts[counts > 0])]
+    batches = [units[k : k + _ROWS_AT_ONCE] for units in alike for k in range(0, len(units), _ROWS_AT_ONCE)]
+    in_threads(krige, batches, most=1 + links.size // _ROWS_AT_ONCE)
     return weights
 
 

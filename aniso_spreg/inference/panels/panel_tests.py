@@ -23,7 +23,8 @@ from ..restrictions import RESTRICTED_FIT_FAILED
 from ..sign_flips import sign_flip_test
 from .panel_hypotheses import Hypothesis, in_every_term, isotropy
 
-_ROUGH = 1e-3  # The projection removes the first-order effect of stopping this early.
+_ROUGH = 1e-3  # for each row, in the fit that only gives a start
+_SETTLED = 1e-6  # Any coarser, and rounding along the way shows in the statistic's fourth digit.
 _LONG = 200  # From so many periods on, the slope of the bias is too small to matter to that projection.
 
 
@@ -95,7 +96,7 @@ def _restricted_root(design: PanelDesign, within: Subspace) -> tuple[Equations, 
     """
     near = maximum_likelihood(design, within, tolerance=_ROUGH * design.freedom)
     start = Equations(EffectProbes(design, few=True), near.coefficients)
-    find = partial(solve, score=Equations.robust_score, tolerance=_ROUGH, must_be_admissible=False)
+    find = partial(solve, score=Equations.robust_score, tolerance=_SETTLED, must_be_admissible=False)
     root, is_found = find(start, within.free)
     if is_found:
         jacobian, of_y = root.rough_sensitivity(), slice(len(design.columns), None)

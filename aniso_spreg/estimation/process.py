@@ -187,9 +187,9 @@ class State:
         """Return ``E u``."""
         return errors if self.error is None else self.error.apply(errors, transposed)
 
-    def coloured(self, innovations: np.ndarray, transposed: bool = False) -> np.ndarray:
+    def coloured(self, innovations: np.ndarray) -> np.ndarray:
         """Return ``inv(E) @ innovations``."""
-        return innovations if self.error is None else self.error.undo(innovations, transposed)
+        return innovations if self.error is None else self.error.undo(innovations)
 
     def weighted(self, errors: np.ndarray) -> np.ndarray:
         """Return ``E'E u``."""

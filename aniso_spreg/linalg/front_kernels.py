@@ -3,13 +3,17 @@
 A front ``[[F11, F12], [F21, F22]]`` is stored as ``D = inv(F11)``, ``U = D @ F12`` and ``L = F21 @ D``, and
 passes ``F22 - F21 @ U`` to its parent. Inner loops index through ``at``, an unsigned cast that spares
 numba its check for negative indices.
+
+U and L hold ``near_counts[front]`` rows of the border. ``near``, which is laid out like the borders, gives their
+places in it. Only large fronts leave any out.
 """
 
 import numpy as np
 
 from ..runtime.jit import inner_kernel, kernel
 from .gemm import gemm
-from .symbolic import Fronts
+from .large_fronts import eliminate_near_rows, find_near_rows, invert_from_near_rows
+from .symbolic import LARGE_DEPTH, Fronts
 
 Array = np.ndarray
 at = np.uint64
@@ -19,12 +23,12 @@ _NEGLIGIBLE = 1e-18  # smaller entries would lead to subnormal numbers, which so
 
 @kernel
 def factor_fronts(
-    tree: Fronts, start: int, stop: int, values: Array, diagonal: Array, panels: Array, updates: Array,
-    pivots: Array, work: Array,
+    tree: Fronts, start: int, stop: int, values: Array, diagonal: Array, panels: Array, near: Array,
+    near_counts: Array, updates: Array, pivots: Array, work: Array,
 ) -> None:  # fmt: skip
     """Factorise a range of fronts whose children are done. ``diagonal`` is in the order of elimination."""
-    first, border_starts, _, relative, child_starts, children = tree[:6]
-    entry_starts, entries, slots, panel_starts, offsets = tree[6:]
+    first, border_starts, border, relative, child_starts, children = tree[:6]
+    entry_starts, entries, slots, panel_starts, offsets, strides = tree[6:]
     for front in range(start, stop):
         width, depth = first[front + 1] - first[front], border_starts[front + 1] - border_starts[front]
         upper, lower = width * width, width * (width + depth)
@@ -40,7 +44,7 @@ def factor_fronts(
             size = border_starts[children[c] + 1] - rows
             split = _count_below(relative, rows, size, width)
             for i in range(size):
-                row, source = relative[at(rows + i)], offsets[children[c]] + i * size
+                row, source = relative[at(rows + i)], offsets[children[c]] + i * strides[children[c]]
                 target = row * width if i < split else lower + (row - width) * width
                 for j in range(split):
                     work[at(target + relative[at(rows + j)])] += updates[at(source + j)]
@@ -53,18 +57,33 @@ def factor_fronts(
         panel, own = panel_starts[front], offsets[front]
         for k in range(upper):
             panels[at(panel + k)] = work[at(k)]
-        if depth == 0:
-            continue
-        gemm(width, depth, width, 1.0, work, 0, False, work, upper, False, panels, panel + upper)
-        gemm(depth, width, width, 1.0, work, lower, False, work, 0, False, panels, panel + lower)
-        gemm(depth, depth, width, -1.0, work, lower, False, panels, panel + upper, False, updates, own)
+        begin = border_starts[front]
+        if depth >= LARGE_DEPTH:
+            count = find_near_rows(work, width, depth, diagonal, first[front], border[begin:], near[begin:])
+            near_counts[front], kept = count, near[begin : begin + count]
+            is_shared = strides[front] > depth
+            if not is_shared:
+                for k in range(depth * depth):
+                    updates[at(own + k)] = 0.0
+            eliminate_near_rows(work, width, depth, kept, panels, panel, updates, own, strides[front])
+            if is_shared:
+                continue
+        else:
+            near_counts[front] = depth
+            if depth == 0:
+                continue
+            for i in range(depth):
+                near[at(begin + i)] = i
+            gemm(width, depth, width, 1.0, work, 0, False, work, upper, False, panels, panel + upper)
+            gemm(depth, width, width, 1.0, work, lower, False, work, 0, False, panels, panel + lower)
+            gemm(depth, depth, width, -1.0, work, lower, False, panels, panel + upper, False, updates, own)
 
         for c in range(child_starts[front], child_starts[front + 1]):
             rows = border_starts[children[c]]
             size = border_starts[children[c] + 1] - rows
             split = _count_below(relative, rows, size, width)
             for i in range(split, size):
-                source = offsets[children[c]] + i * size
+                source = offsets[children[c]] + i * strides[children[c]]
                 target = own + (relative[at(rows + i)] - width) * depth - width
                 for j in range(split, size):
                     updates[at(target + relative[at(rows + j)])] += updates[at(source + j)]
@@ -97,29 +116,26 @@ def _invert(block: Array, size: int, spare: int, pivots: Array, first: int) -> N
 
 @kernel
 def invert_fronts(
-    tree: Fronts,
-    start: int,
-    stop: int,
-    panels: Array,
-    updates: Array,
-    diagonal: Array,
-    mirrored: Array,
-    work: Array,
-) -> None:
+    tree: Fronts, start: int, stop: int, panels: Array, near: Array, near_counts: Array, updates: Array,
+    diagonal: Array, mirrored: Array, work: Array,
+) -> None:  # fmt: skip
     """Find G, the transposed inverse, on a range of fronts whose parents are done (Erisman and Tinney).
 
     Given G22 from the parent: ``G12 = -L' G22``, ``G21 = -G22 U'`` and ``G11 = D' - G12 U'``.
     """
     first, border_starts, _, relative, child_starts, children = tree[:6]
-    entry_starts, entries, slots, panel_starts, offsets = tree[6:]
+    entry_starts, entries, slots, panel_starts, offsets, strides = tree[6:]
     for front in range(stop - 1, start - 1, -1):
         width, depth = first[front + 1] - first[front], border_starts[front + 1] - border_starts[front]
         upper, lower = width * width, width * (width + depth)
         panel, own = panel_starts[front], offsets[front]
         _transpose(panels, panel, width, width, work, 0)
-        if depth > 0:
-            turned = lower + width * depth
-            _transpose(panels, panel + upper, width, depth, work, turned)
+        turned, count = lower + width * depth, near_counts[front]
+        _transpose(panels, panel + upper, width, count, work, turned)
+        if depth >= LARGE_DEPTH:
+            kept = near[border_starts[front] : border_starts[front] + count]
+            invert_from_near_rows(work, width, depth, kept, panels, panel, updates, own, strides[front])
+        elif depth:
             gemm(width, depth, depth, -1.0, panels, panel + lower, True, updates, own, False, work, upper)
             gemm(depth, width, depth, -1.0, updates, own, False, work, turned, False, work, lower)
             gemm(width, width, depth, -1.0, work, upper, False, work, turned, True, work, 0)
@@ -133,10 +149,12 @@ def invert_fronts(
             size = border_starts[children[c] + 1] - rows
             split = _count_below(relative, rows, size, width)
             for i in range(size):
-                row, target = relative[at(rows + i)], offsets[children[c]] + i * size
+                row, target = relative[at(rows + i)], offsets[children[c]] + i * strides[children[c]]
                 source = row * width if i < split else lower + (row - width) * width
                 for j in range(split):
                     updates[at(target + j)] = work[at(source + relative[at(rows + j)])]
+                if i >= split and strides[front] > depth:  # G22 is already there
+                    continue
                 block = work if i < split else updates
                 source = (upper + row * depth if i < split else own + (row - width) * depth) - width
                 for j in range(split, size):
@@ -151,21 +169,30 @@ def _transpose(source: Array, source_at: int, rows: int, columns: int, target: A
 
 
 @kernel
-def solve_fronts(tree: Fronts, panels: Array, transposed: bool, x: Array, count: int, work: Array) -> None:
+def solve_fronts(
+    tree: Fronts,
+    panels: Array,
+    near: Array,
+    near_counts: Array,
+    transposed: bool,
+    x: Array,
+    count: int,
+    work: Array,
+) -> None:
     """Solve in place. ``x`` is a flat row-major (n, count) array in the order of elimination."""
     first, border_starts, border = tree.first, tree.border_starts, tree.border
     for front in range(len(first) - 1):
-        width, depth = first[front + 1] - first[front], border_starts[front + 1] - border_starts[front]
+        width, depth, rows = first[front + 1] - first[front], near_counts[front], border_starts[front]
         if depth == 0:
             continue
         down = tree.panel_starts[front] + width * (width if transposed else width + depth)
         gemm(depth, count, width, 1.0, panels, down, transposed, x, first[front] * count, False, work, 0)
         for i in range(depth):
-            row = border[at(border_starts[front] + i)] * count
+            row = border[at(rows + near[at(rows + i)])] * count
             for j in range(count):
                 x[at(row + j)] -= work[at(i * count + j)]
     for front in range(len(first) - 2, -1, -1):
-        width, depth = first[front + 1] - first[front], border_starts[front + 1] - border_starts[front]
+        width, depth, rows = first[front + 1] - first[front], near_counts[front], border_starts[front]
         own, panel = first[front] * count, tree.panel_starts[front]
         for k in range(width * count):
             work[at(k)] = x[at(own + k)]
@@ -173,7 +200,7 @@ def solve_fronts(tree: Fronts, panels: Array, transposed: bool, x: Array, count:
         if depth == 0:
             continue
         for i in range(depth):
-            row = border[at(border_starts[front] + i)] * count
+            row = border[at(rows + near[at(rows + i)])] * count
             for j in range(count):
                 work[at(i * count + j)] = x[at(row + j)]
         up = panel + width * (width + depth if transposed else width)
@@ -181,7 +208,9 @@ def solve_fronts(tree: Fronts, panels: Array, transposed: bool, x: Array, count:
 
 
 @kernel
-def round_panels(panels: Array, rounded: Array) -> None:
+def round_panels(tree: Fronts, panels: Array, near_counts: Array, rounded: Array) -> None:
     """Copy panels into single precision."""
-    for k in range(len(panels)):
-        rounded[at(k)] = panels[at(k)] if abs(panels[at(k)]) > _NEGLIGIBLE else 0.0
+    for front in range(len(near_counts)):
+        width, panel = tree.first[front + 1] - tree.first[front], tree.panel_starts[front]
+        for k in range(panel, panel + width * (width + 2 * near_counts[front])):
+            rounded[at(k)] = panels[at(k)] if abs(panels[at(k)]) > _NEGLIGIBLE else 0.0

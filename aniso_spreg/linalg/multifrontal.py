@@ -30,10 +30,12 @@ class SparseEngine(Engine):
 
 
 class Panels(NamedTuple):
-    """The numbers of a factor, in single or double precision."""
+    """The numbers of a factor, in single or double precision, and the rows of each border that they cover."""
 
     analysis: Analysis
     numbers: np.ndarray
+    near: np.ndarray
+    near_counts: np.ndarray
 
     def solve(self, x: np.ndarray, transposed: bool = False) -> None:
         """Solve in place, for rows in the order of elimination and in the precision of the panels."""
@@ -41,7 +43,16 @@ class Panels(NamedTuple):
         if count:
             work = np.empty(self.analysis.tallest * count, dtype=x.dtype)
             with serial_blas():
-                solve_fronts(self.analysis.fronts, self.numbers, transposed, x.reshape(-1), count, work)
+                solve_fronts(
+                    self.analysis.fronts,
+                    self.numbers,
+                    self.near,
+                    self.near_counts,
+                    transposed,
+                    x.reshape(-1),
+                    count,
+                    work,
+                )
 
 
 class SparseFactor(Factor):
@@ -49,15 +60,27 @@ class SparseFactor(Factor):
 
     def __init__(self, engine: SparseEngine, values: np.ndarray, diagonal: np.ndarray) -> None:
         self.engine = engine
-        analysis = engine.analysis
-        self._panels = panels = borrow(analysis.fronts.panel_starts[-1])
-        weakref.finalize(self, give_back, panels)
+        analysis, fronts = engine.analysis, engine.analysis.fronts
+        numbers, near = borrow(fronts.panel_starts[-1]), np.empty_like(fronts.border)
+        near_counts = np.empty(len(fronts.first) - 1, dtype=np.int64)
+        self._panels = Panels(analysis, numbers, near, near_counts)
+        weakref.finalize(self, give_back, numbers)
         updates, pivots = borrow(analysis.update_room), np.empty(len(diagonal))
 
         def run(task: tuple[int, int, int]) -> None:
             start, stop, room = task
             factor_fronts(
-                analysis.fronts, start, stop, values, diagonal, panels, updates, pivots, _work(room)
+                fronts,
+                start,
+                stop,
+                values,
+                diagonal,
+                numbers,
+                near,
+                near_counts,
+                updates,
+                pivots,
+                np.empty(room),
             )
 
         with serial_blas():
@@ -71,24 +94,34 @@ class SparseFactor(Factor):
 
     def solve(self, right: np.ndarray, transposed: bool = False) -> np.ndarray:
         x = np.require(right.take(self.engine.order, axis=0), float, ("C", "W"))
-        Panels(self.engine.analysis, self._panels).solve(x, transposed)
+        self._panels.solve(x, transposed)
         return x.take(self.engine.position, axis=0)
 
     def in_single_precision(self) -> Panels:
         """Return a rounded copy, which solves twice as fast."""
-        rounded = np.empty(len(self._panels), dtype=np.float32)
-        round_panels(self._panels, rounded)
-        return Panels(self.engine.analysis, rounded)
+        panels = self._panels
+        rounded = np.empty(len(panels.numbers), dtype=np.float32)
+        round_panels(panels.analysis.fronts, panels.numbers, panels.near_counts, rounded)
+        return panels._replace(numbers=rounded)
 
     def selected_inverse(self) -> SelectedInverse:
-        analysis, links = self.engine.analysis, self.engine.links
+        (analysis, numbers, near, near_counts), links = self._panels, self.engine.links
         updates = borrow(analysis.update_room)
         diagonal, mirrored = np.empty(links.size), np.empty(links.count)
 
         def run(task: tuple[int, int, int]) -> None:
             start, stop, room = task
             invert_fronts(
-                analysis.fronts, start, stop, self._panels, updates, diagonal, mirrored, _work(room)
+                analysis.fronts,
+                start,
+                stop,
+                numbers,
+                near,
+                near_counts,
+                updates,
+                diagonal,
+                mirrored,
+                np.empty(room),
             )
 
         with serial_blas():
@@ -99,8 +132,3 @@ class SparseFactor(Factor):
 
     def is_definite(self) -> bool:
         return self.sign > 0 and self.negative_pivots == 0
-
-
-def _work(largest_panel: int) -> np.ndarray:
-    """Return room for a panel, and for the copies that the kernels make of parts of it."""
-    return np.empty(2 * largest_panel + 2)

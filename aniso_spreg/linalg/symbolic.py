@@ -12,6 +12,12 @@ from ..runtime.threads import thread_count
 from . import tree_kernels as kernels
 from .ordering import fill_reducing_order
 
+LARGE_DEPTH = 128
+"""From this length of border on, a front is left to ``large_fronts``."""
+
+STRIP = 96
+"""The rows of a large front's update matrix that are worked on at once."""
+
 _SMALL_SUBTREE = 12
 _WIDEST_FRONT = 96
 _MOST_WORK_OF_A_MAP = 2  # times the number of entries to the power 1.5; maps give 0.3 to 1
@@ -24,7 +30,8 @@ class Fronts(NamedTuple):
     """The arrays that the numerical kernels read. Each ``*_starts`` has one entry per front, and an end.
 
     A front eliminates ``width`` consecutive columns and updates ``depth`` border rows. Its panel is
-    three row-major blocks: width x width, width x depth and depth x width.
+    three row-major blocks: width x width, width x depth and depth x width. Its update matrix has rows of
+    length ``update_strides``. If that exceeds the depth, it is the trailing corner of its only child's.
     """
 
     first: np.ndarray
@@ -38,11 +45,12 @@ class Fronts(NamedTuple):
     slots: np.ndarray
     panel_starts: np.ndarray
     update_offsets: np.ndarray
+    update_strides: np.ndarray
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """Fronts, and waves of independent tasks: each a range of fronts, with the size of its largest panel."""
+    """Fronts, and waves of independent tasks: each a range of fronts, with the work space that it needs."""
 
     order: np.ndarray
     position: np.ndarray
@@ -69,11 +77,10 @@ def analyse(links: Links) -> Analysis:
     child_starts, children = _buckets(np.where(front_parent >= 0, front_parent, total), total + 1)
 
     panel = width * (width + 2 * depth)
-    cuts, waves = _schedule(front_parent, width, depth, panel)
-    offsets = _filled(total, 0)
-    room = kernels.place_updates(
-        cuts, front_parent, child_starts, children, depth**2, _filled(total, 0), offsets
-    )
+    # A front needs room for its panel, and for the copies that the kernels make of parts of it.
+    work_room = 2 * panel + 2 + np.where(depth >= LARGE_DEPTH, STRIP * depth, 0)
+    cuts, waves = _schedule(front_parent, width, depth, work_room)
+    offsets, strides, room = _place_updates(cuts, front_parent, (child_starts, children), width, depth)
     require_memory(
         8.0 * (2 * panel.sum() + room + depth.sum() + 8 * links.count),
         f"Factorising {links.size:,} rows with {links.count:,} links",
@@ -93,7 +100,7 @@ def analyse(links: Links) -> Analysis:
     )  # fmt: skip
     fronts = Fronts(
         first, border_starts, border, relative, child_starts, children,
-        entry_starts, entries, slots, _starts(panel), offsets,
+        entry_starts, entries, slots, _starts(panel), offsets, strides,
     )  # fmt: skip
     return Analysis(
         order=order,
@@ -144,7 +151,7 @@ def _in_postorder(
 
 
 def _schedule(
-    parent: np.ndarray, width: np.ndarray, depth: np.ndarray, panel: np.ndarray
+    parent: np.ndarray, width: np.ndarray, depth: np.ndarray, work_room: np.ndarray
 ) -> tuple[np.ndarray, list[list[tuple[int, int, int]]]]:
     """Cut the fronts into ranges, and group the ranges into waves that depend only on earlier waves."""
     own = 200 + (width + depth) ** 2 * (16 + width) // 16
@@ -168,10 +175,31 @@ def _schedule(
     ):
         level[above] = max(level[above], level[below] + 1)
     waves: list[list[tuple[int, int, int]]] = [[] for _ in range(level.max() + 1)]
-    largest = np.maximum.reduceat(panel, cuts[:-1])
+    largest = np.maximum.reduceat(work_room, cuts[:-1])
     for task in np.argsort(-np.add.reduceat(own, cuts[:-1])):
         waves[level[task]].append((int(cuts[task]), int(cuts[task + 1]), int(largest[task])))
     return cuts, waves
+
+
+def _place_updates(
+    cuts: np.ndarray,
+    parent: np.ndarray,
+    children: tuple[np.ndarray, np.ndarray],
+    width: np.ndarray,
+    depth: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Return the offset and the stride of each update matrix, and the room for them all.
+
+    A long separator is a chain of large fronts. They share one matrix, which each would otherwise copy.
+    """
+    count = len(parent)
+    shares = (depth >= LARGE_DEPTH) & (np.diff(children[0])[:count] == 1)
+    shares[1:] &= depth[:-1] == (width + depth)[1:]
+    shares[cuts[:-1]] = False
+    offsets = _filled(count, 0)
+    room = kernels.place_updates(cuts, parent, *children, depth**2, shares, _filled(count, 0), offsets)
+    strides = depth[np.maximum.accumulate(np.where(shares, 0, np.arange(count)))]
+    return offsets + (strides - depth) * (strides + 1), strides, room
 
 
 def _buckets(keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

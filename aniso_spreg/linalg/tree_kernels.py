@@ -176,21 +176,27 @@ def place_updates(
     child_starts: Array,
     children: Array,
     area: Array,
+    shares: Array,
     side: Array,
     offset: Array,
 ) -> int:
     """Give each front's update matrix an offset, and return the room that they need in all.
 
     Each task has two stacks. A front writes on the one that its children did not use, so nothing is
-    ever moved; the selected inverse runs the same history backwards.
+    ever moved; the selected inverse runs the same history backwards. A front that ``shares`` gets the offset
+    of its only child, the front before it.
     """
     for front in range(len(area) - 1, -1, -1):
-        side[front] = 1 - side[front_parent[front]] if front_parent[front] >= 0 else 0
+        above = front_parent[front]
+        side[front] = 0 if above < 0 else side[above] if shares[above] else 1 - side[above]
     base = 0
     for task in range(len(cuts) - 1):
         for stack in range(2):
             height = peak = base
             for front in range(cuts[task], cuts[task + 1]):
+                if shares[front]:
+                    offset[front], area[front] = offset[front - 1], area[front - 1]
+                    continue
                 if side[front] == stack:
                     offset[front] = height
                     height += area[front]

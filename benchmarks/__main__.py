@@ -10,6 +10,7 @@ from . import cliffs, fields, fits, panels, variogram
 PARTS = {
     "peers": fits.peers,
     "maps": fits.maps,
+    "million": fits.million,
     "five-million": fits.five_million,
     "wide": cliffs.wide,
     "growth": cliffs.growth,

@@ -14,7 +14,9 @@ import sys
 import tempfile
 import time
 import warnings
-from functools import partial
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,12 +27,13 @@ import spreg
 import aniso_spreg as asp
 from studies.maps import apart, peak_memory
 
-from .problems import Problem, problem
+from .problems import RHO, Problem, problem
 from .release import on_release
 from .report import show, timed
 
 MAPS = ["Delaunay", "queen lattice", "15 nearest", "distance band", "Lucas County", "4,900 parts", "one hub"]
 BESIDE_THE_RELEASE = ["queen lattice", "15 nearest"]
+_ROUNDS = 5
 FIRST_SESSION = """
 import numpy as np, aniso_spreg as asp
 tracts = asp.datasets.boston()
@@ -98,7 +101,7 @@ def against(case: str, ours: Timing, peer: str, theirs: Timing, same_model: bool
 
 
 def peers() -> None:
-    """Compare with the peers, and show the growth to a million rows."""
+    """Compare with the peers."""
     rows = [
         against(
             "Isotropy_Fourier, 400",
@@ -116,14 +119,39 @@ def peers() -> None:
         rows.append(against("one, 100,000", measure("one", 100_000), "spatialreg", r, same_model=True))
         rows.append(against("five, 100,000", five, "spatialreg", r))
     show("Lag models on Delaunay weights", rows)
-    sizes = {100_000: five, 1_000_000: measure("five", 1_000_000, repeats=1)}
-    show(
-        "Five parameters at scale",
-        [
-            {"n": n, "seconds": t.seconds, "GiB": t.gib, "times 100,000": t.seconds / five.seconds}
-            for n, t in sizes.items()
-        ],
-    )
+
+
+@cache
+def _ready_problem(size: int, rho: float) -> Problem:
+    warnings.simplefilter("ignore")
+    run("five", problem("Delaunay", 25_000), "lag")
+    return problem("Delaunay", size, rho=rho)
+
+
+def _fit_a_million_rows(size: int, rho: float) -> list[float]:
+    job = partial(run, "five", _ready_problem(size, rho), "lag")
+    return [timed(job, 1)[1] for _ in range(1_000_000 // size)]
+
+
+def _growth_to_a_million(rho: float) -> dict:
+    spawn = get_context("spawn")
+    with ProcessPoolExecutor(1, spawn) as for_small, ProcessPoolExecutor(1, spawn) as for_large:
+        small, large = np.empty((_ROUNDS, 10)), np.empty((_ROUNDS, 1))
+        for k in range(_ROUNDS):
+            small[k] = for_small.submit(_fit_a_million_rows, 100_000, rho).result()
+            large[k] = for_large.submit(_fit_a_million_rows, 1_000_000, rho).result()
+        memory = for_large.submit(peak_memory).result()
+    ratios = large.mean(axis=1) / small.mean(axis=1)
+    row = {"rho": rho, "seconds": large.mean(), "GiB": memory, "times 100,000": large.mean() / small.mean()}
+    return row | {"least": ratios.min(), "most": ratios.max(), "best over best": large.min() / small.min()}
+
+
+def million() -> None:
+    """Time one fit of a million rows against ten of 100,000, in turns.
+
+    Both then last about as long. The best of many short runs would catch a quiet moment that no long run has.
+    """
+    show(f"Five parameters on a million rows, in {_ROUNDS} rounds", map(_growth_to_a_million, (RHO, 0.9)))
 
 
 def _five_million() -> dict:

@@ -50,7 +50,9 @@ def network(kind: str, size: int, random: np.random.Generator) -> tuple[sparse.c
     return links, xy
 
 
-def problem(kind: str, size: int, model: str = "lag", *, as_libpysal: bool = True) -> Problem:
+def problem(
+    kind: str, size: int, model: str = "lag", *, rho: float = RHO, as_libpysal: bool = True
+) -> Problem:
     """Return isotropic data with four regressors. y comes from the power series, and not from the package."""
     random = np.random.default_rng(size)
     links, xy = network(kind, size, random)
@@ -59,8 +61,8 @@ def problem(kind: str, size: int, model: str = "lag", *, as_libpysal: bool = Tru
     x, noise = random.standard_normal((len(xy), 4)), random.standard_normal(len(xy))
     trend = 1 + x @ BETA
     source = total = noise + trend * (model == "lag")
-    for _ in range(50):
-        total = source + RHO * (matrix @ total)
+    for _ in range(round(50 * np.log(RHO) / np.log(rho))):
+        total = source + rho * (matrix @ total)
     y = total + trend * (model != "lag")
     w = to_libpysal(matrix, pd.RangeIndex(len(xy))) if as_libpysal else matrix
     return Problem(y=y[:, None], x=x, w=w, xy=xy, matrix=matrix)

@@ -17,13 +17,13 @@ from ..linalg.multifrontal import SparseFactor
 from ..linalg.ordering import hubs
 from ..linalg.probes import (
     COLUMNS_UP_TO,
-    FEW_COLOURS,
     MANY_COLOURS,
     Pair,
     PairSampler,
     Sampler,
     diagonals,
     exact_traces,
+    few_colours,
     probed_traces,
 )
 from ..linalg.spread_sampler import SpreadSampler
@@ -64,7 +64,9 @@ class Accuracy:
         def excess(estimate: np.ndarray, deviations: np.ndarray) -> float:
             return _SIGMAS * float(np.linalg.norm(relative(estimate, deviations), axis=0).max()) / PROBE_ERROR
 
-        colours = MANY_COLOURS if self.mode == "auto" and sampler.size <= EXACT_UP_TO else FEW_COLOURS
+        colours = (
+            MANY_COLOURS if self.mode == "auto" and sampler.size <= EXACT_UP_TO else few_colours(sampler.size)
+        )
         return probed_traces(sampler, excess, seed=self.seed, colours=colours, progress=self.progress)
 
 

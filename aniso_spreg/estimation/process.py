@@ -144,6 +144,8 @@ class Process:
 
 def _mutual(term: Term, values: np.ndarray, other: Term, other_values: np.ndarray) -> np.ndarray:
     links, other_links = term.components.links, other.components.links
+    if term is other:
+        return links.mutual_traces(values)
     if links is other_links:
         return np.array([values @ links.mirrored(row) for row in other_values]).T
     return np.array([values @ links.values_of(other_links.matrix(row).T.tocsr()) for row in other_values]).T

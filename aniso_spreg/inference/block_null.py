@@ -138,7 +138,7 @@ class _TermParts:
         if not len(self.tested):
             return np.zeros((0, 0))
         gram = self.tested @ self.tested.T
-        ratios, combinations = linalg.eigh(gram + self.tested @ self._links.mirrored(self.tested).T, gram)
+        ratios, combinations = linalg.eigh(gram + self._links.mutual_traces(self.tested), gram)
         is_weak = ratios < _NEARLY_ANTISYMMETRIC
         is_all_there_was = is_weak.all() and not self.left_out[0].size
         return combinations[:, :0] if is_all_there_was else combinations[:, is_weak]

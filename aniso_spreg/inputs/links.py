@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+_LINKS_AT_ONCE = 2**15
+
 
 class Links:
     """The positions of the stored entries of a square CSR matrix, in its order."""
@@ -68,6 +70,15 @@ class Links:
     def mirrored(self, values: np.ndarray) -> np.ndarray:
         """Return the values of the transpose at the links."""
         return np.where(self.reverse >= 0, values.take(self.reverse, axis=-1), 0.0)
+
+    def mutual_traces(self, values: np.ndarray) -> np.ndarray:
+        """Return ``tr(W_p W_q)`` for rows of values, visiting each pair of opposite links once."""
+        upward = np.flatnonzero((self.reverse >= 0) & (self.rows < self.columns))
+        half = np.zeros((len(values), len(values)))
+        for start in range(0, len(upward), _LINKS_AT_ONCE):
+            piece = upward[start : start + _LINKS_AT_ONCE]
+            half += values.take(piece, axis=1) @ values.take(self.reverse[piece], axis=1).T
+        return half + half.T
 
     def row_sums(self, values: np.ndarray) -> np.ndarray:
         """Sum values on the links by row."""

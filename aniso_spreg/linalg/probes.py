@@ -25,6 +25,11 @@ COLUMNS_UP_TO = 2_000
 
 FEW_COLOURS = 16
 MANY_COLOURS = 128
+_FEWEST_COLOURS = 8
+_FEWEST_FROM = 800_000
+_DOUBT_OF_FEWEST = (
+    1.5  # Student's quantile for four standard deviations is 7.6 with 8 deviations, and 5.4 with 16
+)
 _GROUP = 8
 _BYTES_AT_ONCE = 2**31
 
@@ -94,12 +99,17 @@ def exact_traces(pair: Pair, size: int, progress: bool = False) -> np.ndarray:
         return np.sum(in_threads(block_sum, blocks), axis=0)
 
 
+def few_colours(size: int) -> int:
+    """Return the number of colours to try first. The relative error of a trace falls as units are added."""
+    return _FEWEST_COLOURS if size >= _FEWEST_FROM else FEW_COLOURS
+
+
 def probed_traces(
     sampler: Sampler,
     error: Callable[[np.ndarray, np.ndarray], float],
     *,
     seed: np.random.SeedSequence,
-    colours: int = FEW_COLOURS,
+    colours: int,
     progress: bool = False,
 ) -> np.ndarray | None:
     """Estimate the traces until ``error(estimate, deviations)`` is at most 1, or return None if columns are cheaper.
@@ -110,7 +120,7 @@ def probed_traces(
     while 8 * colours < sampler.size:
         first, second = _sample(sampler, colours, random, progress)
         estimate = (first + second).sum(axis=0) / 2
-        excess = error(estimate, (first - second) / 2)
+        excess = error(estimate, (first - second) / 2) * (_DOUBT_OF_FEWEST if colours < FEW_COLOURS else 1)
         if excess <= 1:
             return estimate
         colours *= 2 if excess < 2 else 4

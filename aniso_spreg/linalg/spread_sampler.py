@@ -12,7 +12,7 @@ from ..runtime.jit import kernel
 from .colouring import greedy_colours
 from .gemm import gemm
 from .multifrontal import Panels
-from .probes import FEW_COLOURS, probe_vectors
+from .probes import FEW_COLOURS, few_colours, probe_vectors
 
 Array = np.ndarray
 at = np.uint64
@@ -28,7 +28,7 @@ class SpreadSampler:
     def __init__(self, panels: Panels, links: Links, values: Array) -> None:
         analysis = panels.analysis
         self.size = links.size
-        self.group = 16 if 64 * len(values) * links.size <= _MOST_BYTES else 8
+        self.group = few_colours(links.size) if 64 * len(values) * links.size <= _MOST_BYTES else 8
         self.bytes_per_group = 4 * self.group * (len(values) + 1) * links.size
         self._panels = panels
         self._links = links
@@ -45,7 +45,7 @@ class SpreadSampler:
 
     def colours(self, count: int) -> Array:
         """With very many units, try first the colours that cost nothing: units next in the order are near."""
-        if count == FEW_COLOURS and self.size >= _ORDER_COLOURS_FROM:
+        if count <= FEW_COLOURS and self.size >= _ORDER_COLOURS_FROM:
             return np.arange(self.size, dtype=np.int32) % count
         marks = np.ones(len(self._columns), dtype=bool)
         graph = sparse.csr_array((marks, self._columns, self._starts), shape=(self.size, self.size))

@@ -12,6 +12,7 @@ from scipy import fft, optimize, sparse
 import aniso_spreg as asp
 from aniso_spreg.estimation.fit import Fit
 from aniso_spreg.estimation.likelihood import Likelihood
+from aniso_spreg.linalg import probes, spread_sampler
 from aniso_spreg.models.arguments import specify
 from aniso_spreg.models.options import Options
 from studies.maps import row_standardised
@@ -142,6 +143,24 @@ def test_at_scale_against_a_closed_form(big_lattice, model):
     assert_allclose(errors[1], closed, rtol=1e-8)
     assert_allclose(errors[0], closed, rtol=1e-3)
     assert "probes" in probed.summary and not exact._fit.covariance.probed
+
+
+@pytest.mark.parametrize(("beta", "is_enough"), [(5, True), (0.1, False)])
+def test_the_largest_maps_start_with_eight_colours_and_add_more_if_need_be(
+    big_lattice, monkeypatch, beta, is_enough
+):
+    monkeypatch.setattr(probes, "_FEWEST_FROM", 0)
+    monkeypatch.setattr(spread_sampler, "_ORDER_COLOURS_FROM", 0)
+    tried, colours = [], spread_sampler.SpreadSampler.colours
+    monkeypatch.setattr(
+        spread_sampler.SpreadSampler, "colours", lambda s, k: tried.append(k) or colours(s, k)
+    )
+    components, _, side = big_lattice
+    x = np.random.default_rng(0).normal(size=side**2)
+    y = asp.simulate(components, [0.15, 0.06], x, [beta], seed=1)
+    probed, exact = (fit("lag", y, x, components, constant=False, information=i) for i in ("auto", "exact"))
+    assert_allclose(probed.std_err, exact.std_err, rtol=1e-3)
+    assert tried[0] == 8 and (len(tried) == 1) == is_enough
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -24,7 +24,7 @@ from ..inputs.point_regression import PointRegression, require_one_ellipse
 from ..plotting.variograms import plot_class_means
 from ..reporting.model_column import Heading, Isotropy, ModelColumn, plain_column
 from ..reporting.summary import paragraphs
-from ..runtime.errors import ConvergenceWarning, IdentificationWarning, counted, warn
+from ..runtime.errors import ConvergenceWarning, DataWarning, IdentificationWarning, counted, warn
 from . import findings
 from .residual_variogram import residual_variogram
 
@@ -230,12 +230,22 @@ class ML_Field_Aniso(KrigedRegression):
             By name: ``estimate``, ``std_err``, ``lower`` and ``upper``. The coefficients' intervals use
             Student's t with Satterthwaite's degrees of freedom, since the covariance is estimated. That of
             the angle runs counter-clockwise from ``lower`` to ``upper``, which is the smaller if it passes
-            east; 0 to 180 means any axis.
+            east; 0 to 180 means any axis. A ``DataWarning`` says if the field is too far from Gaussian for them.
         """
         level = read_number(level, "level", above=0, below=1)
-        errors = self._errors
         if robust is not None:
             read_choice(robust, "robust", ("block",))
+        for note in self._tail_notes:
+            warn(note, DataWarning)
+        return self._intervals(level, from_blocks=robust is not None)
+
+    @cached_property
+    def _tail_notes(self) -> list[str]:
+        return findings.tail_notes(self.cross_validate()["z"].to_numpy()) if len(self._errors) else []
+
+    def _intervals(self, level: float, *, from_blocks: bool) -> pd.DataFrame:
+        errors = self._errors
+        if from_blocks:
             errors = block_standard_errors(self._fit, self._search, lay_blocks(self._points, 2))
         betas = self.betas.ravel()
         margin = self.std_err * Uncertainty.of(self._fit).coefficient_quantiles(self._basis, level)
@@ -307,9 +317,7 @@ class ML_Field_Aniso(KrigedRegression):
         return findings.verdict(block_p, self._tests["lr"].p_value, long_axis)
 
     def _notes(self) -> list[str]:
-        notes = [*self._cautions, *findings.remarks(self._fit)]
-        if len(self._errors):
-            notes += findings.tail_notes(self.cross_validate()["z"].to_numpy())
+        notes = [*self._cautions, *findings.remarks(self._fit), *self._tail_notes]
         if not self.converged:
             notes.append(_NOT_CONVERGED)
         if self._data.constant:
@@ -324,7 +332,7 @@ class ML_Field_Aniso(KrigedRegression):
             facts[name.replace("_", " ").capitalize()] = (
                 f"{getattr(self, name):.4g} ({self._errors[name]:.3g})"
             )
-        notes = [caution.partition(". ")[0] + "." for caution in self._cautions]
+        notes = [caution.partition(". ")[0] + "." for caution in self._cautions] + self._tail_notes
         # The other models of a table do not count their variance.
         has_variance = not self._errors.index.intersection(["nugget", "partial_sill"]).empty
         if has_variance:
@@ -342,7 +350,7 @@ class ML_Field_Aniso(KrigedRegression):
             return None
         heading = None
         if self._has_axis and "angle" in self._errors:
-            lower, upper = self.intervals(robust="block").loc["angle", ["lower", "upper"]]
+            lower, upper = self._intervals(0.95, from_blocks=True).loc["angle", ["lower", "upper"]]
             heading = Heading(angle=self.angle, lower=lower, upper=upper, axial=True)
         return Isotropy(
             test="block score test",

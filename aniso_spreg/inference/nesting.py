@@ -11,7 +11,7 @@ from ..estimation.filters import Term
 from ..estimation.fit import Fit, Specification
 from ..estimation.starts import Subspace
 from .block_test import BlockOutcome, BlockTest
-from .classical_tests import FORMS, Restriction, robust_score, score, wald
+from .classical_tests import FORMS, Restriction, robust_score, score, wald, warn_of_wald
 from .hypothesis import HypothesisTest, chi_squared_test
 
 
@@ -149,6 +149,11 @@ class Comparison:
         if form == "block":
             return self.block.required()
         return chi_squared_test(FORMS[form], self.nesting.null, self.statistic(form), self.nesting.df)
+
+    def warn_of_wald(self) -> None:
+        """Warn if isotropy restricts a parameter whose Wald test overstates the evidence."""
+        on_theta = self.nesting.restriction.matrix[:, len(self.wide.gamma) :]
+        warn_of_wald(self.wide.one_way, self.wide.process.names, on_theta)
 
 
 def _collapsed(term: Term) -> Term:

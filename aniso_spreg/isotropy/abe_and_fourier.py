@@ -81,6 +81,8 @@ class _IsotropyTest(Tabular):
         else:
             for fit in self._fits:
                 warn_about(fit)
+        if self._form == "wald" and not bootstrap.count:
+            self._comparison.warn_of_wald()
         self._replicates = (
             bootstrap.run(self._comparison.narrow, [nesting], self._form) if bootstrap.count else None
         )

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..estimation.fit import Fit
-from ..inference.classical_tests import read_form, warn_of_wald
+from ..inference.classical_tests import read_form
 from ..inference.direction import DirectionFunction, StrongestDirection
 from ..inference.hypothesis import HypothesisTest
 from ..inference.impacts import Impacts
@@ -177,8 +177,7 @@ class Model(MappedResults):
         elif not comparison.converged:
             warn("A fit did not reach its maximum, so the test is not reliable.", ConvergenceWarning)
         if form == "wald":
-            on_theta = comparison.nesting.restriction.matrix[:, len(self._fit.gamma) :]
-            warn_of_wald(self._fit.one_way, self._fit.process.names, on_theta)
+            comparison.warn_of_wald()
         return outcome
 
     def test(self, restrictions: str, test: str = "wald") -> HypothesisTest:

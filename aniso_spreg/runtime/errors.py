@@ -26,7 +26,7 @@ class AnisoWarning(UserWarning):
 
 
 class DataWarning(AnisoWarning):
-    """Rows or columns were dropped, or were matched in a way worth checking."""
+    """Rows or columns were dropped, or the data or their matching are worth checking."""
 
 
 class ConvergenceWarning(AnisoWarning):

@@ -1,4 +1,5 @@
 import re
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -59,3 +60,6 @@ def test_the_summary_says_when_a_field_is_too_far_from_gaussian_for_its_interval
     said = re.search(r"kurtosis of ([\d.]+),", " ".join(model.summary.split()))
     assert bool(said) == bool(fault)
     assert not said or float(said[1]) == pytest.approx(kurtosis, rel=0.02)
+    assert ("far from Gaussian" in " ".join(str(asp.compare([model])).split())) == bool(fault)
+    with pytest.warns(asp.DataWarning, match="far from Gaussian") if fault else nullcontext():
+        model.intervals()

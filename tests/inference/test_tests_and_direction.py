@@ -229,6 +229,9 @@ def test_wald_tests_of_odd_harmonics_in_error_models_come_with_a_caution():
     assert caution in " ".join(str(asp.compare([model])).split())
     with pytest.warns(asp.IdentificationWarning, match=caution):
         model.isotropy_test("wald")
+    with pytest.warns(asp.IdentificationWarning) as caught:
+        asp.Isotropy_Fourier(y, x, w, xy, model="error", test="wald", balanced=True)
+    assert any(caution in str(warning.message) for warning in caught)
     with pytest.warns(asp.IdentificationWarning, match="For 'sin1', z values"):
         model.test("sin1 = 0, cos2 = 0")
     with warnings.catch_warnings(action="error"):

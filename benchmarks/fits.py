@@ -28,7 +28,7 @@ import aniso_spreg as asp
 from studies.maps import apart, peak_memory
 
 from .problems import RHO, Problem, problem
-from .release import on_release
+from .release import in_turns
 from .report import show, timed
 
 MAPS = ["Delaunay", "queen lattice", "15 nearest", "distance band", "Lucas County", "4,900 parts", "one hub"]
@@ -112,9 +112,10 @@ def peers() -> None:
         ),
         against("five, 5,000", measure("five", 5000), "spreg LU", measure("spreg LU", 5000, repeats=1)),
     ]
-    five, r = measure("five", 100_000, repeats=5), spatialreg(100_000)
-    if (released := on_release(_measure, "five", 100_000, 5)) is not None:
-        rows.append(against("five, 100,000", five, "the release", released, same_model=True))
+    ours, released = in_turns(_measure, "five", 100_000, 3)
+    five, r = min(ours), spatialreg(100_000)
+    if released:
+        rows.append(against("five, 100,000", five, "the release", min(released), same_model=True))
     if r is not None:
         rows.append(against("one, 100,000", measure("one", 100_000), "spatialreg", r, same_model=True))
         rows.append(against("five, 100,000", five, "spatialreg", r))
@@ -170,9 +171,8 @@ def _on_map(kind: str, jobs: list[tuple[str, str]]) -> dict:
     warnings.simplefilter("ignore")
     run("five", problem("Delaunay", 25_000), "lag")
     problems = {model: problem(kind, 100_000, model) for model in dict(jobs)}
-    repeats = 2 if kind in BESIDE_THE_RELEASE else 1
     seconds = {
-        f"{model}, {job}": timed(partial(run, job, problems[model], model), repeats)[1] for model, job in jobs
+        f"{model}, {job}": timed(partial(run, job, problems[model], model), 1)[1] for model, job in jobs
     }
     return {"weights": kind, "links": problems["error"].matrix.nnz, **seconds}
 
@@ -183,8 +183,12 @@ def maps() -> None:
     for kind in MAPS:
         models = ["error"] if kind == "Delaunay" else ["lag", "error"]  # its lag models are among the peers
         row = apart(_on_map, kind, [(model, job) for model in models for job in ("one", "five")])
-        if kind in BESIDE_THE_RELEASE and (released := on_release(_on_map, kind, [("error", "five")])):
-            row["speed-up of error, five"] = released["error, five"] / row["error, five"]
+        if kind in BESIDE_THE_RELEASE:
+            turns = in_turns(_on_map, kind, [("error", "five")])
+            ours, released = ([result["error, five"] for result in results] for results in turns)
+            row["error, five"] = min(ours)
+            if released:
+                row["speed-up of error, five"] = min(released) / min(ours)
         rows.append(row)
     show("Seconds at 100,000 rows (25,357 in Lucas County)", rows)
 

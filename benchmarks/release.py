@@ -49,3 +49,9 @@ def on_release(function, *arguments):
         return apart(_checked, target, function, *arguments)
     finally:
         sys.path.pop(0)
+
+
+def in_turns(function, *arguments, rounds=3):
+    """Return the results of this version and of the release, run in turns since the machine's speed drifts."""
+    pairs = [(apart(function, *arguments), on_release(function, *arguments)) for _ in range(rounds)]
+    return [ours for ours, _ in pairs], [theirs for _, theirs in pairs if theirs is not None]

@@ -123,7 +123,7 @@ def probed_traces(
         excess = error(estimate, (first - second) / 2) * (_DOUBT_OF_FEWEST if colours < FEW_COLOURS else 1)
         if excess <= 1:
             return estimate
-        colours *= 2 if excess < 2 else 4
+        colours *= 2 if excess < 2 else 3 if excess < 6 else 4  # The error falls faster than colours grow.
     return None
 
 

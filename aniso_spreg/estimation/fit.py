@@ -178,7 +178,7 @@ class Fit:
             self.trend,
             variance=self.variance,
             gradient=self.jacobian_gradient,
-            accuracy=self.specification.accuracy,
+            accuracy=replace(self.specification.accuracy, one_way=bool(self.one_way)),
             absorber=absorber,
         )
 

@@ -35,16 +35,21 @@ from .process import State
 EXACT_UP_TO = 20_000
 PROBE_ERROR = 1e-3
 _SIGMAS = 4
+_FEW_NEIGHBOURS = 7
 _REMEDY = "Pass information='probes', which needs little memory."
 
 
 @dataclass(frozen=True)
 class Accuracy:
-    """How traces are found: ``mode`` is "auto", "exact" or "probes"."""
+    """How traces are found: ``mode`` is "auto", "exact" or "probes".
+
+    ``one_way`` says that the fit has parameters which only the covariance of y shows.
+    """
 
     mode: str
     seed: np.random.SeedSequence
     progress: bool = False
+    one_way: bool = False
 
     def may_probe(self, links: Links, exact_up_to: int = COLUMNS_UP_TO) -> bool:
         """Tell whether to probe. A hub ties every unit to every other, which no colouring can undo."""
@@ -53,20 +58,23 @@ class Accuracy:
         return self.mode == "probes"
 
     def probed(
-        self, sampler: Sampler, relative: Callable[[np.ndarray, np.ndarray], np.ndarray]
+        self, sampler: Sampler, links: Links, relative: Callable[[np.ndarray, np.ndarray], np.ndarray]
     ) -> np.ndarray | None:
         """Probe until four standard deviations of each relative error are within 0.1%.
 
         ``relative(estimate, deviations)`` gives the errors that each colour's deviation would cause. Where
-        "auto" is exact for other models, it starts with many colours, which are far more accurate.
+        "auto" is exact for other models, it starts with many colours, which are far more accurate. The faint
+        information on one-way parameters also needs more, unless units have few neighbours.
         """
 
         def excess(estimate: np.ndarray, deviations: np.ndarray) -> float:
             return _SIGMAS * float(np.linalg.norm(relative(estimate, deviations), axis=0).max()) / PROBE_ERROR
 
-        colours = (
-            MANY_COLOURS if self.mode == "auto" and sampler.size <= EXACT_UP_TO else few_colours(sampler.size)
-        )
+        colours = few_colours(links.size)
+        if self.mode == "auto" and links.size <= EXACT_UP_TO:
+            colours = MANY_COLOURS
+        elif self.one_way and links.count > _FEW_NEIGHBOURS * links.size:
+            colours *= 3
         return probed_traces(sampler, excess, seed=self.seed, colours=colours, progress=self.progress)
 
 
@@ -140,7 +148,7 @@ def spread_traces(
     is_selected = _has_selected_inverses(state)
     estimate = None
     if accuracy.may_probe(links, EXACT_UP_TO if is_selected or links.is_dense else COLUMNS_UP_TO):
-        estimate = accuracy.probed(_sampler(state), relative)
+        estimate = accuracy.probed(_sampler(state), links, relative)
     if estimate is not None:
         traces = estimate
     elif is_selected:

@@ -4,7 +4,7 @@ Along one-way components the likelihood of an error model is nearly flat, and fa
 steps crawl. The series follows that shape. It only proposes steps: the exact likelihood judges each of them.
 """
 
-from collections.abc import Callable
+import operator
 from itertools import permutations
 
 import numpy as np
@@ -40,27 +40,35 @@ class JacobianSeries:
     def __init__(self, likelihood: Likelihood, point: Point, weak: np.ndarray) -> None:
         self._likelihood, self._centre = likelihood, point.theta
         process, count = likelihood.process, len(point.theta)
-        state = process.at(point.theta)
+        state = likelihood.state_at(point.theta)
         state.prepare()
         spatial = state.filters[0]
         probe = np.random.default_rng(0).choice([-1.0, 1.0], (likelihood.size, 1))
+        first, second = np.triu_indices(count)
 
-        def forward(vectors: np.ndarray) -> np.ndarray:
-            solved = spatial.undo(vectors)
-            return np.hstack([w @ solved for w in spatial.directions])
+        def paired(products: list[np.ndarray]) -> np.ndarray:
+            """The series is symmetric in its steps, so the two orders of a product count only as their mean."""
+            return np.column_stack(
+                [(products[p][:, q] + products[q][:, p]) / 2 for p, q in zip(first, second, strict=True)]
+            )
 
-        def backward(vectors: np.ndarray) -> np.ndarray:
-            return spatial.undo(np.hstack([w.T @ vectors for w in spatial.directions]), True)
+        def forward() -> tuple[np.ndarray, np.ndarray]:
+            solved = spatial.undo(probe)
+            once = np.hstack([w @ solved for w in spatial.directions])
+            solved = spatial.undo(once)
+            return once, paired([w @ solved for w in spatial.directions])
 
-        def once_and_twice(multiply: Callable[[np.ndarray], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-            once = multiply(probe)
-            return once, multiply(once)
+        def backward() -> tuple[np.ndarray, np.ndarray]:
+            once = spatial.undo(np.hstack([w.T @ probe for w in spatial.directions]), True)
+            return once, spatial.undo(paired([w.T @ once for w in spatial.directions]), True)
 
-        (right, right_twice), (left, left_twice) = in_threads(once_and_twice, [forward, backward])
+        (right, right_twice), (left, left_twice) = in_threads(operator.call, [forward, backward])
+        pair = np.empty((count, count), dtype=int)
+        pair[first, second] = pair[second, first] = np.arange(len(first))
         self._metric = right.T @ right / likelihood.size
         self._second = _symmetric(left.T @ right)
-        self._third = _symmetric((left.T @ right_twice).reshape((count,) * 3))
-        self._fourth = _symmetric((left_twice.T @ right_twice).reshape((count,) * 4))
+        self._third = _symmetric((left.T @ right_twice)[:, pair])
+        self._fourth = _symmetric((left_twice.T @ right_twice)[pair][:, :, pair])
         flat = weak[:, np.sum(weak * ((process.gram + process.mutual) @ weak), axis=0) < _FLAT_BELOW]
         if flat.size:
             self._measure_curvature(point, flat)

@@ -34,6 +34,7 @@ class Likelihood:
     ) -> None:
         self.process, self.size = process, len(y)
         self.unproven = False
+        self._latest: tuple[np.ndarray, State] | None = None
         self.groups = groups
         kinds = {term.kind if term.is_linear else None for term in process.terms}
         self.is_compressed = kinds in ({Autoregressive}, {Conditional})
@@ -53,11 +54,17 @@ class Likelihood:
         ``unproven`` records that some theta was judged without proof.
         """
         state = self.process.at(theta)
+        self._latest = theta, state
         is_admissible = state.is_admissible(skip_proof)
         self.unproven |= not all(f.proven for f in state.filters)
         if not is_admissible:
             return None
         return self._point(theta, state, sum(f.log_determinant() for f in state.filters), state.gradient)
+
+    def state_at(self, theta: np.ndarray) -> State:
+        """Return the filters at theta, with their factors if it was the latest to be evaluated."""
+        latest, self._latest = self._latest, None
+        return latest[1] if latest and latest[0] is theta else self.process.at(theta)
 
     def rough(self, theta: np.ndarray) -> Point | None:
         """Evaluate with the first term of the log-determinant's series. This factorises nothing."""

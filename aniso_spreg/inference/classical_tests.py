@@ -127,7 +127,9 @@ def robust_score(wide: Specification, narrow: Fit, theta: np.ndarray, restrictio
 
     links = state.filters[0].links
     traces = (
-        wide.accuracy.probed(PairSampler(pair, links), relative) if wide.accuracy.may_probe(links) else None
+        wide.accuracy.probed(PairSampler(pair, links), links, relative)
+        if wide.accuracy.may_probe(links)
+        else None
     )
     traces = exact_traces(pair, len(basis), wide.accuracy.progress) if traces is None else traces
     moments, variance, jacobian = (

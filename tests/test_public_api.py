@@ -13,11 +13,27 @@ import pytest
 import aniso_spreg as asp
 
 PINNED = Path(__file__).with_name("public_api.txt")
+# These constructors take private records, so no user can call them. Every other one is pinned.
+ONLY_RETURNED = {
+    "ChangingComponents",
+    "DirectionalCorrelogram",
+    "DirectionalVariogram",
+    "GeometricFit",
+    "GroupedFit",
+    "GroupedVariogram",
+    "ModelComparison",
+    "VariogramFit",
+    "VariogramMap",
+}
 
 
 def signature(function):
     found = inspect.signature(function)
-    parameters = [p.replace(annotation=p.empty) for name, p in found.parameters.items() if name != "self"]
+    parameters = [
+        p.replace(annotation=p.empty)
+        for name, p in found.parameters.items()
+        if name != "self" and name[0] != "_"
+    ]
     return str(found.replace(parameters=parameters, return_annotation=found.empty))
 
 
@@ -48,8 +64,7 @@ def public_api():
         elif issubclass(item, Exception):
             lines.append(f"{name}: {', '.join(base.__name__ for base in item.__bases__)}")
         else:
-            is_built_by_users = "_" in name or name in ("Components", "NonlinearWeights")
-            lines.append(name + signature(item) if is_built_by_users else name)
+            lines.append(name if name in ONLY_RETURNED else name + signature(item))
             lines += [f"{name}.{member}" for member in members(item)]
     return lines + [f"variogram.{name}" for name in asp.variogram.__all__ if hasattr(asp.variogram, name)]
 

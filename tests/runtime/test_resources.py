@@ -121,3 +121,23 @@ def test_a_read_only_install_still_works_and_caches_where_it_can(tmp_path, writa
     )
     assert output == f"{package / '__init__.py'} ('sector1', 'sector2')"
     assert any(tmp_path.rglob("*.nbi")) == writable_home
+
+
+def test_a_cached_kernel_follows_changes_to_the_files_that_it_calls(tmp_path):
+    """As after an upgrade, which leaves the cache and may leave the kernel's own file as it was."""
+    package = tmp_path / "kernels"
+    package.mkdir()
+    shutil.copy(Path(asp.__file__).parent / "runtime" / "jit.py", package)
+    (package / "__init__.py").touch()
+    (package / "outer.py").write_text(
+        "from . import inner\nfrom .jit import kernel\n@kernel\ndef total():\n    return inner.part() + 1\n"
+    )
+    (package / "inner.py").write_text(
+        "from .jit import inner_kernel\nfrom .sizes import SIZE\n@inner_kernel\ndef part():\n    return SIZE\n"
+    )
+    job = "from kernels.outer import total; print(total(), len(total.stats.cache_hits))"
+    outputs = []
+    for size in (7, 7, 80):
+        (package / "sizes.py").write_text(f"SIZE = {size}\n")
+        outputs.append(python(job, cwd=tmp_path))
+    assert outputs == ["8 0", "8 1", "81 0"]

@@ -4,37 +4,29 @@ The names exported here, and ``datasets``, are the public API. The subpackages a
 """
 
 from . import datasets
-from .fields import ML_Field_Aniso
-from .inference.direction import StrongestDirection
+from .inference.direction.function import StrongestDirection
 from .inference.hypothesis import HypothesisTest
 from .inference.stability import Stability
-from .isotropy import (
-    ABEScan,
-    Diagnosis,
-    HarmonicSelection,
-    Isotropy_ABE,
-    Isotropy_Fourier,
-    PowerStudy,
-    abe_scan,
-    power,
-    select_harmonics,
-)
-from .isotropy.local import Local_Anisotropy
-from .models import (
-    GM_Lag_Aniso,
+from .isotropy.classical.abe_and_fourier import Isotropy_ABE, Isotropy_Fourier
+from .isotropy.classical.power_study import PowerStudy, power
+from .isotropy.classical.selection import ABEScan, HarmonicSelection, abe_scan, select_harmonics
+from .isotropy.diagnosis.result import Diagnosis
+from .isotropy.local.result import Local_Anisotropy
+from .models.cross_section.likelihood_ratio import likelihood_ratio
+from .models.cross_section.maximum_likelihood import (
     ML_CAR_Aniso,
     ML_Combo_Aniso,
     ML_Error_Aniso,
     ML_Lag_Aniso,
     ML_MESS_Aniso,
     ML_SMA_Aniso,
-    ThresholdProfile,
-    likelihood_ratio,
-    simulate,
-    threshold_profile,
 )
-from .models.comparison import ModelComparison, compare
-from .panel import ML_ErrorFE_Aniso, ML_LagFE_Aniso
+from .models.cross_section.threshold_profile import ThresholdProfile, threshold_profile
+from .models.cross_section.two_stage_lag import GM_Lag_Aniso
+from .models.field.maximum_likelihood import ML_Field_Aniso
+from .models.panel.estimators import ML_ErrorFE_Aniso, ML_LagFE_Aniso
+from .models.simulation import simulate
+from .results.comparison import ModelComparison, compare
 from .runtime.errors import (
     AlignmentError,
     AnisoWarning,
@@ -60,20 +52,14 @@ from .variogram import (
     directional_variogram,
     variogram_map,
 )
-from .weights import (
-    ChangingComponents,
-    Components,
-    NonlinearWeights,
-    attribute_weights,
-    delaunay_knn,
-    fourier_weights,
-    link_weights,
-    radial_weights,
-    sector_weights,
-    threshold_weights,
-    varying_weights,
-    wind_weights,
-)
+from .weights.builders.by_attribute import attribute_weights, link_weights, threshold_weights
+from .weights.builders.by_direction import fourier_weights, radial_weights, sector_weights
+from .weights.builders.by_place import varying_weights
+from .weights.builders.delaunay import delaunay_knn
+from .weights.builders.nonlinear import NonlinearWeights
+from .weights.components import Components
+from .weights.panel.by_wind import wind_weights
+from .weights.panel.changing import ChangingComponents
 
 __version__ = "0.1.0"
 

@@ -17,10 +17,10 @@ from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
 import aniso_spreg as asp
-from aniso_spreg.estimation.fields.exact import Exact
-from aniso_spreg.estimation.fields.field_likelihood import Likelihood
-from aniso_spreg.inference.fields.axis import field_axis
-from aniso_spreg.inputs.surface import Surface
+from aniso_spreg.estimation.field.exact import Exact
+from aniso_spreg.estimation.field.likelihood import Likelihood
+from aniso_spreg.inference.field.axis import field_axis
+from aniso_spreg.inputs.geometry.surface import Surface
 
 from . import worlds
 

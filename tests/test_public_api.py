@@ -87,7 +87,9 @@ def still_works(released, current):
     if current is None:
         return False
     if "(" not in released:
-        return set(released.replace(",", "").split()) <= set(current.replace(",", "").split())
+        return set(released.replace(",", "").split()) <= set(
+            current.partition("(")[0].replace(",", "").split()
+        )
     if "(" not in current:
         return False
     old_positional, old_defaults, old_rest = arguments(released)

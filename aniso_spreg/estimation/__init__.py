@@ -1,1 +1,1 @@
-"""Private. Arrays in, estimates out: filters, the likelihood, the optimiser and the information matrix."""
+"""Arrays in, estimates out: filters, the likelihood, the optimiser and the information matrix."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..inputs.regressors import dependent_columns, is_constant
-from ..inputs.rounding import equalising_scale
+from ..inputs.weights.rounding import equalising_scale
 from ..runtime.errors import listing
 from ..weights.component_set import ComponentSet
 from .absorbed import Groups, demeaned

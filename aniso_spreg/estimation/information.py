@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..inputs.links import Links
+from ..inputs.weights.links import Links
 from ..linalg.engines import choose_engine
 from ..linalg.gram import Gram, off_diagonal
-from ..linalg.multifrontal import SparseFactor
-from ..linalg.ordering import hubs
-from ..linalg.probes import (
+from ..linalg.multifrontal.engine import SparseFactor
+from ..linalg.ordering.fill_reducing import hubs
+from ..linalg.probes.sampling import (
     COLUMNS_UP_TO,
     MANY_COLOURS,
     Pair,
@@ -26,7 +26,7 @@ from ..linalg.probes import (
     few_colours,
     probed_traces,
 )
-from ..linalg.spread_sampler import SpreadSampler
+from ..linalg.probes.spread_sampler import SpreadSampler
 from ..linalg.traces import product_traces
 from .absorbed import Absorber
 from .filters import Autoregressive, Conditional, MovingAverage

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from ..linalg.buffers import reused_buffers
+from ..linalg.multifrontal.buffers import reused_buffers
 from ..runtime.replicates import progress_bar
 from ..weights.description import BASE
 from .jacobian_series import JacobianSeries, has_series

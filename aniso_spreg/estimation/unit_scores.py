@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.buffers import reused_buffers
+from ..linalg.multifrontal.buffers import reused_buffers
 from .absorbed import Absorber, Groups
 from .filters import Autoregressive, Conditional, Exponential, Filter, MovingAverage
 from .information import inverse_root

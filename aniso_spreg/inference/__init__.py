@@ -1,1 +1,1 @@
-"""Private. What follows a fit: tests, the direction function, impacts, prediction and stability."""
+"""What follows a fit: tests, the evidence for a direction, impacts, prediction and stability."""

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..estimation.absorbed import Absorber
+from ..estimation.cross_section.fit import Fit, Specification
 from ..estimation.filters import Conditional
-from ..estimation.fit import Fit, Specification
 from ..estimation.information import inverse_information, mean_slopes, spread_diagonals
 from ..inputs.options import read_choice
-from ..linalg.probes import PairSampler, exact_traces
+from ..linalg.probes.sampling import PairSampler, exact_traces
 from ..runtime.errors import IdentificationWarning, listing, warn
-from .sign_flips import NAME
+from .block.sign_flips import NAME
 
 FORMS = {
     "lr": "Likelihood ratio",

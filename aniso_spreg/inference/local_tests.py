@@ -10,15 +10,15 @@ import numpy as np
 from scipy import linalg
 
 from ..estimation.blocks import blocks_of
+from ..estimation.cross_section.fit import Fit, Specification
 from ..estimation.filters import Term
-from ..estimation.fit import Fit, Specification
 from ..estimation.starts import Subspace
+from ..weights.builders.smooth_basis import SmoothBasis
 from ..weights.component_set import ComponentSet
-from ..weights.smooth_basis import SmoothBasis
-from .block_test import BlockOutcome, BlockTest
-from .direction_field import unevenness, wave_of
+from .block.score_test import BlockOutcome, BlockTest
+from .block.sign_flips import sign_flip_test
+from .direction.field import unevenness, wave_of
 from .hypothesis import HypothesisTest
-from .sign_flips import sign_flip_test
 
 ANYWHERE = "isotropy (there is no direction anywhere on the map)"
 HOMOGENEITY = "homogeneity (direction and strength are the same all over the map)"

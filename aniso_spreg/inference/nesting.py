@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from ..estimation.cross_section.fit import Fit, Specification
 from ..estimation.filters import Term
-from ..estimation.fit import Fit, Specification
 from ..estimation.starts import Subspace
-from .block_test import BlockOutcome, BlockTest
+from .block.score_test import BlockOutcome, BlockTest
 from .classical_tests import FORMS, Restriction, robust_score, score, wald, warn_of_wald
 from .hypothesis import HypothesisTest, chi_squared_test
 

@@ -6,15 +6,15 @@ from itertools import pairwise
 import numpy as np
 from scipy import linalg
 
-from ..estimation.fit import Fit
+from ..estimation.cross_section.fit import Fit
 from ..estimation.process import Process
 from ..estimation.starts import Subspace
 from ..runtime.errors import ConvergenceWarning, listing, warn
-from ..weights.by_place import LocalComponent, is_local
-from .block_test import BlockTest
+from ..weights.builders.by_place import LocalComponent, is_local
+from .block.score_test import BlockTest
 from .classical_tests import FORMS, Restriction, read_form, robust_score, score, wald, warn_of_wald
-from .direction import direction_basis
-from .direction_field import unevenness
+from .direction.field import unevenness
+from .direction.function import direction_basis
 from .hypothesis import HypothesisTest, chi_squared_test
 from .local_tests import HOMOGENEITY, regional_trend
 

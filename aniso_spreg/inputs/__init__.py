@@ -1,1 +1,1 @@
-"""Private. Frames, ids, weights and coordinates in; checked arrays out."""
+"""Frames, ids, weights and coordinates in; checked arrays out."""

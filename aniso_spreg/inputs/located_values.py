@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from .coordinates import Surface, read_coordinates
-from .local_frame import LocalFrame
+from .geometry.coordinates import Surface, read_coordinates
+from .geometry.local_frame import LocalFrame
 from .regressors import is_constant
-from .rows import Aligned, align
-from .tables import Table, read_values_or_residuals
+from .tables.columns import Table, read_values_or_residuals
+from .tables.rows import Aligned, align
 
 
 class NoVariogramError(ValueError):

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ..runtime.errors import listing
-from .coordinates import read_coordinates
-from .formula import Formula
-from .local_frame import LocalFrame
+from .formula.evaluation import Formula
+from .geometry.coordinates import read_coordinates
+from .geometry.local_frame import LocalFrame
 from .located_values import Sample
 from .options import read_flag
 from .regressors import read_fitted_columns, read_regressors, require_estimable, with_constant
-from .rows import Rows, align
-from .tables import read_column
+from .tables.columns import read_column
+from .tables.rows import Rows, align
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import linalg
 
 from ..runtime.errors import counted, listing
-from .tables import Table, read_table, source_of
+from .tables.columns import Table, read_table, source_of
 
 _BLOCK = 64
 CONSTANT = "CONSTANT"

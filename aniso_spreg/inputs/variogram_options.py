@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..runtime.errors import listing
 from .options import read_angles, read_choice, read_count, read_number
-from .tables import Table, read_column
+from .tables.columns import Table, read_column
 
 _MOST_BINS = 10_000
 

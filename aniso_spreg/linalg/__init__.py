@@ -1,1 +1,1 @@
-"""Private. Ordering, factorisation, the selected inverse and traces. Knows no statistics."""
+"""Ordering, factorisation, the selected inverse and traces. It knows no statistics."""

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ..inputs.links import Links
+from ..inputs.weights.links import Links
 from ..runtime.memory import require_memory
 from .interface import Engine, Factor, SelectedInverse
 

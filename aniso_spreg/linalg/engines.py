@@ -1,9 +1,9 @@
 """Choosing an engine."""
 
-from ..inputs.links import Links
+from ..inputs.weights.links import Links
 from .dense import DenseEngine
 from .interface import Engine
-from .multifrontal import SparseEngine
+from .multifrontal.engine import SparseEngine
 
 SMALL = 1000
 

@@ -6,12 +6,12 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from ..inputs.links import Links
+from ..inputs.weights.links import Links
 from ..runtime.memory import require_memory
 from ..runtime.threads import in_threads, serial_blas
 from .engines import choose_engine
 from .interface import Factor
-from .ordering import hubs
+from .ordering.fill_reducing import hubs
 
 _PAIRS_AT_ONCE = 2**19
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from ..inputs.links import Links
+from ..inputs.weights.links import Links
 from ..runtime.threads import serial_blas
 from .column_blocks import column_blocks, identity_columns
 

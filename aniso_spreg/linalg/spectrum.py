@@ -5,7 +5,7 @@ from scipy import linalg
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackNoConvergence, eigs
 
-from ..inputs.links import Links
+from ..inputs.weights.links import Links
 from .engines import SMALL
 
 

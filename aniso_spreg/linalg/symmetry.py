@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from ..inputs.links import Links
+from ..inputs.weights.links import Links
 
 
 def is_symmetric(links: Links, values: np.ndarray) -> bool:

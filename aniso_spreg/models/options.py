@@ -8,8 +8,8 @@ import numpy as np
 
 from ..estimation.design_matrix import Recipe
 from ..estimation.information import Accuracy
+from ..estimation.moments.two_stage import Instruments
 from ..estimation.process import FAMILIES, METHODS
-from ..estimation.two_stage import Instruments
 from ..estimation.unit_scores import require_unit_scores
 from ..inputs.options import read_choice, read_count, read_flag, read_seed
 from ..inputs.regressors import columns_named, is_constant

@@ -8,20 +8,20 @@ import pandas as pd
 
 from ..estimation.design_matrix import Lag
 from ..estimation.filters import Autoregressive
-from ..estimation.panels.panel_design import OWN
+from ..estimation.panel.design import OWN
 from ..estimation.process import FAMILIES, Process, admissible_state
 from ..inputs.options import read_choice, read_count, read_number, read_seed
-from ..inputs.panels import is_by_unit_and_time
+from ..inputs.panel.arrays import is_by_unit_and_time
 from ..inputs.regressors import CONSTANT, is_constant, read_regressors
-from ..inputs.rows import align
-from ..inputs.tables import read_table
+from ..inputs.tables.columns import read_table
+from ..inputs.tables.rows import align
 from ..runtime.errors import listing
 from ..runtime.memory import require_memory
-from ..weights.changing import ChangingComponents
 from ..weights.component_set import ComponentSet
 from ..weights.model_weights import read_components
-from ..weights.period_set import PeriodSet
-from .panel_simulation import read_panel_process
+from ..weights.panel.changing import ChangingComponents
+from ..weights.panel.period_set import PeriodSet
+from .panel.simulation import read_panel_process
 
 
 def simulate(

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..inputs.coordinates import Surface
-from ..inputs.local_frame import local_axes
+from ..inputs.geometry.coordinates import Surface
+from ..inputs.geometry.local_frame import local_axes
 from ..runtime.jit import kernel
 
 # Within these limits the series below agree with pyproj to about a micrometre.

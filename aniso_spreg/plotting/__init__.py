@@ -1,1 +1,1 @@
-"""Private. Figures; matplotlib is imported only when one is drawn."""
+"""Figures from tables and arrays. matplotlib is imported only when one is drawn."""

@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from ..inputs.surface import Surface, degrees_per_unit
+from ..inputs.geometry.surface import Surface, degrees_per_unit
 from .canvas import GREY, axes, with_unit
 
 _GROUND, _BORDER = "#F2F2F2", "#BDBDBD"

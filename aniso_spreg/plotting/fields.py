@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.lattice import lattice_steps
+from ..inputs.geometry.lattice import lattice_steps
 from .canvas import SEQUENTIAL, axes, literal, pyplot, with_unit
 
 _MOST_OBSERVED = 3000

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.links import Links
+from ..inputs.weights.links import Links
 from .basemap import Basemap
 from .canvas import DIVERGING, PALETTE, SEQUENTIAL, colour, legend_below, literal, pyplot, set_title
 

@@ -1,1 +1,1 @@
-"""Private. Results as text, HTML and LaTeX."""
+"""Results as text, HTML and LaTeX."""

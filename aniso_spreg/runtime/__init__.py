@@ -1,1 +1,1 @@
-"""Private. Compilation, threads, memory and parallel replicates."""
+"""Errors and warnings, compilation, threads, memory and parallel replicates."""

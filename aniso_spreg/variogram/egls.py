@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..estimation.fields.exact import Exact
-from ..estimation.fields.field_search import NEIGHBOURS, FieldSearch
-from ..estimation.fields.terms import Basis, Engine, Regression
-from ..estimation.fields.vecchia import Vecchia
-from ..inference.fields.kriged_regression import KrigedRegression
+from ..estimation.field.exact import Exact
+from ..estimation.field.search import NEIGHBOURS, FieldSearch
+from ..estimation.field.terms import Basis, Engine, Regression
+from ..estimation.field.vecchia import Vecchia
 from ..inputs.field_options import read_neighbours
-from ..inputs.local_frame import LocalFrame
+from ..inputs.geometry.local_frame import LocalFrame
 from ..inputs.options import read_count, read_flag
 from ..inputs.point_regression import PointRegression, require_one_ellipse
 from ..inputs.variogram_options import read_estimator
@@ -20,6 +19,7 @@ from ..pairs.binning import Binning, default_reach
 from ..pairs.lag_classes import FOUR_AXES
 from ..reporting.model_column import Isotropy, ModelColumn, plain_column
 from ..reporting.summary import number
+from ..results.kriged import KrigedRegression
 from ..runtime.errors import IdentificationWarning, listing, warn
 from ..runtime.glossary import VARIOGRAM
 from ..runtime.help_text import explains

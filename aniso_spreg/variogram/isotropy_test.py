@@ -8,9 +8,9 @@ from scipy import linalg, optimize, special, stats
 
 from ..covariance.families import FAMILIES
 from ..covariance.gaussian_field import Covariance, GaussianField
-from ..estimation.fields.field_search import FieldSearch
+from ..estimation.field.search import FieldSearch
 from ..inference.hypothesis import HypothesisTest
-from ..inputs.local_frame import LocalFrame
+from ..inputs.geometry.local_frame import LocalFrame
 from ..inputs.located_values import Sample
 from ..pairs.class_sums import sum_fields, sum_pairs
 from ..pairs.lag_classes import LagClasses

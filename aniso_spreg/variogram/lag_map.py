@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..covariance.families import FAMILIES
-from ..inputs.lattice import lattice_steps
+from ..inputs.geometry.lattice import lattice_steps
 from ..inputs.located_values import NoVariogramError, Sample, read_sample
 from ..inputs.options import read_count, read_flag
 from ..inputs.variogram_options import read_estimator, read_reach

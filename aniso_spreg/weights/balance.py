@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..inputs.links import Links
+from ..inputs.weights.links import Links
 from ..runtime.errors import counted
 
 _ROUNDING = 1e-12

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..inputs.links import Links
 from ..inputs.options import read_flag
-from ..inputs.rows import Aligned, Rows, align
+from ..inputs.tables.rows import Aligned, Rows, align
+from ..inputs.weights.links import Links
 from ..runtime.errors import AlignmentError, listing
 from .balance import balanced_values
 from .curve import Curve

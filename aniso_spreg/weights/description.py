@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..inputs.links import Links
+from ..inputs.weights.links import Links
 from .direction_shapes import EVERYWHERE, Arc, Shape
 
 BASE = "W"

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.links import Links
-from ..inputs.rows import Rows
-from ..inputs.weights import has_ids, read_weights, rows_of
+from ..inputs.tables.rows import Rows
+from ..inputs.weights.links import Links
+from ..inputs.weights.matrix import has_ids, read_weights, rows_of
 from .component_set import ComponentSet, positions_in
 from .description import BASE, WHOLE, Component
 

@@ -11,12 +11,12 @@ from libpysal.graph import Graph
 from libpysal.weights import W
 from scipy import sparse
 
-from ..inputs.coordinates import Surface, read_coordinates
-from ..inputs.link_lengths import check_source, warn_of_long_links
-from ..inputs.links import Links
-from ..inputs.rows import Aligned, Rows, align
-from ..inputs.tables import Table
-from ..inputs.weights import read_weights, rows_of
+from ..inputs.geometry.coordinates import Surface, read_coordinates
+from ..inputs.tables.columns import Table
+from ..inputs.tables.rows import Aligned, Rows, align
+from ..inputs.weights.link_lengths import check_source, warn_of_long_links
+from ..inputs.weights.links import Links
+from ..inputs.weights.matrix import read_weights, rows_of
 from ..runtime.errors import DataWarning, counted, listing, warn
 
 

@@ -6,8 +6,8 @@ from scipy.spatial.distance import cdist
 from aniso_spreg.covariance.correlation_table import correlation_table, look_up_all
 from aniso_spreg.covariance.field_model import FieldModel
 from aniso_spreg.covariance.ordering import ABSENT, earlier_neighbours, max_min_order
-from aniso_spreg.estimation.fields.exact import Exact
-from aniso_spreg.estimation.fields.vecchia import Vecchia
+from aniso_spreg.estimation.field.exact import Exact
+from aniso_spreg.estimation.field.vecchia import Vecchia
 
 
 def test_tables_match_closed_forms():

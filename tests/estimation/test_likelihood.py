@@ -10,10 +10,11 @@ from numpy.testing import assert_allclose
 from scipy import fft, optimize, sparse
 
 import aniso_spreg as asp
-from aniso_spreg.estimation.fit import Fit
+from aniso_spreg.estimation.cross_section.fit import Fit
 from aniso_spreg.estimation.likelihood import Likelihood
-from aniso_spreg.linalg import probes, spread_sampler
-from aniso_spreg.models.arguments import specify
+from aniso_spreg.linalg.probes import sampling as probes
+from aniso_spreg.linalg.probes import spread_sampler
+from aniso_spreg.models.cross_section.arguments import specify
 from aniso_spreg.models.options import Options
 from studies.maps import row_standardised
 from tests import support

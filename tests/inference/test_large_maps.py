@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import aniso_spreg as asp
-from aniso_spreg.inference import impacts, prediction
+from aniso_spreg.inference.impacts import multipliers as impacts
+from aniso_spreg.inference.prediction import new_units as prediction
 from tests.support import delaunay
 
 SIZE = 2100

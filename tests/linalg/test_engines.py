@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg, sparse
 
-from aniso_spreg.inputs.links import Links
+from aniso_spreg.inputs.weights.links import Links
 from aniso_spreg.linalg import region
 from aniso_spreg.linalg.engines import choose_engine
 from aniso_spreg.linalg.exponential import exponential_action

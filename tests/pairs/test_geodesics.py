@@ -2,7 +2,7 @@ import numpy as np
 import pyproj
 from numpy.testing import assert_allclose
 
-from aniso_spreg.inputs.coordinates import Surface
+from aniso_spreg.inputs.geometry.coordinates import Surface
 from aniso_spreg.pairs.geodesics import Geodesics
 
 WGS84 = pyproj.Geod(ellps="WGS84")

@@ -1,0 +1,1 @@
+"""Fixed-effects panels: their design, likelihood, bias correction and information."""

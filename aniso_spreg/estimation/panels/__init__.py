@@ -1,1 +1,0 @@
-"""Private. Fixed-effects panels: their design, likelihood, bias correction and information."""

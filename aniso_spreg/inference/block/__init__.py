@@ -1,0 +1,1 @@
+"""The block test: its null model, its scores and their sign flips."""

@@ -1,0 +1,46 @@
+"""The spread that blocks lose to the regressors.
+
+A block's sum of scores is ``z_b' e``, for residuals e and the part ``z_b`` of a lag that lies in the block. The
+regression has taken ``H z_b`` out of it, with H the hat matrix, but takes nothing out of the total. With a few
+regressors that hardly matters. Dozens of area dummies or trend terms take a fifth of the blocks' variance.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...estimation.absorbed import Absorber
+from ...estimation.blocks import Blocks
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinearScores:
+    """Scores as ``pulls * residuals``. The first ``regressors`` columns of ``pulls`` are the user's own."""
+
+    pulls: np.ndarray
+    residuals: np.ndarray
+    regressors: int
+    absorber: Absorber
+
+    def lost_spread(
+        self, combinations: np.ndarray, blocks: Blocks, seed: np.random.SeedSequence
+    ) -> np.ndarray:
+        """Estimate the covariance of ``(H z_b)' e``, summed over the blocks, for these combinations of the scores.
+
+        Random signs on the blocks give the sum from one projection, since the products of different blocks cancel.
+        """
+        own = self.pulls[:, : self.regressors]
+        own = own - self.absorber.explained(own)
+        inverse_gram = np.linalg.pinv(own.T @ own, hermitian=True)
+
+        def explained(vectors: np.ndarray) -> np.ndarray:
+            return own @ (inverse_gram @ (own.T @ vectors)) + self.absorber.explained(vectors)
+
+        tested = self.pulls @ combinations
+        tested -= explained(tested)
+        random, lost = np.random.default_rng(seed), np.zeros((tested.shape[1],) * 2)
+        for labels in blocks.labels:
+            flipped = tested * random.choice([-1.0, 1.0], blocks.count)[labels, None]
+            taken = explained(flipped) * self.residuals
+            lost += taken.T @ taken
+        return lost / len(blocks.labels)

@@ -1,0 +1,68 @@
+"""Testing that scores have a mean of zero, by the spread of their sums over blocks."""
+
+import numpy as np
+
+from ...estimation.blocks import Blocks
+from ..hypothesis import HypothesisTest
+
+NAME = "Block score"
+_FLIPS = 9_999
+_LOSS_FACTOR = 1.5  # Regressors also bias the fitted dependence, which adds about half as much again.
+
+
+def sign_flip_test(
+    scores: np.ndarray,
+    blocks: Blocks,
+    *,
+    null: str,
+    seed: np.random.SeedSequence,
+    allowance: np.ndarray | None = None,
+    lost: np.ndarray | None = None,
+) -> HypothesisTest:
+    """Test a (units, restrictions) array of scores, from which the nuisance parameters were partialled out.
+
+    With the sums ``s_b`` of the blocks and their total ``S``, the statistic is ``S' inv(sum s_b s_b') S``,
+    averaged over the layouts. The p value comes from giving each block a random sign. ``allowance`` is a
+    bias that ``S`` may have under the null, and is added to the spread. ``lost`` is the covariance that fitting
+    took out of the blocks but not out of ``S``, and widens the distribution under the null.
+    """
+    df = scores.shape[1]
+    if blocks.count < 2 * df:
+        raise ValueError(
+            f"There are too few distinct locations for a block test of {df} restrictions: they make "
+            f"{blocks.count} blocks. Use fewer components."
+        )
+    scale = np.linalg.norm(scores, axis=0)
+    scale[scale == 0] = 1.0
+    sums = blocks.sums(scores / scale)
+    if allowance is not None:
+        sums = np.concatenate([sums, np.broadcast_to(allowance / scale, (len(sums), 1, df))], axis=1)
+    whitened, sizes, _ = np.linalg.svd(sums, full_matrices=False)
+    whitened = whitened * (sizes > 1e-8)[:, None, :]
+    statistic = float(np.mean(np.sum(whitened[:, : blocks.count].sum(axis=1) ** 2, axis=1)))
+
+    sim = _flipped(whitened, seed)
+    if lost is not None:
+        sim = _widened(sim, sums, lost / np.outer(scale, scale))
+    p_value = (1 + np.sum(sim >= statistic * (1 - 1e-5))) / (1 + _FLIPS)
+    return HypothesisTest(name=NAME, null=null, statistic=statistic, df=df, p_value=float(p_value), sim=sim)
+
+
+def _widened(sim: np.ndarray, sums: np.ndarray, lost: np.ndarray) -> np.ndarray:
+    """Return the flipped statistics as they would be if the total had more variance than the blocks show."""
+    layouts, rows, df = sums.shape
+    inverse = np.linalg.pinv(np.einsum("lbi,lbj->ij", sums, sums) / layouts, 1e-12, hermitian=True)
+    extra = _LOSS_FACTOR * np.vdot(inverse, lost) / df * (rows - df) / rows
+    # A statistic cannot exceed the number of blocks. What grows with the variance is sim / (rows - sim).
+    return (1 + extra) * sim / (1 + extra * sim / rows)
+
+
+def _flipped(whitened: np.ndarray, seed: np.random.SeedSequence) -> np.ndarray:
+    """Return the statistic under random signs of the blocks, taking each layout equally often."""
+    layouts, rows, _ = whitened.shape
+    draws = -(-_FLIPS // layouts)
+    random_bytes = np.frombuffer(np.random.default_rng(seed).bytes(layouts * draws * rows // 8 + 1), np.uint8)
+    kept = np.unpackbits(random_bytes, count=layouts * draws * rows).reshape(layouts, draws, rows)
+    single = whitened.astype(np.float32)
+    totals = 2 * (kept.astype(np.float32) @ single) - single.sum(axis=1, keepdims=True)
+    return np.einsum("ijk,ijk->ij", totals, totals).ravel()[:_FLIPS].astype(float)

@@ -1,0 +1,1 @@
+"""Which way dependence is strongest, over the whole map or at each unit."""

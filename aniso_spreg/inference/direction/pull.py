@@ -1,0 +1,175 @@
+"""One harmonic of f on a scale that a reader can picture: the share of the pull from half of the compass.
+
+With ``f(a) = level + amplitude * cos(m (a - phase))``, the half of all directions in which the cosine is positive
+holds ``1/2 + amplitude / (pi * level)`` of f. For m = 1 that half lies on one side, and for m = 2 round an axis.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...inputs.options import compass_word
+from ...plotting.direction import Pointer, plot_pointer
+from ...reporting.tabular import Tabular
+from ...weights.direction_shapes import Wave
+from .function import DirectionFunction
+
+_TURNS = np.radians(np.arange(0, 360, 0.25))
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Direction(Tabular):
+    """The way in which neighbours pull hardest.
+
+    Attributes
+    ----------
+    angle : float
+        Where those neighbours lie: degrees counter-clockwise from east, in [0, 360); in [0, 180) if ``axial``.
+    lower, upper : float
+        The confidence interval, which runs counter-clockwise from ``lower`` to ``upper``. So ``lower`` is the
+        larger if it passes through east.
+    axial : bool
+        Whether the data support only an axis, and not one end of it.
+    """
+
+    angle: float
+    lower: float
+    upper: float
+    axial: bool
+
+    @property
+    def spans_the_compass(self) -> bool:
+        """Whether the interval rules out no angle."""
+        return self.upper - self.lower >= (180 if self.axial else 360)
+
+    @property
+    def description(self) -> str:
+        """The direction in words, such as "to the north" or "along the east-west axis"."""
+        if not self.axial:
+            return f"to the {compass_word(self.angle)}"
+        ends = ("east-west", "north-east to south-west", "north-south", "north-west to south-east")
+        return f"along the {ends[round(self.angle / 45) % 4]} axis"
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the angle and its interval as one row."""
+        return pd.DataFrame(
+            [{"angle": self.angle, "lower": self.lower, "upper": self.upper, "axial": self.axial}]
+        )
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the direction and its interval on a compass, and return the Axes."""
+        title = f"{self._caption()}\nDegrees counter-clockwise from east"
+        return plot_pointer(self._pointer, ax, origin="east", title=title)
+
+    @property
+    def _pointer(self) -> Pointer | None:
+        if self.spans_the_compass:
+            return None
+        period = 180 if self.axial else 360
+        lower = self.angle - (self.angle - self.lower) % period
+        upper = self.angle + (self.upper - self.angle) % period
+        return Pointer(self.angle, lower, upper, self.axial)
+
+    def _caption(self) -> str:
+        if self.spans_the_compass:
+            return "The data do not settle the direction, so this estimate may be noise"
+        return f"Dependence is strongest {self.description}"
+
+    def _footnotes(self) -> list[str]:
+        return ["Degrees counter-clockwise from east. The interval runs that way from lower to upper."]
+
+
+class Pull:
+    """The level of f and one harmonic, with intervals by Fieller's method."""
+
+    def __init__(self, function: DirectionFunction, order: int, coverage: float) -> None:
+        picks = np.zeros((3, len(function.theta)))
+        for position, component in enumerate(function.components):
+            if component.is_whole:
+                picks[0, position] = function.sign
+            elif isinstance(component.shape, Wave) and component.shape.order == order:
+                picks[1:, position] = function.sign * component.shape.mixture
+        self.order, self._critical = order, special.ndtri((1 + coverage) / 2)
+        self.df = int(np.linalg.matrix_rank(picks[1:]))
+        self._estimates, self._covariance = picks @ function.theta, picks @ function.covariance @ picks.T
+
+    @property
+    def level(self) -> float:
+        """The mean of f."""
+        return float(self._estimates[0])
+
+    @property
+    def p_value(self) -> float:
+        """The p value of a Wald test that the harmonic is absent."""
+        wave, covariance = self._estimates[1:], self._covariance[1:, 1:]
+        if not np.isfinite(covariance).all():
+            return 1.0
+        return float(special.chdtrc(self.df, wave @ np.linalg.pinv(covariance, 1e-10) @ wave))
+
+    @property
+    def has_share(self) -> bool:
+        """Whether dependence is clearly positive, without which shares of it mean nothing."""
+        return bool(self.level > 1.5 * self._critical * np.sqrt(self._covariance[0, 0]))
+
+    def direction(self) -> Direction:
+        """Return the phase, with all phases that the data do not reject."""
+        phase, period = self._phase, 360 / self.order
+        reach = [np.pi / 2, np.pi / 2]  # With one of its two parts, a harmonic shows only its sign.
+        if self.df == 2:
+            for side, turns in enumerate((-_TURNS, _TURNS)):
+                across, errors = self._along(phase + turns + np.pi / 2)
+                rejected = np.flatnonzero((np.abs(across) > self._critical * errors) & (np.pi > _TURNS))
+                reach[side] = _TURNS[rejected[0]] if len(rejected) else np.pi
+        angle, lower, upper = (
+            np.degrees([phase, phase - reach[0], phase + reach[1]]).round(6) % 360 / self.order
+        )
+        if sum(reach) >= 2 * np.pi:
+            lower, upper = 0.0, period
+        return Direction(angle=float(angle), lower=float(lower), upper=float(upper), axial=self.order == 2)
+
+    def share(self) -> tuple[float, float, float]:
+        """Return the share of the pull that comes from the strongest half, and the ends of its interval."""
+        lower, upper = self._shares(np.array([self._phase]))
+        return 0.5 + self._amplitude / (np.pi * self.level), float(lower[0]), float(upper[0])
+
+    def largest_share(self) -> float:
+        """Return the largest share that the data allow to any half."""
+        return float(self._shares(_TURNS)[1].max())
+
+    def gap(self) -> tuple[float, float, float]:
+        """Return by how much the mean of f in the strongest half exceeds that in the other, with its interval."""
+        reach = self._critical * float(self._along(np.array([self._phase]))[1][0])
+        gap, lower, upper = 4 / np.pi * (self._amplitude + np.array([0, -reach, reach]))
+        return gap, lower, upper
+
+    def largest_gap(self) -> float:
+        """Return the largest such gap that the data allow."""
+        amplitudes, errors = self._along(_TURNS)
+        return float(4 / np.pi * np.max(amplitudes + self._critical * errors))
+
+    @property
+    def _amplitude(self) -> float:
+        return float(np.hypot(*self._estimates[1:]))
+
+    @property
+    def _phase(self) -> float:
+        return float(np.arctan2(self._estimates[2], self._estimates[1]))
+
+    def _along(self, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the harmonic's amplitude at these phases, and its standard error."""
+        units = np.column_stack([np.cos(phases), np.sin(phases)])
+        variances = np.sum(units @ self._covariance[1:, 1:] * units, axis=1)
+        return units @ self._estimates[1:], np.sqrt(np.maximum(variances, 0))
+
+    def _shares(self, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the ends of the interval for the share of the half round each phase."""
+        amplitudes, errors = self._along(phases)
+        cross = np.column_stack([np.cos(phases), np.sin(phases)]) @ self._covariance[1:, 0]
+        squared = self._critical**2
+        scale = self.level**2 - squared * self._covariance[0, 0]
+        middle = (amplitudes * self.level - squared * cross) / scale
+        reach = np.sqrt(np.maximum(middle**2 - (amplitudes**2 - squared * errors**2) / scale, 0))
+        return 0.5 + (middle - reach) / np.pi, 0.5 + (middle + reach) / np.pi

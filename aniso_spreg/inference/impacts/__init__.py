@@ -1,0 +1,1 @@
+"""How a change at one unit reaches the others."""

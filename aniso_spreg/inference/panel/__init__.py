@@ -1,0 +1,1 @@
+"""What follows the fit of a panel: tests, impacts and forecasts."""

@@ -1,0 +1,84 @@
+"""Linear hypotheses on the coefficients of a panel: isotropy, and restrictions given as text."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from ...estimation.panel.design import PanelDesign
+from ...estimation.starts import Subspace
+from ..restrictions import independent_restrictions, read_restrictions
+
+
+@dataclass(frozen=True, eq=False)
+class Hypothesis:
+    """``matrix @ coefficients = values``. Columns go by name, so that it also applies to a wider design."""
+
+    words: str
+    matrix: pd.DataFrame
+    values: np.ndarray
+
+    def on(self, design: PanelDesign) -> tuple[np.ndarray, np.ndarray]:
+        """Return independent, orthonormal restrictions on the coefficients of a design, and their values."""
+        matrix = self.matrix.reindex(columns=design.names, fill_value=0.0).to_numpy()
+        return independent_restrictions(matrix, self.values, self.words)
+
+    def subspace(self, design: PanelDesign) -> Subspace:
+        """Return the coefficients that obey it."""
+        matrix, values = self.on(design)
+        is_free = ~(np.abs(matrix) > 1e-13).any(axis=0)
+        mixed = linalg.null_space(matrix[:, ~is_free])
+        identity = np.eye(len(is_free))
+        return Subspace(matrix.T @ values, np.hstack([identity[:, is_free], identity[:, ~is_free] @ mixed]))
+
+
+def obstacle(design: PanelDesign) -> str | None:
+    """Say why isotropy cannot be tested, if it cannot."""
+    components = design.layout.components
+    if len(components.names) == 1:
+        dropped = " ".join(components.notes())
+        return (
+            f"The model has one component, so there is no anisotropy to test. {dropped or 'Split w first.'}"
+        )
+    if components.isotropic is None:
+        return "No theta makes these components isotropic. Name the isotropic one 'W', or use test()."
+    return None
+
+
+def isotropy(design: PanelDesign) -> Hypothesis:
+    """Return the hypothesis that each set of coefficients by component is a multiple of the isotropic one."""
+    if (reason := obstacle(design)) is not None:
+        raise ValueError(reason)
+    isotropic = design.layout.components.isotropic
+    assert isotropic is not None
+    where = " in the same period and in the past" if design.is_dynamic else ""
+    if design.recipe.directional:
+        where += ", with x lagged through W alone"
+    return in_every_term(design, linalg.null_space(isotropic[None]).T, f"isotropy{where}")
+
+
+def in_every_term(design: PanelDesign, rows: np.ndarray, words: str) -> Hypothesis:
+    """Set the same combinations of the components to zero in theta, in the past and in directional Durbin terms."""
+    names, components = design.names, design.layout.components.names
+    terms = [names[design.theta_span]]
+    if design.is_dynamic:
+        terms.append(names[design.past_span][1:])
+    lags = dict.fromkeys(
+        (column.source, column.lag.power) for column in design.columns if column.lag.component
+    )
+    known = {(column.source, *column.lag): name for column, name in zip(design.columns, names, strict=False)}
+    terms += [[known.get((*lag, name), f"absent: {lag}, {name}") for name in components] for lag in lags]
+    matrix = linalg.block_diag(*[rows] * len(terms))
+    columns = [name for term in terms for name in term]
+    return Hypothesis(words, pd.DataFrame(matrix, columns=columns), np.zeros(len(matrix)))
+
+
+def read_hypothesis(design: PanelDesign, text: str) -> Hypothesis:
+    """Read restrictions in the names of theta, and in those of the past, which begin with ``past_``."""
+    names = design.names[len(design.columns) :]
+    if isinstance(text, str) and text in ("symmetry", "no_dependence"):
+        words, rows, _ = read_restrictions(text, design.process)
+        return in_every_term(design, linalg.orth(rows.T, rcond=1e-8).T, words)
+    words, matrix, values = read_restrictions(text, design.process, names)
+    return Hypothesis(words, pd.DataFrame(matrix, columns=names), values)

@@ -1,1 +1,0 @@
-"""Private. What follows the fit of a panel: tests, impacts and forecasts."""

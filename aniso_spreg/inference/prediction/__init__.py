@@ -1,0 +1,1 @@
+"""Prediction from a fitted cross-section."""

@@ -1,0 +1,1 @@
+"""Locations, and the surface on which they lie."""

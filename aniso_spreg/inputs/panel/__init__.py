@@ -1,0 +1,1 @@
+"""Data by unit and period, and the wind."""

@@ -1,0 +1,1 @@
+"""Columns of numbers from any container, and the matching of their rows."""

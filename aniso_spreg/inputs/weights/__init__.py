@@ -1,0 +1,1 @@
+"""Spatial weights in any form, as one pattern of links."""

@@ -1,0 +1,338 @@
+"""The ABE and Fourier tests of isotropy (Arbia, Bee, Espa and Santi 2015)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...estimation.cross_section.fit import Fit
+from ...inference import classical_tests
+from ...inference.nesting import Comparison, Nesting
+from ...inputs.options import read_choice
+from ...models.cross_section.arguments import Sample, read_variables, sample_of, specify_for
+from ...models.cross_section.attributes import result
+from ...models.cross_section.figures import draw_fit, verdict_of
+from ...models.cross_section.fitted import Model
+from ...models.cross_section.registry import model_of
+from ...models.cross_section.summary_notes import (
+    block_notes,
+    cautions,
+    dependence_notes,
+    error_notes,
+    isotropy_lines,
+    supports_direction,
+    warn_about,
+    weights_notes,
+)
+from ...models.cross_section.table_column import model_column, model_isotropy
+from ...models.options import Options
+from ...plotting.curves import plot_bootstrap
+from ...reporting.model_column import Isotropy, ModelColumn
+from ...reporting.summary import RULE, paragraphs
+from ...reporting.tabular import Tabular
+from ...runtime.glossary import ISOTROPY_TEST, MODEL, WEIGHTS
+from ...runtime.help_text import explains
+from ...weights.builders.by_direction import fourier_components, sector_components
+from ...weights.component_set import ComponentSet
+from ...weights.network import Network, read_located_network
+from .resampling import Bootstrap
+
+
+def read_problem(y: Any, x: Any, w: Any, coords: Any, missing: str) -> tuple[Sample, Network]:
+    """Align y, x and the coordinates with the weights."""
+    tables, names = read_variables(y, x)
+    network = read_located_network(w, coords, missing, tables)
+    return sample_of(network.rows, network.data, tables, names), network
+
+
+def read_form(nesting: Nesting, test: str) -> str:
+    """Check the form of a test. The default, "lr", means Wald for a model that has no likelihood."""
+    return classical_tests.read_form(
+        nesting.wide, "wald" if nesting.wide.instruments is not None and test == "lr" else test
+    )
+
+
+def for_test(options: Options, test: str, seed: np.random.SeedSequence | None = None) -> Options:
+    """Give a block test its seed, and its models the standard errors that agree with it."""
+    if read_choice(test, "test", classical_tests.FORMS) != "block":
+        return options
+    accuracy = options.accuracy if seed is None else replace(options.accuracy, seed=seed)
+    return replace(options, block_errors=True, accuracy=accuracy)
+
+
+class _IsotropyTest(Tabular):
+    _title: str
+
+    def _run(
+        self, sample: Sample, components: ComponentSet, options: Options, *, test: str, bootstrap: Bootstrap
+    ) -> None:
+        options = for_test(options, test, bootstrap.given_seed)
+        if options.block_errors:
+            components = components.balanced()
+        self._sample, self._options, self._bootstrap = sample, options, bootstrap
+        nesting = Nesting(specify_for(sample, components, options))
+        self._form = read_form(nesting, test)
+        self._comparison = Comparison(nesting, sample.y)
+        self._test = self._comparison.test(self._form)
+        if self._form == "block":
+            self._comparison.block.warn()
+        else:
+            for fit in self._fits:
+                warn_about(fit)
+        if self._form == "wald" and not bootstrap.count:
+            self._comparison.warn_of_wald()
+        self._replicates = (
+            bootstrap.run(self._comparison.narrow, [nesting], self._form) if bootstrap.count else None
+        )
+
+    @property
+    def _fits(self) -> list[Fit]:
+        """The fits that the summary shows."""
+        comparison = self._comparison
+        return [comparison.narrow] if self._form in ("lm", "robust") else [comparison.narrow, comparison.wide]
+
+    @property
+    def _supports_direction(self) -> bool:
+        p_value = self.p_value if self.p_sim is None else self.p_sim
+        return supports_direction(self._comparison, self._form, p_value)
+
+    @property
+    def statistic(self) -> float:
+        """The test statistic."""
+        return self._test.statistic
+
+    @property
+    def df(self) -> int:
+        """The degrees of freedom, which allow for dropped components."""
+        return self._test.df
+
+    @property
+    def p_value(self) -> float:
+        """The p value: from sign flips for the block test, and chi-squared for the others."""
+        return self._test.p_value
+
+    @property
+    def null(self) -> str:
+        """The null hypothesis, in words."""
+        return self._test.null
+
+    @property
+    def sim(self) -> np.ndarray | None:
+        """The statistics of the bootstrap replicates that succeeded, or None."""
+        return self._replicates.values.copy() if self._replicates else None
+
+    @property
+    def p_sim(self) -> float | None:
+        """The upper-tail bootstrap p value, or None."""
+        return self._replicates.upper_tail(self.statistic) if self._replicates else None
+
+    @property
+    def failed(self) -> int:
+        """The number of bootstrap replicates that failed, and were left out."""
+        return self._replicates.failed if self._replicates else 0
+
+    @result
+    def restricted(self) -> Model:
+        """The isotropic model."""
+        return model_of(self._comparison.narrow, self._sample, self._options)
+
+    @result
+    def unrestricted(self) -> Model:
+        """The anisotropic model. A score test does not need it, and fits it only when it is asked for."""
+        if self._form not in ("lr", "wald"):
+            warn_about(self._comparison.wide)
+        return model_of(self._comparison.wide, self._sample, self._options)
+
+    @result
+    def summary(self) -> str:
+        """The report as text."""
+        fits, sample = self._fits, self._sample
+        lines = [
+            self._title.upper(),
+            RULE,
+            self._description(),
+            "",
+            *isotropy_lines(self._comparison, self._form),
+        ]
+        notes = [self._bootstrap.note(self._replicates, self.statistic)] if self._replicates else []
+        if not np.isnan(fits[0].log_likelihood):
+            values = (
+                f"{fit.log_likelihood:.4f} ({name})"
+                for fit, name in zip(fits, ("isotropic", "anisotropic"), strict=False)
+            )
+            notes.append(f"Log likelihood: {', '.join(values)}.")
+        lines += paragraphs(notes)
+        errors = np.sqrt(fits[-1].theta_covariance.diagonal())
+        lines += ["", f"{'Component':>20}{'Coefficient':>16}{'Std.Error':>16}"]
+        lines += [
+            f"{n:>20}{t:16.5f}{e:16.5f}"
+            for n, t, e in zip(fits[-1].process.names, fits[-1].theta, errors, strict=True)
+        ]
+        remarks = [note for fit in fits for note in cautions(fit, sample)] + error_notes(fits[-1])
+        notes = dependence_notes(fits[-1], self._supports_direction)
+        notes += weights_notes(self._comparison.nesting.wide.process.components)
+        return "\n".join([*lines, "", *paragraphs(notes + list(dict.fromkeys(remarks))), RULE])
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the statistic, its degrees of freedom and its p values as one row."""
+        frame = self._test.to_frame()
+        return frame.assign(p_sim=self.p_sim, failed=self.failed) if self._replicates else frame
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the anisotropic model's direction function against the isotropic circle, and return the Axes."""
+        test = self._test
+        if self.p_sim is not None:
+            test = replace(test, name=f"Bootstrap {test.name.lower()}", p_value=self.p_sim)
+        verdict = verdict_of(self._comparison, test, self._supports_direction)
+        return draw_fit(self.unrestricted._fit, ax, term=None, name_y=self._sample.name_y, verdict=verdict)
+
+    def plot_bootstrap(self, ax: Any = None) -> Any:
+        """Draw the bootstrap distribution with the chi-squared density and the statistic, and return the Axes."""
+        if self.sim is None:
+            raise ValueError("There is no bootstrap distribution. Run the test with bootstrap=999.")
+        return plot_bootstrap(self.sim, ax, statistic=self.statistic, df=self.df, name=self._test.name)
+
+    def _table_column(self) -> ModelColumn:
+        return model_column(self.unrestricted)
+
+    def _table_isotropy(self) -> Isotropy | None:
+        found = model_isotropy(self.unrestricted, self._comparison)
+        if found is None or (self._form == "block" and self.p_sim is None):
+            return found
+        if self.p_sim is None:
+            return replace(found, others={f"{self._test.name} test, p": self.p_value})
+        return replace(found, others={f"{self._test.name} test, bootstrap p": self.p_sim})
+
+    def _table_impacts(self) -> pd.DataFrame:
+        return self.unrestricted.impacts()
+
+    def _description(self) -> str:
+        model, sample = self._options.model, self._sample
+        return f"Model: {model}. Dependent variable: {sample.name_y}. Observations: {len(sample.y):,}."
+
+    def _caption(self) -> str:
+        return self._title
+
+    def _footnotes(self) -> list[str]:
+        return [
+            f"Null hypothesis: {self.null}.",
+            self._description(),
+            *block_notes(self._comparison, self._form, self._test),
+            *cautions(self._fits[-1], self._sample),
+        ]
+
+
+@explains(ISOTROPY_TEST, WEIGHTS, MODEL)
+class Isotropy_ABE(_IsotropyTest):
+    """The ABE test of whether dependence is the same in ``q`` sectors (Arbia et al. 2015, eq. 10 and 11).
+
+    The result depends on ``start``, and a split can be blind to anisotropy: see :func:`abe_scan`.
+    """
+
+    _title = "ABE test of isotropy"
+
+    def __init__(
+        self,
+        y: Any,
+        x: Any,
+        w: Any,
+        coords: Any,
+        q: int = 2,
+        start: float | str = 0,
+        axial: bool = False,
+        *,
+        model: str = "lag",
+        test: str = "lr",
+        balanced: bool = False,
+        constant: bool = True,
+        row_sums: bool = False,
+        bootstrap: int = 0,
+        seed: Any = None,
+        n_jobs: int = 1,
+        resample: str = "residual",
+        slx_directional: bool = False,
+        method: str = "auto",
+        missing: str = "raise",
+        progress: bool = False,
+    ) -> None:
+        options = Options.read(
+            model,
+            slx_directional=slx_directional,
+            constant=constant,
+            row_sums=row_sums,
+            method=method,
+            progress=progress,
+        )
+        plan = Bootstrap.read(bootstrap, resample=resample, seed=seed, n_jobs=n_jobs, progress=progress)
+        sample, network = read_problem(y, x, w, coords, missing)
+        self._run(
+            sample,
+            sector_components(network, q, start, axial=axial, balanced=balanced),
+            options,
+            test=test,
+            bootstrap=plan,
+        )
+
+
+@explains(ISOTROPY_TEST, WEIGHTS, MODEL)
+class Isotropy_Fourier(_IsotropyTest):
+    """Test whether all harmonics of the direction function are zero (Arbia et al. 2015, eq. 16 and 17).
+
+    The test is computed in the constructor. It does not depend on how the map is rotated.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import aniso_spreg as asp
+    >>> rng = np.random.default_rng(0)
+    >>> xy, x = rng.random((400, 2)), rng.normal(size=(400, 1))
+    >>> w = asp.delaunay_knn(xy)
+    >>> y = asp.simulate(asp.fourier_weights(w, xy), {"W": 0.4, "sin1": 0.4}, x, beta=[5], seed=1)
+    >>> test = asp.Isotropy_Fourier(y, x, w, xy)
+    >>> test.df, test.p_value < 0.001
+    (4, True)
+    """
+
+    _title = "Fourier test of isotropy"
+
+    def __init__(
+        self,
+        y: Any,
+        x: Any,
+        w: Any,
+        coords: Any,
+        harmonics: int | Sequence[int] = 2,
+        *,
+        model: str = "lag",
+        test: str = "lr",
+        balanced: bool = False,
+        constant: bool = True,
+        row_sums: bool = False,
+        bootstrap: int = 0,
+        seed: Any = None,
+        n_jobs: int = 1,
+        resample: str = "residual",
+        slx_directional: bool = False,
+        method: str = "auto",
+        missing: str = "raise",
+        progress: bool = False,
+    ) -> None:
+        options = Options.read(
+            model,
+            slx_directional=slx_directional,
+            constant=constant,
+            row_sums=row_sums,
+            method=method,
+            progress=progress,
+        )
+        plan = Bootstrap.read(bootstrap, resample=resample, seed=seed, n_jobs=n_jobs, progress=progress)
+        sample, network = read_problem(y, x, w, coords, missing)
+        self._run(
+            sample,
+            fourier_components(network, harmonics, balanced=balanced),
+            options,
+            test=test,
+            bootstrap=plan,
+        )

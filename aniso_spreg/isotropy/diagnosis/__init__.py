@@ -1,0 +1,1 @@
+"""Whether direction matters, which way and how much, in one call."""

@@ -1,0 +1,143 @@
+"""The sentences of a diagnosis."""
+
+import numpy as np
+import pandas as pd
+
+from ...inference.direction.pull import Direction, Pull
+from ...inference.hypothesis import HypothesisTest
+from ...runtime.errors import listing
+from .assumptions import Check
+from .checks import Checks
+
+# Beyond this share one half of the compass pulls twice as hard as the other.
+_WIDE = 2 / 3
+CLASSICAL_LEFT_OUT = "The verdict needs no classical test. On so large a map only 'checks' runs them."
+
+
+def p_words(p_value: float) -> str:
+    """Write a p value, no finer than sign flips can find it."""
+    if p_value < 0.001:
+        return "p < 0.001"
+    return f"p = {p_value:.3f}" if p_value < 0.1 else f"p = {p_value:.2f}"
+
+
+def where(direction: Direction, coverage: float) -> str:
+    """Give a direction with its angle, its convention and its interval."""
+    period = 180 if direction.axial else 360
+    interval = f"{round(direction.lower) % period} to {round(direction.upper) % period}"
+    return (
+        f"{direction.description} ({round(direction.angle) % period} degrees counter-clockwise from east; "
+        f"{100 * coverage:g}% interval: {interval})"
+    )
+
+
+def strength(pull: Pull, coverage: float) -> str:
+    """Say how much the strongest half of the compass pulls."""
+    half = (
+        "That half of the compass" if pull.order == 1 else "The two quarters of the compass round that axis"
+    )
+    interval = f"{100 * coverage:g}% interval"
+    if pull.has_share and pull.share()[0] <= 1:
+        share, lower, upper = np.clip(pull.share(), 0, 1)
+        verb = "gives" if pull.order == 1 else "give"
+        return (
+            f"{half} {verb} {share:.0%} of the neighbours' pull ({interval}: {lower:.0%} to {upper:.0%}), where "
+            "50% would mean no direction."
+        )
+    gap, lower, upper = pull.gap()
+    return (
+        f"{half} {'has' if pull.order == 1 else 'have'} a spatial coefficient of {pull.level + gap / 2:.2f}, and the "
+        f"rest {pull.level - gap / 2:.2f}: a gap of {gap:.2f} ({interval}: {lower:.2f} to {upper:.2f})."
+    )
+
+
+def field_strength(ellipse: pd.DataFrame) -> str:
+    """Say how much further correlation reaches along the axis of a field."""
+    ratio = ellipse.loc["ratio"]
+    interval = (
+        f"{ratio['lower']:.1f} to {ratio['upper']:.1f}" if np.isfinite(ratio["upper"]) else "not bounded"
+    )
+    return (
+        f"Correlation reaches {ratio['estimate']:.1f} times as far along that axis as across it "
+        f"(95% interval: {interval})."
+    )
+
+
+def what_is_allowed(pulls: list[Pull], size: int) -> list[str]:
+    """Give the largest effect that the data leave open, and say if that is a lot."""
+    if not pulls:
+        return []
+    if not pulls[0].has_share:
+        gap = max(pull.largest_gap() for pull in pulls)
+        return [
+            f"The data still allow the spatial coefficient to differ by up to {gap:.2f} between two halves of the "
+            f"compass, against a mean of {pulls[0].level:.2f}.",
+            f"With {size:,} units and no clear positive dependence, the sample is too small to show much.",
+        ]
+    share = max(pull.largest_share() for pull in pulls)
+    amount = "all" if share >= 0.995 else f"up to {share:.0%}"
+    sentences = [
+        f"The data still allow {amount} of the neighbours' pull to come from one half of the compass, where 50% "
+        "would mean no direction."
+    ]
+    if share > _WIDE:
+        sentences.append(
+            f"So with {size:,} units, and dependence of this strength, the sample is too small to show much: "
+            "even a strong direction could have been missed."
+        )
+    return sentences
+
+
+def what_the_field_allows(ellipse: pd.DataFrame) -> str:
+    """Give the longest ellipse that the data leave open."""
+    upper = ellipse.loc["ratio", "upper"]
+    if not upper < 100:
+        return "The sample is too small to bound how much further correlation reaches along one axis than across it."
+    return f"The data still allow correlation to reach up to {upper:.1f} times as far along one axis as across it."
+
+
+def disagreement(
+    checks: Checks,
+    assumptions: list[Check],
+    labels: pd.Index,
+    *,
+    rejects: bool,
+    level: float,
+    is_confounded: bool,
+) -> list[str]:
+    """Say why a classical test comes to another verdict, if one does."""
+    differing = [test for test in checks.classical if (test.p_value <= level) != rejects]
+    if not differing:
+        return []
+    opening = f"A classical test disagrees ({'; '.join(map(_named, differing))})."
+    faults = list(dict.fromkeys(check.fault for check in assumptions if check.test.p_value <= level))
+    if is_confounded:
+        faults.append("the direction of a link says much about its length")
+    sentences = [opening]
+    if faults:
+        sentences.append(f"It takes the model to be exactly right, but here {_in_a_row(faults)}.")
+    is_false_alarm = not rejects and differing[0] is checks.classical[0]
+    if is_false_alarm and checks.culprits is not None:
+        units, p_value = checks.culprits
+        few = "one unit (id" if len(units) == 1 else f"{len(units)} units (ids"
+        sentences.append(
+            f"Its finding rests on {few} {listing(labels[units])}): left out, {p_words(p_value)}."
+        )
+    elif is_false_alarm and (balanced := checks.when_balanced()) and balanced.p_value > level:
+        sentences.append(
+            "Its finding comes from units whose neighbours lie mostly to one side, as at the edge of the map: with "
+            f"balanced=True, {p_words(balanced.p_value)}."
+        )
+    if len(sentences) == 1:
+        sentences.append(
+            "No check finds a cause, so the evidence is borderline, and more data would be needed to settle it."
+        )
+    return [*sentences, "Report the p value above."]
+
+
+def _named(test: HypothesisTest) -> str:
+    return f"{test.name if test.name == 'Wald' else test.name.lower()}, {p_words(test.p_value)}"
+
+
+def _in_a_row(items: list[str]) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])}, and {items[-1]}"

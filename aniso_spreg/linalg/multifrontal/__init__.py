@@ -1,0 +1,1 @@
+"""The sparse engine and its kernels."""

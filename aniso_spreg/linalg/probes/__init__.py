@@ -1,0 +1,1 @@
+"""Traces and diagonals from random probes."""

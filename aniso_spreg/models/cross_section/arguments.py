@@ -1,0 +1,175 @@
+"""From the arguments of a model to a checked y and a specification."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ...estimation.absorbed import Groups
+from ...estimation.cross_section.fit import Specification
+from ...estimation.design_matrix import Design
+from ...estimation.process import Process
+from ...inputs.regressors import read_regressors, with_constant
+from ...inputs.tables.columns import Table, read_column
+from ...inputs.tables.group_labels import read_group_labels
+from ...inputs.tables.rows import Rows, align
+from ...inputs.weights.link_lengths import check_source
+from ...runtime.errors import DataWarning, EndogeneityWarning, listing, warn
+from ...weights.component_set import ComponentSet
+from ...weights.model_weights import read_components
+from ..options import Options
+from .degenerate_weights import require_error_term_identified
+from .fixed_effects import group_bias_notes, groups_of, require_absorbable, require_estimable_design
+
+_NEAR_COPY = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """y and the user's x in the order of the weights, with the names and any remark for the output.
+
+    ``others`` holds further arguments in the same order, such as instruments.
+    """
+
+    rows: Rows
+    y: np.ndarray
+    x: np.ndarray
+    name_y: str
+    name_x: list[str]
+    name_w: str = "unknown"
+    name_ds: str = "unknown"
+    remark: str | None = None
+    others: dict[str, np.ndarray] = field(default_factory=dict)
+    groups: Groups | None = None
+
+
+def read_variables(y: Any, x: Any, name_x: Sequence[str] | None = None) -> tuple[dict[str, Table], list[str]]:
+    """Return the tables to align, and the names of the columns of x."""
+    response = read_column(y, "y")
+    tables, names = read_regressors(x, name_x)
+    return {"y": response, **tables}, names
+
+
+def sample_of(
+    rows: Rows,
+    values: dict[str, np.ndarray],
+    tables: dict[str, Table],
+    names: list[str],
+    remark: str | None = None,
+) -> Sample:
+    """Gather aligned values."""
+    y = values["y"]
+    return Sample(
+        rows=rows,
+        y=y,
+        x=values.get("x", np.empty((len(y), 0))),
+        name_y=(tables["y"].names or ["dep_var"])[0],
+        name_x=names,
+        remark=remark,
+        others={name: array for name, array in values.items() if name not in ("y", "x", "coords")},
+    )
+
+
+def read_sample(
+    y: Any,
+    x: Any,
+    w: Any,
+    *,
+    w_error: Any,
+    missing: str,
+    name_x: Sequence[str] | None,
+    others: Mapping[str, Table] | None = None,
+    absorb: Any = None,
+) -> tuple[Sample, ComponentSet, ComponentSet | None]:
+    """Align y, x and the error weights with the weights."""
+    components = read_components(w)
+    tables, names = read_variables(y, x, name_x)
+    if absorb is not None:
+        tables["absorb"], labels = read_group_labels(absorb, "absorb")
+    aligned = align(components.rows, {**tables, **(others or {})}, missing)
+    error = None
+    if w_error is not None:
+        error = read_components(w_error, "w_error").matched_to(aligned.rows, "w_error").pruned()
+    components = components.among(aligned)
+    weights = np.abs(components.values).sum(axis=0) if components.base is None else components.base
+    check_source(tables["y"], aligned, components.links, weights)
+    sample = sample_of(aligned.rows, aligned.values, tables, names)
+    if absorb is not None:
+        sample = replace(sample, groups=groups_of(aligned.values["absorb"], labels))
+    return sample, components, error
+
+
+def specify(
+    x: np.ndarray,
+    given: list[str],
+    components: ComponentSet,
+    options: Options,
+    error: ComponentSet | None = None,
+    groups: Groups | None = None,
+) -> Specification:
+    """Build the specification that the options describe."""
+    process = Process.of(options.model, components, w_error=error, method=options.method)
+    x, names = with_constant(x, given, options.constant or groups is not None)
+    if groups is not None:
+        require_absorbable(process)
+        x, names = x[:, 1:], names[1:]
+    with process.blas():
+        design = Design.build(x, names, components, options.recipe(x, names, given), groups)
+    return Specification(
+        process, design, options.accuracy, instruments=options.instruments, block_errors=options.block_errors
+    )
+
+
+def specify_for(
+    sample: Sample,
+    components: ComponentSet,
+    options: Options,
+    error: ComponentSet | None = None,
+    quiet: bool = False,
+    like: Specification | None = None,
+) -> Specification:
+    """Build a specification, refuse one that the sample cannot estimate, and warn of what is doubtful.
+
+    It shares the symbolic analysis of ``like``, whose components must lie on the same links.
+    """
+    specification = specify(sample.x, sample.name_x, components, options, error=error, groups=sample.groups)
+    design = specification.design
+    if like is not None:
+        specification = replace(
+            specification, process=like.process.mapped(lambda term: term.with_components(components))
+        )
+    with specification.process.blas():
+        require_estimable_design(sample.y, design, len(specification.process.names))
+        require_error_term_identified(specification.process, design, sample.y)
+    if not quiet:
+        for note in redundancy_notes(design) + group_bias_notes(design):
+            warn(note, DataWarning)
+        for note in ordering_notes(specification.process, sample.y):
+            warn(note, EndogeneityWarning)
+    return specification
+
+
+def redundancy_notes(design: Design) -> list[str]:
+    """Report the Durbin lags that were dropped."""
+    if not design.redundant:
+        return []
+    return [f"Dropped the spatial lags {listing(design.redundant, 8)}, which other regressors already span."]
+
+
+def ordering_notes(process: Process, y: np.ndarray) -> list[str]:
+    """Flag components whose links are ordered by a variable that ranks the units almost as y does."""
+    notes = []
+    for term in process.terms:
+        for component in term.components:
+            if component.ordering is None or np.ptp(component.ordering) == 0:
+                continue
+            correlation = np.corrcoef(stats.rankdata(component.ordering), stats.rankdata(y))[0, 1]
+            if abs(correlation) > _NEAR_COPY:
+                notes.append(
+                    f"The links of {component.name!r} are ordered by a near copy of y (rank correlation "
+                    f"{correlation:.3f}). That manufactures dependence even in independent data, so the "
+                    "estimates and tests are not valid. Order links by an exogenous variable."
+                )
+    return list(dict.fromkeys(notes))

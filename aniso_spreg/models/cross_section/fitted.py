@@ -1,0 +1,393 @@
+"""What a user can do with any fitted model."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ...estimation.cross_section.fit import Fit
+from ...inference.classical_tests import read_form
+from ...inference.direction.function import DirectionFunction, StrongestDirection
+from ...inference.hypothesis import HypothesisTest
+from ...inference.impacts.multipliers import Impacts
+from ...inference.nesting import Comparison, Nesting, obstacle
+from ...inference.prediction.new_units import predict
+from ...inference.restrictions import restriction_test
+from ...inference.stability import Stability, stability_of
+from ...inputs.formula.evaluation import Formula, read_formula
+from ...inputs.formula.rows import dropped_by_weights
+from ...inputs.options import read_angle, read_angles, read_choice, read_count, read_flag, read_number
+from ...inputs.weights.link_lengths import warn_of_long_links
+from ...plotting.canvas import p_text
+from ...reporting.model_column import Isotropy, ModelColumn
+from ...reporting.summary import number, paragraphs, regression_summary
+from ...results.alarming_figures import fit_notes
+from ...runtime.errors import ConvergenceWarning, warn
+from ...runtime.glossary import AFTER_A_FIT, MODEL
+from ...runtime.help_text import explains
+from ...weights.builders.by_place import is_local
+from ...weights.component_set import ComponentSet
+from ...weights.direction_shapes import Arc
+from ...weights.network import read_places
+from ..options import Options
+from ..spreg_compat.keywords import Extras
+from ..spreg_compat.sections import extra_sections
+from .arguments import Sample, read_sample, specify_for
+from .attributes import LagResults, result
+from .figures import draw_fit, verdict_of
+from .fixed_effects import column_of
+from .mapped_results import MappedResults
+from .summary_notes import (
+    SINGULAR,
+    block_test_if_possible,
+    cautions,
+    dependence_notes,
+    error_notes,
+    isotropy_lines,
+    supports_direction,
+    warn_about,
+    weights_notes,
+)
+from .table_column import model_column, model_isotropy
+
+
+class Model(MappedResults):
+    """A fitted model."""
+
+    _default_test = "lr"
+    _formula: Formula | None = None
+    _absorbed_column: str | None = None
+    _extras = Extras()
+
+    def _estimate(
+        self,
+        y: Any,
+        x: Any,
+        w: Any,
+        options: Options,
+        *,
+        w_error: Any = None,
+        absorb: Any = None,
+        missing: str,
+        name_x: Sequence[str] | None,
+        **names: Any,
+    ) -> None:
+        sample, components, error = read_sample(
+            y, x, w, w_error=w_error, missing=missing, name_x=name_x, absorb=absorb
+        )
+        self._fit_sample(sample, components, options, error=error, **names)
+
+    def _fit_sample(
+        self,
+        sample: Sample,
+        components: ComponentSet,
+        options: Options,
+        *,
+        error: ComponentSet | None,
+        **names: Any,
+    ) -> None:
+        given: dict[str, Any] = {key: str(name) for key, name in names.items() if name is not None}
+        self._sample = replace(sample, **given)
+        self._options = options
+        self._fit = specify_for(sample, components, options, error=error).fit(sample.y)
+        warn_about(self._fit)
+
+    @classmethod
+    def _of(cls, fit: Fit, sample: Sample, options: Options) -> Self:
+        model = object.__new__(cls)
+        model._fit, model._sample, model._options = fit, sample, options
+        return model
+
+    @classmethod
+    @explains(MODEL)
+    def from_formula(cls, formula: str, frame: pd.DataFrame, w: Any, **options: Any) -> Self:
+        """Fit a model given by a formula, whose categories and transforms carry over to ``predict``.
+
+        Parameters
+        ----------
+        formula
+            In formulaic's notation, such as ``"np.log(price) ~ age + C(wall)"``. ``- 1`` removes the constant.
+        frame
+            The data.
+        **options
+            The keywords of the class, such as ``robust="block"`` for block standard errors, ``slx_lags=1`` for the
+            Durbin model, or ``missing="drop"``. ``absorb`` may name a column whose groups get fixed effects.
+        """
+        rows = w._set.rows if hasattr(w, "_set") else None
+        y, x, constant, learnt = read_formula(formula, frame, dropped_by_weights(frame, rows))
+        absorb = options.get("absorb")
+        if absorb is not None:
+            options["absorb"] = column_of(frame, absorb)
+        model = cls(y, x, w, **{"constant": constant, **options})  # type: ignore[call-arg]
+        model._formula = learnt
+        model._absorbed_column = absorb if isinstance(absorb, str) else None
+        return model
+
+    @cached_property
+    def _comparison(self) -> Comparison:
+        return Comparison(Nesting(self._fit.specification), self._fit.y, known_wide=self._fit)
+
+    @property
+    def _own_form(self) -> str:
+        return "block" if self._fit.specification.block_errors else self._default_test
+
+    @cached_property
+    def _own_test(self) -> HypothesisTest | None:
+        """The test of isotropy that goes with the standard errors, if there can be one."""
+        if obstacle(self._fit.specification) is not None:
+            return None
+        return (
+            block_test_if_possible(self._comparison)
+            if self._own_form == "block"
+            else self._comparison.test(self._own_form)
+        )
+
+    @property
+    def _supports_direction(self) -> bool:
+        """Whether a summary or a figure may name a direction. Without a test, f's own interval decides."""
+        test = self._own_test
+        return test is None or supports_direction(self._comparison, self._own_form, test.p_value)
+
+    def _isotropic_fit(self) -> Fit | None:
+        return self._comparison.narrow if obstacle(self._fit.specification) is None else None
+
+    def _isotropy_line(self) -> str:
+        test = self._own_test
+        return "" if test is None else f"{test.name} test of isotropy: {p_text(test.p_value)}"
+
+    def isotropy_test(self, test: str = "lr") -> HypothesisTest:
+        """Test the model against its isotropic special case.
+
+        Parameters
+        ----------
+        test
+            "block" is the one to publish: it keeps its size when the model is not exactly right. The classical
+            forms are "lr" (likelihood ratio), "wald", "lm" (score), and "robust" (a score test that allows for
+            heteroskedasticity).
+        """
+        comparison = self._comparison
+        form = read_form(self._fit.specification, test)
+        outcome = comparison.test(form)
+        if form == "block":
+            comparison.block.warn()
+        elif not comparison.converged:
+            warn("A fit did not reach its maximum, so the test is not reliable.", ConvergenceWarning)
+        if form == "wald":
+            comparison.warn_of_wald()
+        return outcome
+
+    def test(self, restrictions: str, test: str = "wald") -> HypothesisTest:
+        """Test linear restrictions on theta.
+
+        Parameters
+        ----------
+        restrictions
+            Equations in the names of ``theta``, such as ``"cos1 = 0, sin1 = 2 * cos2"``, with backticks
+            round unusual names. Or "symmetry", for ``f(a) = f(a + 180)``; "no_dependence"; or
+            "homogeneity", for the same direction all over the map in a model on :func:`varying_weights`.
+        test
+            "wald", "lr" (likelihood ratio), "lm" (score), "robust" (a score test that allows for heteroskedasticity),
+            or "block", the block test, which is the one to publish.
+        """
+        return restriction_test(self._fit, restrictions, test)
+
+    def direction_function(
+        self, angles: Any = None, *, level: float = 0.95, simultaneous: bool = False, term: str | None = None
+    ) -> pd.DataFrame:
+        """Return the direction function f, with a band (Arbia et al. 2015, eq. 7 and 15).
+
+        Parameters
+        ----------
+        angles
+            Degrees counter-clockwise from east, or compass points; by default every fifth degree. For
+            radial components, degrees from the way to the centre.
+        level
+            The coverage of the band.
+        simultaneous
+            Widen the band so that it covers f in all directions at once.
+        term
+            "lag" or "error", in a model with both.
+
+        Returns
+        -------
+        DataFrame
+            By angle: ``f``, ``std_err``, ``lower`` and ``upper``. NaN in a sector without links.
+        """
+        angles = np.arange(0.0, 360, 5) if angles is None else read_angles(angles, "angles")
+        level = read_number(level, "level", above=0, below=1)
+        simultaneous = read_flag(simultaneous, "simultaneous")
+        return DirectionFunction(self._fit, term).frame(angles, level, simultaneous)
+
+    @explains(AFTER_A_FIT)
+    def harmonics(self, term: str | None = None) -> pd.DataFrame:
+        """Return the amplitude and phase of each harmonic, with standard errors.
+
+        Harmonic m is ``amplitude * cos(m * (angle - phase))``, so the phase is its first peak, in degrees.
+        """
+        return DirectionFunction(self._fit, term).harmonics()
+
+    @explains(AFTER_A_FIT)
+    def strongest_direction(self, level: float = 0.95, term: str | None = None) -> StrongestDirection:
+        """Return the angle at which the direction function is largest, with a confidence interval."""
+        level, function = read_number(level, "level", above=0, below=1), DirectionFunction(self._fit, term)
+        block = None if obstacle(self._fit.specification) else block_test_if_possible(self._comparison)
+        return function.strongest(level, may_be_noise=block is not None and block.p_value > 1 - level)
+
+    def impacts(
+        self, by: str | None = None, *, q: int = 4, start: float | str | None = None, coords: Any = None
+    ) -> pd.DataFrame:
+        """Return the effects on y of a unit change in each regressor, for any weights.
+
+        Parameters
+        ----------
+        by
+            None gives means over the units. "unit" gives the impacts on each unit, and the total that a
+            change there ``emitted``. "direction" splits the mean indirect impact by where the changed
+            unit lies, as seen from the unit affected. Above 2,000 rows the split is estimated,
+            and ``attrs["split_error"]`` bounds its error as a share of the whole (at most 0.001).
+        q, start
+            The sectors for "direction". By default the first is centred on east.
+        coords
+            Locations for "direction", if the weights were built without them.
+
+        Returns
+        -------
+        DataFrame
+            By regressor: ``direct``, ``indirect`` and ``total``, each also with ``_se`` and ``_p``.
+        """
+        impacts = Impacts(self._fit)
+        if by is None:
+            return impacts.average()
+        if read_choice(by, "by", ("unit", "direction")) == "unit":
+            return impacts.by_unit(self.ids)
+        components = self._fit.process.components
+        places = components.places
+        if coords is not None:
+            places = read_places(coords, self._sample.rows)
+            weights = np.abs(components.values).sum(axis=0)
+            warn_of_long_links(components.links, weights, places.surface.cartesian(places.xy))
+        if places is None:
+            raise ValueError("Impacts by direction need coords, since the weights were built without them.")
+        width = 360 / read_count(q, "q", 1)
+        first = -width / 2 if start is None else read_angle(start, "start")
+        arcs = [Arc((first + k * width) % 360, width, False) for k in range(q)]
+        return impacts.by_direction(places.xy, places.surface, arcs)
+
+    def predict(
+        self, x: Any, w: Any, y: Any = None, *, w_error: Any = None, absorb: Any = None
+    ) -> pd.DataFrame:
+        """Predict y on old and new units.
+
+        Parameters
+        ----------
+        x
+            The regressors of all units; after ``from_formula``, a frame with the formula's variables.
+        w, w_error
+            Weights over all units, built as for the fit.
+        y
+            The observed values, with NaN where they are unknown.
+        absorb
+            The group of each unit, if the fit absorbed groups. A column that ``from_formula`` named is taken from x.
+
+        Returns
+        -------
+        DataFrame
+            By unit, in the order of ``w``. ``trend`` is ``X beta``. ``mean`` is the expectation of y: the
+            reduced form or, with ``y``, conditional on the observed values. ``std_err`` is the standard
+            deviation of y about it, taking the estimates as true. It is 0 where y is observed.
+        """
+        regressors = x if self._formula is None else self._formula.regressors(x, self._sample.name_x)
+        if isinstance(x, pd.DataFrame):
+            absorb = column_of(x, self._absorbed_column if absorb is None else absorb)
+        return predict(self._fit, self._sample.name_x, regressors, w, y=y, w_error=w_error, absorb=absorb)
+
+    @result
+    def stability(self) -> Stability:
+        """How far the fit is from being explosive, for the lag term if there are two. Print it to read it.
+
+        It has the spectral radius of B, and Deng's corner bound: whether the model would be stable even if every
+        link had the most extreme coefficient.
+        """
+        process = self._fit.process
+        return stability_of(process.components, self._fit.theta[process.span(process.terms[0])])
+
+    @result
+    def summary(self) -> str:
+        """The report as text, with the test of isotropy and anything that was warned of."""
+        fit, output = self._fit, self.output
+        left = [
+            ("Data set", self.name_ds),
+            ("Weights matrix", self.name_w),
+            ("Dependent Variable", self.name_y),
+        ]
+        left += [("Mean dependent var", number(self.mean_y)), ("S.D. dependent var", number(self.std_y))]
+        left += [("Pseudo R-squared", f"{self.pr2:.4f}")]
+        if isinstance(self, LagResults):
+            left.append(("Spatial Pseudo R-sq.", f"{self.pr2_e:.4f}"))
+        right = [
+            ("", ""),
+            ("", ""),
+            ("Number of Observations", str(self.n)),
+            ("Number of Variables", str(self.k)),
+        ]
+        right += [("Degrees of Freedom", str(self.n - self.k))]
+        more_left, more_right, remarks = self._fit_statistics()
+        right += [("", "")] * (len(left) - len(right)) + more_right
+        sets = {id(term.components): term.components for term in fit.process.terms}.values()
+        remarks += error_notes(fit) + fit_notes(fit, self.pr2)
+        if output["std_err"].isna().any():
+            remarks.append(SINGULAR)
+        sections = [
+            ("TEST OF ISOTROPY", isotropy_lines(self._comparison, self._own_form) if self._own_test else []),
+            ("SPATIAL DEPENDENCE", paragraphs(dependence_notes(fit, self._supports_direction))),
+            *zip(
+                ("WEIGHTS", "ERROR WEIGHTS"),
+                (paragraphs(weights_notes(components)) for components in sets),
+                strict=False,
+            ),
+            *extra_sections(self, fit, self._extras),
+            ("NOTES", paragraphs(cautions(fit, self._sample) + remarks)),
+        ]
+        return regression_summary(self.title, left + more_left, right, output, sections)
+
+    def _table_column(self) -> ModelColumn:
+        return model_column(self)
+
+    def _table_isotropy(self) -> Isotropy | None:
+        return model_isotropy(self)
+
+    def _table_impacts(self) -> pd.DataFrame:
+        return self.impacts()
+
+    @abstractmethod
+    def _fit_statistics(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]], list[str]]:
+        """Return the estimator's own lines for the left and right columns of the summary, and its remarks."""
+
+    def plot(self, ax: Any = None, *, term: str | None = None) -> Any:
+        """Draw the direction function with its band (a rose for sectors), or else the coefficients with intervals.
+
+        An arrow marks the strongest direction, if the test of isotropy in ``summary`` supports one. A model on
+        :func:`varying_weights` draws its direction field.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib Axes to draw on, polar for a direction function; by default a new one.
+        term
+            "lag" or "error", in a model with both.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        terms = self._fit.process.named_terms
+        local = [name for name in terms if is_local(terms[name].components) and term in (None, name)]
+        if local:
+            return self.plot_direction_field(ax, term=local[0])
+        test = self._own_test
+        verdict = None if test is None else verdict_of(self._comparison, test, self._supports_direction)
+        return draw_fit(self._fit, ax, term=term, name_y=self.name_y, verdict=verdict)

@@ -1,0 +1,1 @@
+"""Regression with a Gaussian random field as its error, fitted by likelihood."""

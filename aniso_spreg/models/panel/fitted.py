@@ -1,0 +1,354 @@
+"""What a user can do with a fitted panel model."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ...estimation.cross_section.fit import Fit
+from ...estimation.panel.fit import fit_panel
+from ...inference.classical_tests import warn_of_wald
+from ...inference.direction.function import DirectionFunction, StrongestDirection
+from ...inference.hypothesis import HypothesisTest
+from ...inference.impacts.multipliers import Impacts
+from ...inference.panel import sections as panel_sections
+from ...inference.panel import tests as panel_tests
+from ...inference.panel.forecast import forecast
+from ...inference.panel.hypotheses import Hypothesis, isotropy, obstacle, read_hypothesis
+from ...inputs.formula.evaluation import Formula, read_formula
+from ...inputs.options import read_angles, read_choice, read_flag, read_number
+from ...inputs.panel.arrays import by_unit, indexed_frame
+from ...inputs.regressors import read_fitted_columns
+from ...inputs.tables.rows import align
+from ...reporting.model_column import Isotropy, ModelColumn
+from ...runtime.errors import IdentificationWarning, listing, warn
+from ...runtime.glossary import PANEL
+from ...runtime.help_text import explains
+from ...weights.component_set import ComponentSet
+from ...weights.panel.changing import ChangingComponents, read_period_set
+from ..cross_section.attributes import result
+from ..cross_section.figures import Verdict, draw_fit
+from ..options import Options
+from ..spreg_compat.keywords import Extras
+from .arguments import read_design, with_names
+from .attributes import PanelResults
+from .summary import SIZE, cautions, panel_summary, warn_about
+from .table_column import panel_column, panel_isotropy
+
+_FORMS = ("block", "lr", "wald")
+
+
+class PanelModel(PanelResults):
+    """A fitted panel model."""
+
+    _formula: Formula | None = None
+    _extras = Extras()
+
+    def _estimate(
+        self,
+        y: Any,
+        x: Any,
+        w: Any,
+        options: Options,
+        *,
+        time_effects: bool,
+        dynamic: bool,
+        correct: bool,
+        blocks: str,
+        missing: str,
+        name_x: Sequence[str] | None,
+        **names: str | None,
+    ) -> None:
+        self._options = options
+        self._blocks_wanted = read_choice(blocks, "blocks", ("auto", "units", "periods"))
+        design, sample = read_design(
+            y,
+            x,
+            w,
+            options,
+            time_effects=read_flag(time_effects, "time_effects"),
+            dynamic=read_flag(dynamic, "dynamic"),
+            correct=read_flag(correct, "correct"),
+            missing=read_choice(missing, "missing", ("raise", "drop")),
+            name_x=name_x,
+        )
+        self._sample, self._fit = with_names(sample, **names), fit_panel(design)
+        if options.block_errors:
+            self._blocks()  # Refuses too few blocks now, and not when the standard errors are wanted.
+        warn_about(self._fit)
+
+    @classmethod
+    @explains(PANEL)
+    def from_formula(
+        cls, formula: str, frame: pd.DataFrame, w: Any, index: Sequence[str] | None = None, **options: Any
+    ) -> Self:
+        """Fit a model given by a formula, whose categories and transforms carry over to ``forecast``.
+
+        Parameters
+        ----------
+        formula
+            In formulaic's notation, such as ``"np.log(pm25) ~ rain"``. The unit effects hold the constant.
+        frame
+            The data, with a row for each unit and period, in any order.
+        index
+            The names of the columns that hold the unit and the time, unless the frame is indexed by them.
+        **options
+            The keywords of the class, such as ``time_effects=True`` for an effect for each period, ``robust="block"``
+            for block standard errors, or ``missing="drop"``.
+        """
+        y, x, _, learnt = read_formula(formula, indexed_frame(frame, index))
+        model = cls(y, x, w, **options)  # type: ignore[call-arg]
+        model._formula = learnt
+        return model
+
+    def isotropy_test(self, test: str = "block") -> HypothesisTest:
+        """Test the model against its isotropic special case, in the same period and the past together.
+
+        Parameters
+        ----------
+        test
+            "block" allows for common shocks, serial correlation and unequal variances. "lr" (likelihood ratio)
+            allows for none of them, and nor does "wald" unless the model has ``robust="block"``.
+        """
+        if read_choice(test, "test", _FORMS) == "block":
+            return self._block_test
+        return self._test(isotropy(self._fit.design), test)
+
+    def test(self, restrictions: str, test: str = "wald") -> HypothesisTest:
+        """Test linear restrictions on ``theta`` and ``theta_past``.
+
+        Parameters
+        ----------
+        restrictions
+            Equations such as ``"upwind = 0, past_upwind = 0"``: the names of ``theta_past`` take ``past_`` in
+            front. Or "symmetry", for ``f(a) = f(a + 180)``; or "no_dependence", on other units.
+        test
+            "wald", "lr" (likelihood ratio), or "block", the block test, which allows for common shocks, serial
+            correlation and unequal variances.
+        """
+        return self._test(read_hypothesis(self._fit.design, restrictions), test)
+
+    def direction_function(
+        self, angles: Any = None, *, level: float = 0.95, simultaneous: bool = False, term: str | None = None
+    ) -> pd.DataFrame:
+        """Return the direction function f, with a band; for wind components, at a speed of 1.
+
+        Parameters
+        ----------
+        angles
+            Degrees counter-clockwise from east, or from upwind for wind components; by default every fifth.
+        level
+            The coverage of the band.
+        simultaneous
+            Widen the band so that it covers f in all directions at once.
+        term
+            "past" for last period's y in a dynamic model; by default the same period.
+
+        Returns
+        -------
+        DataFrame
+            By angle: ``f``, ``std_err``, ``lower`` and ``upper``.
+        """
+        angles = np.arange(0.0, 360, 5) if angles is None else read_angles(angles, "angles")
+        level = read_number(level, "level", above=0, below=1)
+        return DirectionFunction(self._section(term)).frame(
+            angles, level, read_flag(simultaneous, "simultaneous")
+        )
+
+    def harmonics(self, term: str | None = None) -> pd.DataFrame:
+        """Return the amplitude and phase of each harmonic, with standard errors.
+
+        Parameters
+        ----------
+        term
+            "past" for last period's y in a dynamic model; by default the same period.
+        """
+        return DirectionFunction(self._section(term)).harmonics()
+
+    def strongest_direction(self, level: float = 0.95, term: str | None = None) -> StrongestDirection:
+        """Return the angle at which the direction function peaks. For wind components, 0 degrees is upwind.
+
+        Parameters
+        ----------
+        level
+            The coverage of its interval.
+        term
+            "past" for last period's y in a dynamic model; by default the same period.
+        """
+        return DirectionFunction(self._section(term)).strongest(read_number(level, "level", above=0, below=1))
+
+    def impacts(self, by: str | None = None) -> pd.DataFrame:
+        """Return the effects on y of a unit change in each regressor or, without any, of a unit shock.
+
+        They hold on the whole map, without gaps; and where the weights change, at each link's mean weight.
+
+        Parameters
+        ----------
+        by
+            None gives means over the units. "unit" gives the impacts on each unit, and the total that a change
+            there ``emitted``.
+
+        Returns
+        -------
+        DataFrame
+            By regressor: ``direct``, ``indirect`` and ``total``, each also with ``_se`` and ``_p``. A dynamic
+            model has them by horizon too: "short-run" in the period of the change, and "long-run" once a
+            lasting change has had its full effect.
+        """
+        if by is not None:
+            read_choice(by, "by", ("unit",))
+
+        def table(section: Fit) -> pd.DataFrame:
+            return (
+                Impacts(section).average()
+                if by is None
+                else Impacts(section).by_unit(self._sample.rows.labels)
+            )
+
+        fit, short = self._fit, table(panel_sections.short_run(self._fit, self.vm))
+        if not fit.design.is_dynamic:
+            return short
+        steady = panel_sections.long_run(fit, self.vm)
+        if not self._persistence >= 1 and fit.past[0] < 1 and steady.state().is_admissible():
+            long = table(steady)
+        else:
+            warn(
+                "Shocks do not die out in the fitted model, so it has no long-run impacts.",
+                IdentificationWarning,
+            )
+            long = short * np.nan
+        return pd.concat({"short-run": short, "long-run": long}, names=["horizon"])
+
+    def forecast(self, x: Any = None, w: Any = None, *, period_effect: float | None = None) -> pd.DataFrame:
+        """Forecast y in the period after the last.
+
+        Parameters
+        ----------
+        x
+            That period's regressors, by unit; after ``from_formula``, a frame with the formula's variables.
+        w
+            That period's ``Components``, such as ``wind_weights`` with its wind by unit. Needed only if the
+            weights change.
+        period_effect
+            That period's effect; by default the same as the last period's.
+
+        Returns
+        -------
+        DataFrame
+            By unit: ``mean``, and ``std_err``, the spread that the innovations and the error in the unit effects
+            give y about it. NaN for a unit that lacks a regressor or, in a dynamic model, its last y.
+        """
+        fit, sample = self._fit, self._sample
+        effect = fit.effects[1][-1] if period_effect is None else read_number(period_effect, "period_effect")
+        with fit.design.process.blas():
+            mean, spread = forecast(
+                fit, self._next_weights(w), x=self._next_x(x), last_y=sample.last_y, period_effect=effect
+            )
+        return pd.DataFrame({"mean": mean, "std_err": spread}, index=sample.rows.labels)
+
+    @result
+    def summary(self) -> str:
+        """The report as text, with the tests of isotropy and anything that was warned of."""
+        return panel_summary(self)
+
+    def plot(self, ax: Any = None, *, term: str | None = None) -> Any:
+        """Draw the direction function with its band (a rose for sectors), or else the coefficients with intervals.
+
+        An arrow marks the strongest direction, if the block test supports one.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib Axes to draw on, polar for a direction function; by default a new one.
+        term
+            "past" for last period's y in a dynamic model; by default the same period.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        subject = f"{self.name_y} on the past" if term == "past" else self.name_y
+        return draw_fit(self._section(term), ax, term=None, name_y=subject, verdict=self._verdict())
+
+    @cached_property
+    def _block_test(self) -> HypothesisTest:
+        return panel_tests.block_test_of_isotropy(self._fit.design, self._blocks_are_in_time())
+
+    @cached_property
+    def _persistence(self) -> float:
+        with self._fit.design.process.blas():
+            return panel_sections.persistence(self._fit)
+
+    def _verdict(self) -> Verdict | None:
+        if obstacle(self._fit.design) is not None:
+            return None
+        try:
+            p_value = self._block_test.p_value
+        except ValueError:
+            p_value, caveat = self.isotropy_test("wald").p_value, "The block test cannot check it here"
+            return Verdict(p_value=p_value, test="Wald", supports_direction=False, caveat=caveat)
+        is_supported = p_value <= SIZE and not self._fit.ambiguous_signs
+        return Verdict(p_value=p_value, test="Block score", supports_direction=is_supported)
+
+    def _test(self, hypothesis: Hypothesis, test: str) -> HypothesisTest:
+        form = read_choice(test, "test", _FORMS)
+        if form == "wald":
+            design = self._fit.design
+            warn_of_wald(self._fit.one_way, design.names, hypothesis.on(design)[0])
+            return self._wald_test(hypothesis)
+        if form == "lr":
+            return panel_tests.likelihood_ratio_test(self._fit, hypothesis)
+        return panel_tests.block_test(self._fit.design, hypothesis, self._blocks_are_in_time())
+
+    def _wald_test(self, hypothesis: Hypothesis) -> HypothesisTest:
+        blocks = self._blocks() if self._options.block_errors else None
+        return panel_tests.wald_test(self._fit, self.vm, hypothesis, blocks)
+
+    def _section(self, term: str | None) -> Fit:
+        design = self._fit.design
+        terms = (
+            [*design.process.named_terms, "past"] if design.is_dynamic else list(design.process.named_terms)
+        )
+        if term is not None and read_choice(term, "term", terms) == "past":
+            return panel_sections.last_period(self._fit, self.vm)
+        return panel_sections.same_period(self._fit, self.vm)
+
+    def _next_x(self, x: Any) -> np.ndarray:
+        design, sample = self._fit.design, self._sample
+        if not design.x_names:
+            return np.empty((design.layout.units, 0))
+        if x is None:
+            raise ValueError(
+                f"x must hold next period's {listing(design.x_names, 8)}, with one row for each unit."
+            )
+        x = by_unit(x, sample.rows)
+        regressors = x if self._formula is None else self._formula.regressors(x, sample.given_x)
+        table = read_fitted_columns(regressors, sample.given_x)
+        values = align(sample.rows, {"x": table}, None, gaps_allowed=("x",)).values["x"]
+        return values[:, [sample.given_x.index(name) for name in design.x_names]]
+
+    def _next_weights(self, w: Any) -> ComponentSet:
+        weights = self._fit.design.layout.weights
+        if w is None and weights.periods is None:
+            return weights.average
+        if w is None or (isinstance(w, ChangingComponents) and len(w.periods) > 1):
+            raise ValueError(
+                "The weights change, so a forecast needs those of the next period alone: wind_weights with that "
+                "period's wind by unit, or changing.at(period)."
+            )
+        components = read_period_set(w).average.matched_to(weights.average.rows, "w")
+        return components.meaning_as_in(weights.average, "w")
+
+    def _table_column(self) -> ModelColumn:
+        return panel_column(self)
+
+    def _table_isotropy(self) -> Isotropy | None:
+        return panel_isotropy(self)
+
+    def _table_impacts(self) -> pd.DataFrame:
+        return self.impacts()
+
+    def _footnotes(self) -> list[str]:
+        return cautions(self._fit)

@@ -1,0 +1,103 @@
+"""spreg's keywords, so that a script runs with only the name of the class changed."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar, cast
+
+from ...inputs.options import read_choice, read_flag, read_number
+
+Constructor = TypeVar("Constructor", bound=Callable[..., None])
+
+_ACCEPTED = ("epsilon", "vm", "spat_diag", "spat_impacts", "latex", "sig2n_k")
+_ALTERNATIVES = {
+    "Interact x with the regime in a formula, as in 'y ~ C(region) * x', or fit each regime by itself.": (
+        *(
+            "regimes",
+            "constant_regi",
+            "cols2regi",
+            "regime_lag_sep",
+            "regime_err_sep",
+            "name_regimes",
+            "cores",
+        ),
+    ),
+    "For instruments or HAC standard errors, use GM_Lag_Aniso.": (
+        *("yend", "q", "w_lags", "lag_q", "gwk", "name_yend", "name_q", "name_gwk"),
+    ),
+    "Check model.stability.": ("hard_bound",),
+    "For the diagnostics of least squares, use spreg.OLS.": ("nonspat_diag", "moran", "white_test", "vif"),
+    "Maximum likelihood needs no such setting: leave it out.": (
+        *("max_iter", "step1c", "inv_method", "A1", "estimator", "add_wy"),
+    ),
+}
+# What spreg.GM_Lag takes by position after y and x.
+_GM_POSITIONS = ("yend", "q", "w", "w_lags", "lag_q", "slx_lags", "slx_vars")
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What spreg's keywords add to a summary."""
+
+    covariance: bool = False
+    diagnostics: bool = False
+    impacts: bool = False
+    latex: bool = False
+
+    @classmethod
+    def read(cls, keywords: dict[str, Any]) -> "Extras":
+        """Check the keywords. ``epsilon`` has no job, since the optimiser's own tolerance is finer."""
+        if "epsilon" in keywords:
+            read_number(keywords["epsilon"], "epsilon", above=0)
+        read_flag(keywords.get("sig2n_k", False), "sig2n_k")
+        methods = keywords.get("spat_impacts") or []
+        for method in methods if isinstance(methods, list | tuple) else [methods]:
+            if method is not True:
+                read_choice(method, "spat_impacts", ("simple", "full", "power", "all"))
+        return cls(
+            covariance=read_flag(keywords.get("vm", False), "vm"),
+            diagnostics=read_flag(keywords.get("spat_diag", False), "spat_diag"),
+            impacts=bool(methods),
+            latex=read_flag(keywords.get("latex", False), "latex"),
+        )
+
+
+def takes_spreg_keywords(constructor: Constructor) -> Constructor:
+    """Let a model's ``__init__`` take spreg's keywords, and name the public class in a wrong call."""
+    signature = inspect.signature(constructor)
+
+    @functools.wraps(constructor)
+    def construct(self: Any, *arguments: Any, **keywords: Any) -> None:
+        name = type(self).__name__
+        if "yend" in signature.parameters and len(arguments) > 3:
+            arguments, keywords = _from_positions_of_gm_lag(name, arguments, keywords)
+        extras = {
+            key: keywords.pop(key) for key in _ACCEPTED if key in keywords.keys() - signature.parameters
+        }
+        for key in keywords:
+            if key not in signature.parameters:
+                raise TypeError(f"{name} has no argument {key!r}. {alternative_to(key)}".strip())
+        try:
+            signature.bind(self, *arguments, **keywords)
+        except TypeError as problem:
+            raise TypeError(f"{name}: {problem}. It takes y, x and w, and then options by name.") from None
+        self._extras = Extras.read(extras)
+        constructor(self, *arguments, **keywords)
+
+    return cast(Constructor, construct)
+
+
+def alternative_to(keyword: str) -> str:
+    """Return what to do in place of one of spreg's keywords, or nothing for any other word."""
+    return next((advice for advice, keywords in _ALTERNATIVES.items() if keyword in keywords), "")
+
+
+def _from_positions_of_gm_lag(
+    name: str, arguments: tuple[Any, ...], keywords: dict[str, Any]
+) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    """Read a call in spreg's order, where w is fifth and not third."""
+    named = dict(zip(_GM_POSITIONS, arguments[2:], strict=False))
+    if len(arguments) > 2 + len(_GM_POSITIONS) or named.keys() & keywords.keys():
+        raise TypeError(f"{name} got too many arguments by position. After y and x, give them by name.")
+    return arguments[:2], keywords | named

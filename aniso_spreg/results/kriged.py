@@ -1,0 +1,267 @@
+"""What every regression with a field as its error offers, however the covariance was estimated."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..covariance.field_model import FieldModel
+from ..estimation.field.terms import Basis, Regression
+from ..inference.field.kriging import Kriging
+from ..inputs.formula.evaluation import Formula, read_formula
+from ..inputs.formula.rows import dropped_by_coords
+from ..inputs.geometry.local_frame import LocalFrame
+from ..inputs.options import read_count, read_seed
+from ..inputs.point_regression import PointRegression
+from ..inputs.regressors import is_constant
+from ..inputs.tables.columns import Table
+from ..plotting.fields import plot_prediction
+from ..reporting.summary import coefficient_frame, number, paragraphs, regression_summary
+from ..reporting.tabular import Tabular
+from ..runtime.errors import counted
+
+_LEAST_KRIGING_NEIGHBOURS = 60
+_MAP_CELLS = 100
+_NOTABLE_TURN = 5.0
+
+
+class KrigedRegression(Tabular):
+    """The coefficients in spreg's names, prediction, and the frame of the summary."""
+
+    title: str
+    name_ds: str
+    logll: float
+    _formula: Formula | None = None
+
+    def _set_data(self, data: PointRegression, frame: LocalFrame, name_ds: str | None) -> None:
+        self._data = data
+        self._frame = frame
+        self._points = frame.place(data.sample.xy)
+        self.y = data.sample.values[:, None]
+        self.x = data.x
+        self.n, self.k = data.x.shape
+        self.name_y = data.sample.name
+        self.name_x = data.names
+        self.name_ds = name_ds or "unknown"
+        self.mean_y = float(self.y.mean())
+        self.std_y = float(self.y.std(ddof=1))
+
+    def _set_estimates(
+        self, model: FieldModel, basis: Basis, regression: Regression, neighbours: int | None
+    ) -> None:
+        self._field = model
+        self._basis = basis
+        self._regression = regression
+        self._neighbours = neighbours
+        self.sig2 = float(model.sill)
+        self.betas = basis.betas(regression)[:, None]
+        self.vm = basis.covariance(regression, model.sill)
+        self.std_err = np.sqrt(self.vm.diagonal())
+        self.output = coefficient_frame(self.name_x, self.betas.ravel(), self.std_err)
+        self.z_stat = list(zip(self.output["zt_stat"], self.output["prob"], strict=True))
+        self.predy = self.x @ self.betas
+        self.u = self.y - self.predy
+        self.utu = float(np.square(self.u).sum())
+        self.pr2 = (
+            0.0 if is_constant(self.predy)[0] else float(np.corrcoef(self.y.T, self.predy.T)[0, 1] ** 2)
+        )
+
+    @classmethod
+    def from_formula(cls, formula: str, frame: pd.DataFrame, coords: Any = None, **options: Any) -> Self:
+        """Fit a model given by a formula, whose categories and transforms carry over to ``predict``.
+
+        Parameters
+        ----------
+        formula
+            In formulaic's notation, such as ``"np.log(price) ~ age + C(wall)"``, or ``"zinc ~ 1"``.
+        frame
+            The data.
+        coords
+            The locations. By default, the geometry of ``frame``.
+        **options
+            Any other argument of the class, by name.
+        """
+        coords = frame if coords is None else coords
+        dropped = dropped_by_coords(frame, coords, options.get("missing"))
+        y, x, constant, learnt = read_formula(formula, frame, dropped)
+        options = {"constant": constant, **options}
+        model = cls(y, x, coords, **options)  # type: ignore[call-arg]
+        model._formula = learnt
+        return model
+
+    def predict(self, x: Any, coords: Any = None) -> pd.DataFrame:
+        """Predict a new observation at each place, by universal kriging.
+
+        Parameters
+        ----------
+        x
+            The regressors at the new places, or None if the model has none. After ``from_formula``, a
+            frame with the formula's variables.
+        coords
+            The new places; by default the geometry of ``x``. Geometry is converted to the CRS of the fit,
+            and plain columns are taken to be in it.
+
+        Returns
+        -------
+        DataFrame
+            By place. ``trend`` is ``X beta``, and ``mean`` adds what the residuals nearby say. ``std_err``
+            counts the nugget and the error of the coefficients, and takes the covariance as known.
+        """
+        new = self._data.read_new(x, coords, self._formula)
+        mean, error = self._kriging().predict(new.x, self._frame.place(new.xy))
+        return pd.DataFrame({"trend": new.x @ self.betas.ravel(), "mean": mean, "std_err": error}, new.labels)
+
+    def cross_validate(self) -> pd.DataFrame:
+        """Predict each observation from all the others, with the covariance as fitted.
+
+        Returns
+        -------
+        DataFrame
+            By unit: the predicted ``mean`` and its ``std_err``, the ``observed`` value, and ``z``, its
+            distance from the mean in standard errors. In a good model z has a variance near 1.
+
+        Notes
+        -----
+        An exact fit also estimates the coefficients without the unit. An approximate one keeps them.
+        """
+        surprise, error = self._kriging().leave_one_out()
+        observed = self.y.ravel()
+        columns = {"mean": observed - surprise, "std_err": error, "observed": observed, "z": surprise / error}
+        return pd.DataFrame(columns, self._data.rows.labels)
+
+    def simulate(self, x: Any, coords: Any = None, size: int = 1, seed: Any = None) -> np.ndarray:
+        """Draw new observations at all the places jointly, given the data.
+
+        Use it for what a map of means cannot answer, such as the chance that an area exceeds a limit.
+
+        Parameters
+        ----------
+        x, coords
+            The regressors and the locations of the new places. ``coords`` is by default the geometry of ``x``.
+        size
+            The number of draws.
+        seed
+            Makes the draws repeatable.
+
+        Returns
+        -------
+        ndarray
+            A row for each row of :meth:`predict`, with its mean and its spread, and a column for each draw.
+        """
+        size = read_count(size, "size", 1)
+        seed = read_seed(seed)
+        new = self._data.read_new(x, coords, self._formula)
+        return self._kriging().simulate(new.x, self._frame.place(new.xy), size, seed)
+
+    def plot_prediction(self, x: Any = None, coords: Any = None, axes: Any = None) -> Any:
+        """Map the prediction beside its standard error, and return the two Axes.
+
+        Parameters
+        ----------
+        x, coords
+            The regressors and the locations of the places to map. Without either, the map is a grid over
+            the data, with each regressor at its mean.
+        axes
+            Two Axes to draw on. By default, a new figure.
+        """
+        title = f"Predicted {self.name_y}"
+        if x is None and coords is None:
+            points = _grid_over(self._points)
+            columns = np.tile(self.x.mean(axis=0), (len(points), 1))
+            if not is_constant(self.x).all():
+                title += ", regressors at their means"
+        else:
+            new = self._data.read_new(x, coords, self._formula)
+            points, columns = self._frame.place(new.xy), new.x
+        mean, error = self._kriging().predict(columns, points)
+        surface = self._frame.surface
+        shift = self._frame.origin if surface.geod is None else 0
+        return plot_prediction(
+            points[:, :2] + shift,
+            mean,
+            error,
+            observed=self._points[:, :2] + shift,
+            title=title,
+            unit=surface.unit,
+            from_centre=surface.geod is not None,
+            pair=axes,
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the coefficients, in the columns of ``output``."""
+        return self.output.copy()
+
+    @abstractmethod
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the variogram of the errors with the fitted model, and return the Axes."""
+
+    def _kriging(self) -> Kriging:
+        neighbours = self._neighbours and max(self._neighbours, _LEAST_KRIGING_NEIGHBOURS)
+        return Kriging(
+            model=self._field,
+            points=self._points,
+            basis=self._basis,
+            regression=self._regression,
+            neighbours=neighbours,
+        )
+
+    def _residual_table(self) -> Table:
+        return self._data.rows.table(self.u, "residual")
+
+    def _notes_on_data(self, has_angle: bool) -> list[str]:
+        notes = []
+        if has_angle:
+            notes.append(f"Angles are in degrees counter-clockwise from east. {self._frame.surface.note}")
+        turn = self._frame.greatest_turn(self._data.sample.xy)
+        if has_angle and turn > _NOTABLE_TURN:
+            notes.append(
+                "The angle holds at the centre of the data. The axis runs parallel to that elsewhere, while "
+                f"north turns by up to {turn:.0f} degrees."
+            )
+        if self._neighbours is not None and self._field.partial_sill:
+            notes.append(
+                f"The covariance is Vecchia's approximation, with {counted(self._neighbours, 'neighbour')}."
+            )
+        dropped = int((~self._data.rows.kept).sum())
+        if dropped:
+            notes.append(f"Dropped as incomplete: {counted(dropped, 'row')}.")
+        return notes
+
+    def _summarise(self, sections: Sequence[tuple[str, Sequence[str]]], notes: list[str]) -> str:
+        left = [
+            ("Data set", self.name_ds),
+            ("Dependent Variable", self.name_y),
+            ("Mean dependent var", number(self.mean_y)),
+            ("S.D. dependent var", number(self.std_y)),
+            ("Pseudo R-squared", number(self.pr2)),
+        ]
+        right = [
+            ("Number of Observations", str(self.n)),
+            ("Number of Variables", str(self.k)),
+            ("Degrees of Freedom", str(self.n - self.k)),
+            ("Sigma-square", number(self.sig2)),
+            ("Log likelihood", number(self.logll)),
+        ]
+        return regression_summary(
+            self.title, left, right, self.output, [*sections, ("NOTES", paragraphs(notes))]
+        )
+
+
+def _grid_over(points: np.ndarray) -> np.ndarray:
+    """Return a grid over the convex hull of the points and a small margin, on the surface that they lie on."""
+    low, high = points[:, :2].min(axis=0), points[:, :2].max(axis=0)
+    step = (high - low).max() / _MAP_CELLS
+    lines = [np.arange(start - step, stop + 2 * step, step) for start, stop in zip(low, high, strict=True)]
+    grid = np.column_stack([axis.ravel() for axis in np.meshgrid(*lines)])
+    hull = shapely.linestrings(points[:, :2]).convex_hull.buffer(1.5 * step)
+    grid = grid[shapely.contains_xy(hull, *grid.T)]
+
+    def bowl(flat: np.ndarray) -> np.ndarray:
+        east, north = flat.T / (step * _MAP_CELLS)
+        return np.column_stack([east**0, east**2, north**2, east * north, (east**2 + north**2) ** 2])
+
+    up = bowl(grid) @ np.linalg.lstsq(bowl(points[:, :2]), points[:, 2], rcond=None)[0]
+    return np.column_stack([grid, up])

@@ -1,0 +1,1 @@
+"""One file for each way to split weights into components."""

@@ -1,0 +1,223 @@
+"""Components by the attributes of each link's two ends."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...inputs.options import read_choice, read_number
+from ...inputs.tables.columns import Table, read_column, read_table
+from ...inputs.tables.rows import align, match
+from ...inputs.weights.links import Links
+from ...inputs.weights.matrix import has_ids, read_matrix
+from ...runtime.errors import counted, listing
+from ...runtime.glossary import WEIGHTS
+from ...runtime.help_text import explains
+from ..bearings import link_vectors
+from ..component_set import ComponentSet, components_of_network
+from ..components import Components
+from ..description import BASE, WHOLE, Component
+from ..network import Network, read_network
+
+_MEANINGS = {
+    "higher": "neighbour has higher {}",
+    "lower": "neighbour has lower {}",
+    "difference": "neighbour's {} minus own",
+    "similarity": "similarity in {}",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Similarity(Component):
+    """``exp(-|gap| / spread)``, for the gap in ``ordering``. Prediction keeps the spread of the fit."""
+
+    spread: float = 1.0
+
+    def values_as_in(
+        self, fitted: Component, values: np.ndarray, base: np.ndarray, links: Links
+    ) -> np.ndarray:
+        if not isinstance(fitted, Similarity) or self.ordering is None:
+            return values
+        return base * np.exp(-np.abs(_gaps(self.ordering, links)) / fitted.spread)
+
+
+@explains(WEIGHTS)
+def attribute_weights(
+    w: Any, frame: Any, kind: str = "higher", *, balanced: bool = False, missing: str = "raise"
+) -> Components:
+    """Let dependence vary with how a neighbour's attributes compare with the unit's own (Deng 2006).
+
+    Parameters
+    ----------
+    frame
+        One numeric column for each component.
+    kind
+        The value of link (i, j), with ``d = v_j - v_i``. "higher" is 1 if d > 0 (Deng's eq. 38), "lower"
+        is 1 if d < 0, "difference" is d, and "similarity" is ``exp(-abs(d) / s)``, where s is the
+        standard deviation of v. Prediction keeps the s of the fit.
+    missing
+        "raise", or "drop" to leave out units with missing values.
+
+    Returns
+    -------
+    Components
+        ``W``, then one component per column, under the column's name.
+    """
+    kind = read_choice(kind, "kind", _MEANINGS)
+    table = read_table(frame, "frame")
+    names = _free_names(table.names or [f"var_{k + 1}" for k in range(table.values.shape[1])], "frame")
+    network = read_network(w, missing, tables={"frame": table})
+    factors: dict[Component, np.ndarray | float] = {WHOLE: 1.0}
+    for name, column in zip(names, network.data["frame"].T, strict=True):
+        gaps, meaning = _gaps(column, network.links), _MEANINGS[kind].format(name)
+        if kind == "similarity":
+            spread = float(column.std()) or 1.0
+            factors[Similarity(name, meaning=meaning, ordering=column, spread=spread)] = np.exp(
+                -np.abs(gaps) / spread
+            )
+        else:
+            values = {"higher": gaps > 0, "lower": gaps < 0, "difference": gaps}[kind]
+            factors[Component(name, meaning=meaning, ordering=column)] = values
+    return Components._of(components_of_network(network, factors, balanced=balanced))
+
+
+@explains(WEIGHTS)
+def link_weights(w: Any, psi: Mapping[str, Any], *, balanced: bool = False) -> Components:
+    """Multiply weights by any values per link: the psi of Deng (2006, eq. 25).
+
+    Parameters
+    ----------
+    psi
+        Maps each name to an n x n matrix in any of those forms, or to a function ``f(i, j)``. The
+        function gets two arrays of row positions in ``w`` (i is influenced by j), and returns an array.
+
+    Returns
+    -------
+    Components
+        ``W``, then one component per entry of ``psi``.
+
+    Examples
+    --------
+    >>> from libpysal.weights import lat2W
+    >>> link_weights(lat2W(3, 3), {"later": lambda i, j: j > i})["later"].neighbors[4]
+    [5, 7]
+    """
+    if not isinstance(psi, Mapping):
+        raise TypeError("psi must be a dict from names to matrices or functions f(i, j).")
+    network = read_network(w, None)
+    names = _free_names([str(name) for name in psi], "psi")
+    frames = {f"psi[{name!r}]": item.index for name, item in psi.items() if isinstance(item, pd.DataFrame)}
+    align(
+        network.rows,
+        {name: Table(np.empty((len(index), 0)), None, index) for name, index in frames.items()},
+        None,
+    )
+    factors = {
+        Component(name): link_values(network, item, f"psi[{name!r}]")
+        for name, item in zip(names, psi.values(), strict=True)
+    }
+    return Components._of(components_of_network(network, {WHOLE: 1.0, **factors}, balanced=balanced))
+
+
+def threshold_weights(
+    w: Any,
+    values: Any,
+    h: float = 1,
+    coords: Any = None,
+    max_distance: float | None = None,
+    *,
+    missing: str = "raise",
+) -> Components:
+    """Keep only the links from neighbours whose value is high enough (Yokoi and Ando, eq. 6).
+
+    Link (i, j) stays if ``values[j] / values[i] >= h``. The weights are not standardised again, and
+    rows may end up empty. For h > 1 the matrix is triangular, and any rho is admissible.
+
+    Parameters
+    ----------
+    w
+        A libpysal ``W`` or ``Graph``, a SciPy sparse matrix or an array.
+    values
+        Positive and exogenous, such as last year's prices.
+    h
+        The threshold. 0 keeps every link.
+    coords, max_distance
+        With both, links must also be shorter than ``max_distance`` (metres for a geographic CRS).
+    missing
+        "raise", or "drop" to leave out units with missing values.
+
+    Returns
+    -------
+    Components
+        The single component ``threshold``.
+    """
+    network = read_network(w, missing, coords, {"values": read_column(values, "values")})
+    return Components._of(threshold_components(network, h, max_distance))
+
+
+def threshold_components(network: Network, h: float, max_distance: float | None) -> ComponentSet:
+    """Build the one-directional weights of a network that holds ``values``."""
+    values, links = network.data["values"][:, 0], network.links
+    if (h := read_number(h, "h")) < 0:
+        raise ValueError(f"h is a ratio of positive values, so it cannot be {h:g}.")
+    if (bad := values <= 0).any():
+        raise ValueError(
+            f"values must be positive, since h is a ratio, but {counted(int(bad.sum()), 'row')} are not "
+            f"(ids {listing(network.rows.labels[bad])}). Use levels, not logs."
+        )
+    keep = values[links.columns] / values[links.rows] >= h
+    if max_distance is not None:
+        if "coords" not in network.data:
+            raise ValueError("max_distance needs coords.")
+        lengths = np.hypot(*link_vectors(network))
+        if read_number(max_distance, "max_distance") <= lengths.min():
+            raise ValueError(
+                f"max_distance is {max_distance:g}, but the closest linked pair is {lengths.min():g} apart."
+            )
+        keep &= lengths < max_distance
+    if not keep.any():
+        raise ValueError(f"No link passes the threshold h={h:g}. Use a smaller one.")
+    meaning = f"neighbour's value is at least {h:g} times own"
+    component = Component("threshold", meaning=meaning, ordering=values if h > 0 else None)
+    return components_of_network(network, {component: keep})
+
+
+def link_values(network: Network, psi: Any, argument: str) -> np.ndarray:
+    """Evaluate a function ``f(i, j)`` or a matrix at the links."""
+    links = network.links
+    if callable(psi):
+        values = np.asarray(psi(links.rows.astype(np.int64), links.columns.astype(np.int64)))
+        if values.dtype.kind not in "biuf" or values.shape not in ((), (links.count,)):
+            raise ValueError(
+                f"{argument} must return one number per link ({links.count:,}), not {values.dtype} {values.shape}."
+            )
+        values = np.broadcast_to(values.astype(float), links.count)
+    else:
+        matrix, ids = read_matrix(psi, argument)
+        order = match(
+            network.rows.ids,
+            Table(np.empty((len(ids), 0)), None, ids if has_ids(psi) else None),
+            argument,
+            "w",
+        )
+        values = links.values_of(matrix if order is None else matrix[order][:, order])
+    if not np.isfinite(values).all():
+        rows = np.unique(links.rows[~np.isfinite(values)])
+        raise ValueError(
+            f"{argument} is missing or infinite on links of {counted(len(rows), 'row')} "
+            f"(ids {listing(network.rows.ids[rows])})."
+        )
+    return values
+
+
+def _gaps(values: np.ndarray, links: Links) -> np.ndarray:
+    """Return the neighbour's value less the unit's own, for each link."""
+    return values[links.columns] - values[links.rows]
+
+
+def _free_names(names: list[str], argument: str) -> list[str]:
+    if not names or BASE in names or len(set(names)) < len(names):
+        raise ValueError(f"{argument} needs one or more distinct names other than {BASE!r}, but has {names}.")
+    return names

@@ -1,0 +1,1 @@
+"""Components that change from period to period."""

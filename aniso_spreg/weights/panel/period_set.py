@@ -1,0 +1,189 @@
+"""Components over the periods of a panel: weights that change, and the links that gaps take away."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ...inputs.panel.periods import Periods
+from ...inputs.tables.rows import Rows
+from ...inputs.weights.links import Links
+from ...runtime.errors import AlignmentError, listing
+from ...runtime.memory import require_memory
+from ..component_set import ComponentSet
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PeriodSet:
+    """Components on the same links in every period, with values that may change.
+
+    Attributes
+    ----------
+    average
+        The units, the links and the descriptions, with each link's mean over the periods.
+    values, base
+        The components, of shape (components, periods, links), and the weights that they were cut from.
+    known
+        By period and unit, whether the unit's weights are known.
+    periods
+        None, with one period in the arrays, if the weights never change.
+    """
+
+    average: ComponentSet
+    values: np.ndarray
+    base: np.ndarray | None
+    known: np.ndarray
+    periods: Periods | None
+
+    @classmethod
+    def fixed(cls, components: ComponentSet) -> "PeriodSet":
+        """Return components that are the same in every period."""
+        return cls(
+            average=components,
+            values=components.values[:, None],
+            base=None if components.base is None else components.base[None],
+            known=np.ones((1, components.links.size), dtype=bool),
+            periods=None,
+        )
+
+    def with_values(
+        self, values: np.ndarray, base: np.ndarray | None, known: np.ndarray, periods: Periods | None
+    ) -> "PeriodSet":
+        """Return the same descriptions and links with other values."""
+        counts = np.maximum(known.sum(axis=0), 1)[self.average.links.rows]
+        means = np.einsum("qtl,tl->ql", values, known[:, self.average.links.rows]) / counts
+        mean_base = None if base is None else base.mean(axis=0)
+        is_unknown = known.sum(axis=0)[self.average.links.rows] == 0
+        average = replace(self.average, values=np.where(is_unknown, values[:, 0], means), base=mean_base)
+        return PeriodSet(average=average, values=values, base=base, known=known, periods=periods)
+
+    def during(self, periods: Periods) -> "PeriodSet":
+        """Return the components in the given periods. They are unknown in those that these lack."""
+        if self.periods is None:
+            return self
+        positions = self.periods.positions_of(periods)
+        if (positions < 0).all():
+            raise AlignmentError(
+                f"The weights have none of the periods wanted ({listing(periods.labels.astype(str), 3)}); theirs "
+                f"are {listing(self.periods.labels.astype(str), 3)}. Give both the same labels and time zone."
+            )
+        return self._at(positions, periods)
+
+    def taken(self, chosen: np.ndarray) -> "PeriodSet":
+        """Return the components in the periods that are marked."""
+        return self if self.periods is None else self._at(np.flatnonzero(chosen), self.periods.taken(chosen))
+
+    def _at(self, positions: np.ndarray, periods: Periods) -> "PeriodSet":
+        if np.array_equal(positions, np.arange(len(self.known))):
+            return replace(self, periods=periods)
+        base = self.base if self.base is None or len(self.base) == 1 else self.base[positions]
+        known = self.known[positions] & (positions >= 0)[:, None]
+        return self.with_values(self.values.take(positions, axis=1), base, known, periods)
+
+    def in_period(self, position: int) -> ComponentSet:
+        """Return the components of one period."""
+        base = None if self.base is None else self.base[min(position, len(self.base) - 1)]
+        return replace(self.average, values=self.values[:, position], base=base)
+
+    def pruned(self) -> "PeriodSet":
+        """Drop the components that are empty, or that earlier ones span, over all periods together."""
+        return self.like(replace(self.average, values=self.values.reshape(len(self.values), -1)).pruned())
+
+    def like(self, pruned: ComponentSet) -> "PeriodSet":
+        """Keep the components that remain in a set which was made from this one."""
+        if pruned.names == self.average.names:
+            return self
+        kept = [self.average.names.index(name) for name in pruned.names]
+        average = replace(
+            self.average, members=pruned.members, values=self.average.values[kept], dropped=pruned.dropped
+        )
+        return replace(self, average=average, values=self.values[kept])
+
+    def joined(self, fixed: ComponentSet) -> "PeriodSet":
+        """Add components that do not change. One that has the name of one of these must be the same."""
+        own = self.average
+        fixed = fixed.matched_to(own.rows, "the second set of components")
+        matrices = [
+            own.links.matrix(np.arange(1.0, own.links.count + 1)),
+            *map(fixed.links.matrix, fixed.values),
+        ]
+        links, (numbers, *added) = Links.shared_by(matrices)
+
+        def spread(values: np.ndarray) -> np.ndarray:
+            return values[..., numbers.astype(np.int64) - 1] * (numbers > 0)
+
+        values, members = list(spread(self.values)), list(own.members)
+        for member, row in zip(fixed, added, strict=True):
+            if member.name not in own.names:
+                values.append(np.broadcast_to(row, values[0].shape))
+                members.append(member)
+            elif not np.allclose(values[own.names.index(member.name)], row, rtol=1e-12, atol=0):
+                raise ValueError(
+                    f"Both sets have a component {member.name!r}, and they differ. Use rename on one set."
+                )
+        dropped = tuple(
+            entry for entry in own.dropped + fixed.dropped if entry.component.name not in own.names
+        )
+        described = replace(
+            own, links=links, members=tuple(members), dropped=dropped, places=own.places or fixed.places
+        )
+        base = None if self.base is None else spread(self.base)
+        return (
+            replace(self, average=described)
+            .with_values(np.array(values), base, self.known, self.periods)
+            .pruned()
+        )
+
+    def stacked(self, present: np.ndarray) -> ComponentSet:
+        """Return the block-diagonal components of all periods, given by period and unit who is present.
+
+        A unit that is absent loses its links. Its neighbours' rows are scaled back to their old sums, and
+        balanced again.
+        """
+        pattern, count = self.average.links, len(present)
+        require_memory(
+            8.0 * (2 * len(self.values) + 6) * count * pattern.count,
+            f"Weights of their own for each of {count:,} periods",
+            "Use fewer periods or components. Fixed weights without gaps need only one period's.",
+        )
+        links = repeated_links(pattern, count)
+        values = np.broadcast_to(self.values, (len(self.values), count, pattern.count)).reshape(
+            -1, links.count
+        )
+        base = None if self.base is None else np.broadcast_to(self.base, (count, pattern.count)).ravel()
+        stacked = ComponentSet(
+            rows=Rows.of(pd.RangeIndex(links.size)),
+            links=links,
+            members=tuple(replace(member, ordering=None) for member in self.average),
+            values=values,
+            base=base,
+            dropped=self.average.dropped,
+        )
+        if present.all():
+            return stacked
+        remain = (present[:, pattern.rows] & present[:, pattern.columns]).ravel()
+        if base is None:
+            return replace(stacked, values=np.array([row * _restoring(row, remain, links) for row in values]))
+        scale = _restoring(base, remain, links)
+        return replace(stacked, values=values * scale, base=base * scale).rebalanced()
+
+
+def repeated_links(pattern: Links, count: int) -> Links:
+    """Return the links of a block-diagonal matrix with ``count`` blocks of one pattern."""
+    size = count * pattern.size
+    offsets: Any = np.arange(
+        count, dtype=np.int32 if count * max(pattern.count, pattern.size) < 2**31 else np.int64
+    )
+    columns = (pattern.columns.astype(offsets.dtype) + pattern.size * offsets[:, None]).ravel()
+    starts = np.zeros(size + 1, dtype=offsets.dtype)
+    starts[1:] = (pattern.starts[1:] + pattern.count * offsets[:, None]).ravel()
+    return Links(sparse.csr_array((np.ones(len(columns), dtype=bool), columns, starts), shape=(size, size)))
+
+
+def _restoring(weights: np.ndarray, remain: np.ndarray, links: Links) -> np.ndarray:
+    """Return for each link the factor that gives the remaining links of its row the row's old sum."""
+    sizes = np.abs(weights)
+    old, new = links.row_sums(sizes), links.row_sums(sizes * remain)
+    return np.divide(old, new, out=np.ones(links.size), where=new > 0)[links.rows] * remain

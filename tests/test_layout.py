@@ -13,7 +13,7 @@ FOLDERS = sorted(path.parent.relative_to(SOURCE) for path in SOURCE.rglob("__ini
 def test_a_folder_is_small_and_its_files_do_not_repeat_its_name(folder):
     files = [path.stem for path in (SOURCE / folder).glob("*.py")]
     assert len(files) <= 18
-    assert [name for name in files if folder.name in name.split("_")] == []
+    assert [name for name in files if folder.name and folder.name in name.split("_")] == []
 
 
 def test_each_layer_has_at_most_one_place_for_panels():

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse, spatial, special
 from scipy.sparse import csgraph
 
+from ..runtime.errors import InfeasibleError
 from ..weights.component_set import ComponentSet
 
 TOO_FAR = (
@@ -48,7 +49,7 @@ class Blocks:
         """
         size, parameters = observations or len(influence), influence.shape[1]
         if self.count < _FEWEST // 2 or size <= parameters:
-            raise ValueError(
+            raise InfeasibleError(
                 f"There are too few distinct locations for robust='block': they make {self.count} blocks."
             )
         sums = self.sums(influence).reshape(-1, parameters)

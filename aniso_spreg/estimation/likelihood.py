@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..inputs.regressors import PERFECT_WITH_LAGS
+from ..runtime.errors import InfeasibleError
 from .absorbed import Absorber, Groups, demeaned
 from .filters import Autoregressive, Conditional
 from .optimiser import Point
@@ -133,7 +134,7 @@ def _compressed(process: Process, y: np.ndarray, basis: np.ndarray, groups: Grou
     if process.error is None:
         triangle = _triangle(responses, [])
         if abs(triangle[-1, -1]) <= 1e-10 * np.linalg.norm(triangle[:, -1]):
-            raise ValueError(PERFECT_WITH_LAGS)
+            raise InfeasibleError(PERFECT_WITH_LAGS)
         lagged, own = triangle[:, :-1], triangle[:, -1]
         curvature = lagged.T @ lagged
 

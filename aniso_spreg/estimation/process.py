@@ -12,7 +12,7 @@ from scipy import linalg
 from ..linalg.engines import SMALL
 from ..runtime.threads import serial_blas
 from ..weights.component_set import ComponentSet
-from ..weights.model_weights import read_components
+from ..weights.reading import read_components
 from .filters import Autoregressive, Conditional, Exponential, Filter, MovingAverage, Term
 
 

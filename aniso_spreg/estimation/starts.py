@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg, special
 
 from ..linalg.multifrontal.buffers import reused_buffers
+from ..runtime.errors import InfeasibleError
 from ..runtime.replicates import progress_bar
 from ..weights.description import BASE
 from .jacobian_series import JacobianSeries, has_series
@@ -148,7 +149,7 @@ def _admissible(objective: Objective, theta: np.ndarray, origin: np.ndarray) -> 
     for share in (1, 0.9, 0.7, 0.4, 0):
         if (point := objective(origin + share * (theta - origin))) is not None:
             return point
-    raise ValueError(
+    raise InfeasibleError(
         "The start values, or the values that the restrictions fix, are outside the admissible region, "
         "where I - B can be inverted. Use smaller ones."
     )

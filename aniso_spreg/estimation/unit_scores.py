@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..linalg.multifrontal.buffers import reused_buffers
+from ..runtime.errors import InfeasibleError
 from .absorbed import Absorber, Groups
 from .filters import Autoregressive, Conditional, Exponential, Filter, MovingAverage
 from .information import inverse_root
@@ -35,7 +36,7 @@ class Scores(NamedTuple):
 def require_unit_scores(kinds: list[type[Filter] | None]) -> None:
     """Refuse a conditional model, which has no independent innovations to sum."""
     if Conditional in kinds:
-        raise ValueError(
+        raise InfeasibleError(
             "Blocks are not defined for a CAR model, which fixes each unit's variance. Use ML_Error_Aniso."
         )
 

@@ -10,7 +10,7 @@ from ..estimation.filters import Conditional
 from ..estimation.information import inverse_information, mean_slopes, spread_diagonals
 from ..inputs.options import read_choice
 from ..linalg.probes.sampling import PairSampler, exact_traces
-from ..runtime.errors import IdentificationWarning, listing, warn
+from ..runtime.errors import IdentificationWarning, InfeasibleError, listing, warn
 from .block.sign_flips import NAME
 
 FORMS = {
@@ -103,7 +103,9 @@ def robust_score(wide: Specification, narrow: Fit, theta: np.ndarray, restrictio
     """
     state, basis = wide.process.at(theta), wide.design.basis
     if isinstance(state.error, Conditional):
-        raise ValueError("The robust test is not defined for a CAR model, which fixes each unit's variance.")
+        raise InfeasibleError(
+            "The robust test is not defined for a CAR model, which fixes each unit's variance."
+        )
     state.prepare()
     innovations, count = state.whitened(narrow.errors), basis.shape[1]
     diagonals, squares = spread_diagonals(state, wide.accuracy), innovations**2

@@ -13,6 +13,7 @@ from ..estimation.blocks import blocks_of
 from ..estimation.cross_section.fit import Fit, Specification
 from ..estimation.filters import Term
 from ..estimation.starts import Subspace
+from ..runtime.errors import InfeasibleError
 from ..weights.builders.smooth_basis import SmoothBasis
 from ..weights.component_set import ComponentSet
 from .block.score_test import BlockOutcome, BlockTest
@@ -46,7 +47,7 @@ def field_evidence(fit: Fit, term: Term) -> tuple[float, bool]:
     within = _subspace(fit.specification, term, directional(term.components))
     try:
         outcome = BlockTest(fit.specification, within, design, ANYWHERE).run(fit.y)
-    except ValueError:  # There are too few rows or locations, or the model has no block test.
+    except InfeasibleError:  # There are too few rows or locations, or the model has no block test.
         return np.nan, False
     return outcome.test.p_value, not outcome.cautions and not outcome.is_confounded
 

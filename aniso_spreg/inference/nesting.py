@@ -10,6 +10,7 @@ from scipy import linalg
 from ..estimation.cross_section.fit import Fit, Specification
 from ..estimation.filters import Term
 from ..estimation.starts import Subspace
+from ..runtime.errors import InfeasibleError
 from .block.score_test import BlockOutcome, BlockTest
 from .classical_tests import FORMS, Restriction, robust_score, score, wald, warn_of_wald
 from .hypothesis import HypothesisTest, chi_squared_test
@@ -41,7 +42,7 @@ class Nesting:
 
     def __init__(self, wide: Specification) -> None:
         if (reason := obstacle(wide)) is not None:
-            raise ValueError(reason)
+            raise InfeasibleError(reason)
         process, design = wide.process, wide.design
         narrow_design = design.varied(directional=False) if process.terms[0].size > 1 else design
         self.wide, self.narrow = wide, replace(wide, process=process.mapped(_collapsed), design=narrow_design)

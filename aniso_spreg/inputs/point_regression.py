@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..runtime.errors import listing
+from ..runtime.errors import InfeasibleError, listing
 from .formula.evaluation import Formula
 from .geometry.coordinates import read_coordinates
 from .geometry.local_frame import LocalFrame
@@ -95,7 +95,7 @@ def require_one_ellipse(frame: LocalFrame, xy: np.ndarray, remedy: str) -> None:
     """Refuse places that cover too much of the Earth for a direction to mean the same at all of them."""
     arc = frame.greatest_arc(xy)
     if arc > _WIDEST_ARC:
-        raise ValueError(
+        raise InfeasibleError(
             f"coords reach {arc:.0f} degrees of arc from their centre, and one ellipse serves up to "
             f"{_WIDEST_ARC:.0f}. Fit each region by itself, or {remedy}."
         )

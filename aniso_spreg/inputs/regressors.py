@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from ..runtime.errors import counted, listing
+from ..runtime.errors import InfeasibleError, counted, listing
 from .tables.columns import Table, read_table, source_of
 
 _BLOCK = 64
@@ -139,12 +139,12 @@ def require_estimable(y: np.ndarray | None, x: np.ndarray, names: list[str], oth
     """Refuse too few rows, a constant y, collinear regressors and a perfect fit."""
     rows, count = x.shape
     if rows <= count + other_parameters:
-        raise ValueError(
+        raise InfeasibleError(
             f"There are too few rows: {rows} for {count + other_parameters + 1} parameters, the variance "
             "included. Use fewer regressors or components."
         )
     if y is not None and is_constant(y[:, None])[0]:
-        raise ValueError(f"y is constant (every value is {y[0]:g}), so there is nothing to explain.")
+        raise InfeasibleError(f"y is constant (every value is {y[0]:g}), so there is nothing to explain.")
     dependent = dependent_columns(x if y is None else np.column_stack([x, y]))
     faults = [
         f"{names[i]!r} is a linear combination of {listing([names[j] for j in others])}"
@@ -154,11 +154,11 @@ def require_estimable(y: np.ndarray | None, x: np.ndarray, names: list[str], oth
         if i < count
     ]
     if faults:
-        raise ValueError(
+        raise InfeasibleError(
             f"The columns of x are collinear: {'; '.join(faults[:5])}. Remove one from each group."
         )
     if dependent:
-        raise ValueError(
+        raise InfeasibleError(
             f"y is a perfect fit of {listing([names[j] for j in dependent[count]])}, so the error variance "
             "is zero. Check that y, or a copy of it, is not among the regressors."
         )

@@ -18,9 +18,9 @@ from ..inputs.tables.rows import align
 from ..runtime.errors import listing
 from ..runtime.memory import require_memory
 from ..weights.component_set import ComponentSet
-from ..weights.model_weights import read_components
 from ..weights.panel.changing import ChangingComponents
 from ..weights.panel.period_set import PeriodSet
+from ..weights.reading import read_components
 from .panel.simulation import read_panel_process
 
 

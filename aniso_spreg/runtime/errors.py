@@ -17,6 +17,13 @@ class AlignmentError(ValueError):
     """The rows of two arguments cannot be matched with certainty."""
 
 
+class InfeasibleError(ValueError):
+    """The call is right, but this map, sample or model cannot give what it asks for.
+
+    It is the one error that the package may catch in order to go on without a test or a fit.
+    """
+
+
 class TooLargeError(MemoryError, ValueError):
     """The job would not fit in memory, and was refused before it began."""
 

@@ -17,7 +17,7 @@ from ..pairs.class_sums import Sums
 from ..pairs.pair_search import PairSearch
 from ..plotting.variograms import plot_class_means
 from ..reporting.tabular import Tabular
-from ..runtime.errors import IdentificationWarning, warn
+from ..runtime.errors import IdentificationWarning, InfeasibleError, warn
 from .binned_sample import BinnedSample
 from .isotropy_test import compare_directions
 from .least_squares import one_curve as ls
@@ -280,5 +280,5 @@ def _isotropy_p_value(binned: BinnedSample, simulations: int, seed: np.random.Se
     """Return the p value of the test of isotropy, or NaN if the pairs or the simulations are too few for it."""
     try:
         return compare_directions(binned, max(simulations, 99), seed).p_value
-    except ValueError:
+    except InfeasibleError:
         return np.nan

@@ -16,6 +16,7 @@ from ..pairs.class_sums import sum_fields, sum_pairs
 from ..pairs.lag_classes import LagClasses
 from ..pairs.pair_search import PairSearch
 from ..plotting.variograms import plot_isotropy_test
+from ..runtime.errors import InfeasibleError
 from ..runtime.replicates import Replicates
 from .binned_sample import BinnedSample
 from .least_squares.one_curve import CHANCE, best_heights, precision
@@ -51,7 +52,7 @@ def compare_directions(
     """Refer the contrasts between directions to those of ``count`` isotropic fields."""
     sample, classes = binned.sample, binned.classes
     if len(classes.angles) < 2 or classes.tolerance == 90:
-        raise ValueError(
+        raise InfeasibleError(
             "A test of isotropy compares two or more directions, each with a tolerance below 90. Compute "
             "the variogram with, say, directions=(0, 45, 90, 135)."
         )
@@ -72,7 +73,7 @@ def compare_directions(
     ]
     df = sum(map(len, contrasts))
     if 2 * df > count:
-        raise ValueError(
+        raise InfeasibleError(
             f"{count} simulations are too few for {df} contrasts between directions. Pass "
             f"simulations={10 * df} or use fewer directions."
         )
@@ -115,7 +116,7 @@ def _bands(search: PairSearch, classes: LagClasses) -> tuple[LagClasses, np.ndar
     cuts = [*inner, len(edges) - 1]
     usable = np.diff(below[:, cuts]) >= _LEAST_PAIRS
     if usable.sum(axis=0).max() < 2:
-        raise ValueError(
+        raise InfeasibleError(
             f"A test of isotropy needs two directions with {_LEAST_PAIRS} pairs each. Raise max_distance "
             "or the tolerance."
         )

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...inputs.regressors import PERFECT_WITH_LAGS
+from ...runtime.errors import InfeasibleError
 from ..absorbed import Absorber
 from ..blocks import blocks_of
 from ..design_matrix import Design
@@ -63,7 +64,7 @@ class Specification:
             jacobian_gradient=best.point.jacobian_gradient,
         )
         if not fit.converged and np.abs(fit.errors).max() < 1e-9 * np.ptp(y):
-            raise ValueError(PERFECT_WITH_LAGS)
+            raise InfeasibleError(PERFECT_WITH_LAGS)
         return fit
 
     @cached_property

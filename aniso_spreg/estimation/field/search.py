@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...covariance.field_model import FieldModel
+from ...runtime.errors import InfeasibleError
 from ...runtime.memory import require_memory
 from .exact import MATRICES, Exact
 from .likelihood import Evaluation, Likelihood
@@ -170,7 +171,7 @@ class FieldSearch:
             shortened = [replace(start, range=start.range * factor) for start in starts]
             if peaks := _peaks(likelihood, shortened, tolerance):
                 return FieldFit(likelihood, _off_the_saddle(likelihood, peaks[0], tolerance))
-        raise ValueError(_SINGULAR)
+        raise InfeasibleError(_SINGULAR)
 
 
 def _peaks(likelihood: Likelihood, starts: list[FieldModel], tolerance: float) -> list[Evaluation]:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ...inputs.regressors import PERFECT_WITH_LAGS, dependent_columns
+from ...runtime.errors import InfeasibleError
 from ..blocks import Blocks
 from ..design_matrix import Design
 from ..process import Process
@@ -55,7 +56,7 @@ class Instruments:
         inside = basis.T @ responses
         responses -= basis @ inside
         if term.size in dependent_columns(responses):
-            raise ValueError(PERFECT_WITH_LAGS)
+            raise InfeasibleError(PERFECT_WITH_LAGS)
         scale = np.linalg.norm(responses[:, :-1], axis=0)
         exogenous = basis[:, : design.exogenous]
         endogenous = np.hstack(
@@ -63,11 +64,11 @@ class Instruments:
         )
         if outside.shape[1] < endogenous.shape[1] or dependent_columns(outside.T @ endogenous):
             if design.recipe.endogenous:
-                raise ValueError(
+                raise InfeasibleError(
                     f"The {outside.shape[1]} instruments cannot identify yend and the {term.size} lags of y. "
                     "Add columns to q, or raise w_lags."
                 )
-            raise ValueError(
+            raise InfeasibleError(
                 f"The {outside.shape[1]} spatial lags of x cannot instrument the {term.size} lags of y. Add "
                 "regressors, raise w_lags, or use ML_Lag_Aniso."
             )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ...runtime.errors import InfeasibleError
 from ..blocks import Blocks, blocks_of
 from .design import PanelDesign
 from .equations import Equations
@@ -60,7 +61,7 @@ def panel_blocks(design: PanelDesign, in_time: bool, restrictions: int = 1) -> P
         blocks = blocks_of(design.layout.single.components, means, restrictions)
         blocks = Blocks(blocks.labels[:, design.present.any(axis=0)], blocks.count)
     if blocks.count < max(8, 2 * restrictions):
-        raise ValueError(
+        raise InfeasibleError(
             f"{design.layout.units} units in {periods} periods make only {PanelBlocks(blocks, in_time)}, and at "
             f"least {max(8, 2 * restrictions)} are needed. Use more data or fewer components, or choose other "
             "blocks with blocks='units' or blocks='periods'."

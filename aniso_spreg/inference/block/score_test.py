@@ -12,7 +12,14 @@ from ...estimation.cross_section.fit import Specification
 from ...estimation.design_matrix import Design
 from ...estimation.starts import Subspace
 from ...estimation.unit_scores import Scores, innovation_pulls, likelihood_scores, require_unit_scores
-from ...runtime.errors import AnisoWarning, ConvergenceWarning, IdentificationWarning, listing, warn
+from ...runtime.errors import (
+    AnisoWarning,
+    ConvergenceWarning,
+    IdentificationWarning,
+    InfeasibleError,
+    listing,
+    warn,
+)
 from ..hypothesis import HypothesisTest
 from .loss import LinearScores
 from .null import BlockNull, block_null
@@ -67,7 +74,7 @@ class BlockOutcome:
     def required(self) -> HypothesisTest:
         """Return the test, or explain why there is none."""
         if not self.test.df:
-            raise ValueError(
+            raise InfeasibleError(
                 "These links cannot tell any of the tested components from the length of a link, as on a lattice "
                 "of oblong cells. Use Diagnosis, or test the axis with ML_Field_Aniso."
             )
@@ -115,7 +122,7 @@ class BlockTest:
                 test=nothing, converged=True, scores=np.zeros((len(y), 0)), length_effect=np.inf
             )
         if len(y) < nuisance + 3 * df:
-            raise ValueError(
+            raise InfeasibleError(
                 f"There are too few rows for a block test: {len(y)} for {nuisance} parameters and {df} "
                 "restrictions. Use fewer regressors or components."
             )

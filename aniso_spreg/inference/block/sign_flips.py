@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...estimation.blocks import Blocks
+from ...runtime.errors import InfeasibleError
 from ..hypothesis import HypothesisTest
 
 NAME = "Block score"
@@ -28,7 +29,7 @@ def sign_flip_test(
     """
     df = scores.shape[1]
     if blocks.count < 2 * df:
-        raise ValueError(
+        raise InfeasibleError(
             f"There are too few distinct locations for a block test of {df} restrictions: they make "
             f"{blocks.count} blocks. Use fewer components."
         )

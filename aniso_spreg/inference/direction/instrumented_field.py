@@ -10,6 +10,7 @@ import numpy as np
 from ...estimation.blocks import blocks_of
 from ...estimation.cross_section.fit import Fit
 from ...estimation.filters import Autoregressive, Term
+from ...runtime.errors import InfeasibleError
 
 
 def instrumented(fit: Fit, term: Term) -> tuple[np.ndarray, np.ndarray] | None:
@@ -29,5 +30,5 @@ def instrumented(fit: Fit, term: Term) -> tuple[np.ndarray, np.ndarray] | None:
         theta = inverse @ (instruments.T @ unexplained[:, 0])
         influence = instruments * (unexplained - lags @ theta[:, None]) @ inverse.T
         return theta, blocks_of(term.components, y).covariance(influence, spatial=slice(None))
-    except (np.linalg.LinAlgError, ValueError):
+    except (np.linalg.LinAlgError, InfeasibleError):
         return None

@@ -18,6 +18,7 @@ from ...linalg.engines import choose_engine
 from ...linalg.exponential import ROUNDING, exponential_diagonals, series_length
 from ...linalg.gram import off_diagonal
 from ...linalg.probes.sampling import COLUMNS_UP_TO
+from ...runtime.errors import InfeasibleError
 from ...runtime.replicates import progress_bar
 from ...weights.direction_shapes import Arc
 from .sector_sums import SectorSums
@@ -35,14 +36,16 @@ class Impacts:
         self.fit, design = fit, fit.design
         self.sources = design.varying
         if not self.sources:
-            raise ValueError("The model has no regressor other than a constant, so it has no impacts.")
+            raise InfeasibleError("The model has no regressor other than a constant, so it has no impacts.")
         self.lags = list(dict.fromkeys(c.lag for c in design.columns if c.source in self.sources))
         self.matrices = [lag.matrix(design.components) for lag in self.lags]
         self.regressors = pd.Index([design.x_names[k] for k in self.sources], name="regressor")
         self.term = fit.process.lag
         self.theta = fit.theta[: 0 if self.term is None else self.term.size]
         if self.term is not None and not self.term.kind(self.term, self.theta).is_admissible():
-            raise ValueError("The estimate is outside the admissible region, so its impacts are not defined.")
+            raise InfeasibleError(
+                "The estimate is outside the admissible region, so its impacts are not defined."
+            )
 
     def average(self) -> pd.DataFrame:
         """Return the mean impacts, by regressor."""

@@ -8,6 +8,7 @@ from scipy import linalg
 
 from ...estimation.panel.design import PanelDesign
 from ...estimation.starts import Subspace
+from ...runtime.errors import InfeasibleError
 from ..restrictions import independent_restrictions, read_restrictions
 
 
@@ -49,7 +50,7 @@ def obstacle(design: PanelDesign) -> str | None:
 def isotropy(design: PanelDesign) -> Hypothesis:
     """Return the hypothesis that each set of coefficients by component is a multiple of the isotropic one."""
     if (reason := obstacle(design)) is not None:
-        raise ValueError(reason)
+        raise InfeasibleError(reason)
     isotropic = design.layout.components.isotropic
     assert isotropic is not None
     where = " in the same period and in the past" if design.is_dynamic else ""

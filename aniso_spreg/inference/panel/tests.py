@@ -13,7 +13,7 @@ from ...estimation.panel.equations import Equations, solve
 from ...estimation.panel.fit import PanelFit, fit_panel, maximum_likelihood
 from ...estimation.starts import Subspace
 from ...estimation.unit_scores import Scores
-from ...runtime.errors import ConvergenceWarning, listing, warn
+from ...runtime.errors import ConvergenceWarning, InfeasibleError, listing, warn
 from ...weights.builders.by_length import beyond, length_components
 from ...weights.panel.period_set import PeriodSet
 from ..block.null import block_null
@@ -65,7 +65,7 @@ def block_test(design: PanelDesign, hypothesis: Hypothesis, in_time: bool) -> Hy
     matrix, within = hypothesis.on(design)[0], hypothesis.subspace(design)
     blocks = panel_blocks(design, in_time, len(matrix))
     if design.effects.freedom < len(design.names) + 3 * len(matrix):
-        raise ValueError("There are too few rows for a block test. Use fewer regressors or components.")
+        raise InfeasibleError("There are too few rows for a block test. Use fewer regressors or components.")
     with design.process.blas():
         root, jacobian = _restricted_root(design, within)
         scores = Scores(blocks.scores(root), jacobian)
@@ -107,7 +107,7 @@ def _restricted_root(design: PanelDesign, within: Subspace) -> tuple[Equations, 
         others = within.free @ linalg.null_space(within.free[design.past_span])
         root, is_found = find(start.after_one_step(within.free), others)
     if not is_found:
-        raise ValueError(
+        raise InfeasibleError(
             "The block test's own fit, which has period effects, has no solution. That can happen with few units, "
             "each linked to most of the others."
         )
@@ -127,7 +127,7 @@ def _fixed_null(design: PanelDesign, words: str) -> tuple[PeriodSet, np.ndarray,
     if null.one_way:
         words += f", except {listing(null.one_way, 8)}, of which this model holds almost no information"
     if not null.tested.size:
-        raise ValueError(f"The block test has nothing to test: its null hypothesis is {words}.")
+        raise InfeasibleError(f"The block test has nothing to test: its null hypothesis is {words}.")
     components = null.full.components
     sums = np.array(
         [np.abs(components.links.row_sums(row)).max() / np.abs(row).max() for row in components.values]

@@ -26,7 +26,7 @@ from ...runtime.memory import require_memory
 from ...runtime.threads import in_threads
 from ...weights.component_set import ComponentSet
 from ...weights.description import BASE
-from ...weights.model_weights import read_components
+from ...weights.reading import read_components
 from ..direction.function import has_direction
 
 _REMEDY = "Predict fewer units at a time, or use weights with fewer links."

@@ -10,6 +10,7 @@ from ...estimation.cross_section.fit import Fit
 from ...estimation.process import Process, State, admissible_state
 from ...inference.nesting import Comparison, Nesting
 from ...inputs.options import read_choice, read_count, read_flag, read_jobs, read_seed
+from ...runtime.errors import InfeasibleError
 from ...runtime.replicates import Replicates, run_replicates
 
 
@@ -63,7 +64,7 @@ class Replicate:
         try:
             comparisons = compared(self._nestings, y)
             statistics = [self._measure(comparison) for comparison in comparisons]
-        except ValueError:
+        except (InfeasibleError, np.linalg.LinAlgError):
             return np.nan
         return (
             max(float(np.max(statistics)), 0.0)

@@ -11,6 +11,7 @@ from ...estimation.unit_scores import likelihood_scores
 from ...inference.hypothesis import HypothesisTest
 from ...inference.nesting import Comparison, Nesting
 from ...inputs.regressors import require_estimable
+from ...runtime.errors import InfeasibleError
 from ...weights.component_set import ComponentSet
 
 _MOST_CULPRITS = 3
@@ -95,5 +96,5 @@ class Checks:
             process = wide.process.mapped(lambda term: term.with_components(components))
             comparison = Comparison(Nesting(replace(wide, process=process, design=design)), y[kept])
             return comparison.test("lr" if self._has_likelihood else "wald")
-        except ValueError:
+        except InfeasibleError:
             return None

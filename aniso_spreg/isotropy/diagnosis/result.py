@@ -30,7 +30,7 @@ from ...plotting.maps import plot_values
 from ...reporting.model_column import Heading, Isotropy, ModelColumn
 from ...reporting.summary import RULE, paragraphs
 from ...reporting.tabular import Tabular
-from ...runtime.errors import listing
+from ...runtime.errors import InfeasibleError, listing
 from ...weights.builders.by_direction import fourier_components
 from ...weights.builders.default_links import read_any_network
 from . import words
@@ -322,7 +322,7 @@ class Diagnosis(Tabular):
         links, seed = components.links.matrix(components.base), self._options.accuracy.seed
         try:
             return field_axis(self._sample.y, design.matrix, xy, surface, links=links, seed=seed), ""
-        except ValueError as problem:
+        except InfeasibleError as problem:
             return None, f"A field could not test it either. {problem}"
 
     @property

@@ -18,7 +18,7 @@ from ...inputs.tables.rows import Rows, align
 from ...inputs.weights.link_lengths import check_source
 from ...runtime.errors import DataWarning, EndogeneityWarning, listing, warn
 from ...weights.component_set import ComponentSet
-from ...weights.model_weights import read_components
+from ...weights.reading import read_components
 from ..options import Options
 from .degenerate_weights import require_error_term_identified
 from .fixed_effects import group_bias_notes, groups_of, require_absorbable, require_estimable_design

@@ -15,7 +15,14 @@ from ...inputs.weights.rounding import is_standardised
 from ...linalg.spectrum import extreme_eigenvalues
 from ...reporting.summary import paragraphs
 from ...results.alarming_figures import coefficient_notes, radius_words
-from ...runtime.errors import ConvergenceWarning, IdentificationWarning, counted, listing, warn
+from ...runtime.errors import (
+    ConvergenceWarning,
+    IdentificationWarning,
+    InfeasibleError,
+    counted,
+    listing,
+    warn,
+)
 from ...weights.component_set import ComponentSet
 from .arguments import Sample, ordering_notes, redundancy_notes
 from .fixed_effects import absorbed_notes, group_bias_notes, require_estimable_design
@@ -186,7 +193,7 @@ def block_test_if_possible(comparison: Comparison) -> HypothesisTest | None:
     """Return the block test, or None for a model or a map that has none."""
     try:
         return comparison.test("block")
-    except ValueError:
+    except InfeasibleError:
         return None
 
 
@@ -221,6 +228,6 @@ def _with_other_row_sums(comparison: Comparison, form: str) -> HypothesisTest | 
         require_estimable_design(comparison.y, design, len(wide.process.names))
         other = Comparison(Nesting(replace(wide, design=design)), comparison.y)
         test = other.test(form)
-    except ValueError:
+    except InfeasibleError:
         return None
     return test if other.converged else None

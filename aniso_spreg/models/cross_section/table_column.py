@@ -23,7 +23,7 @@ from ...reporting.model_column import (
     lagged_row,
     plain_column,
 )
-from ...runtime.errors import listing
+from ...runtime.errors import InfeasibleError, listing
 from ...weights.builders.by_length import with_lengths
 from ...weights.builders.by_place import LocalComponent
 from ...weights.component_set import ComponentSet
@@ -146,7 +146,7 @@ def model_isotropy(model: Any, comparison: Comparison | None = None) -> Isotropy
         return _by_likelihood_ratio(comparison)
     try:
         test = comparison.test("block")
-    except ValueError as problem:
+    except InfeasibleError as problem:
         return Isotropy(notes=[f"There is no block test, so no direction is shown. {problem}"])
     if cautions := list(comparison.block.cautions):
         return Isotropy(notes=["The block test is not reliable here, so it is not shown.", *cautions])

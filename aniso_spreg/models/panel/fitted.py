@@ -23,7 +23,7 @@ from ...inputs.panel.arrays import by_unit, indexed_frame
 from ...inputs.regressors import read_fitted_columns
 from ...inputs.tables.rows import align
 from ...reporting.model_column import Isotropy, ModelColumn
-from ...runtime.errors import IdentificationWarning, listing, warn
+from ...runtime.errors import IdentificationWarning, InfeasibleError, listing, warn
 from ...runtime.glossary import PANEL
 from ...runtime.help_text import explains
 from ...weights.component_set import ComponentSet
@@ -286,7 +286,7 @@ class PanelModel(PanelResults):
             return None
         try:
             p_value = self._block_test.p_value
-        except ValueError:
+        except InfeasibleError:
             p_value, caveat = self.isotropy_test("wald").p_value, "The block test cannot check it here"
             return Verdict(p_value=p_value, test="Wald", supports_direction=False, caveat=caveat)
         is_supported = p_value <= SIZE and not self._fit.ambiguous_signs

@@ -10,7 +10,15 @@ from ...inference.hypothesis import HypothesisTest, table_of_tests
 from ...inference.panel.hypotheses import isotropy, obstacle
 from ...reporting.summary import number, paragraphs, regression_summary
 from ...results.alarming_figures import coefficient_notes, likelihood_notes
-from ...runtime.errors import ConvergenceWarning, DataWarning, IdentificationWarning, counted, listing, warn
+from ...runtime.errors import (
+    ConvergenceWarning,
+    DataWarning,
+    IdentificationWarning,
+    InfeasibleError,
+    counted,
+    listing,
+    warn,
+)
 from ..cross_section.summary_notes import NOT_CONVERGED, PROBED, SINGULAR, sign_notes, weights_notes
 from ..spreg_compat.sections import extra_sections
 
@@ -95,7 +103,7 @@ def _isotropy_lines(model: Any) -> tuple[list[str], HypothesisTest | None]:
     wald = model._wald_test(isotropy(model._fit.design))
     try:
         block = model.isotropy_test("block")
-    except ValueError as problem:
+    except InfeasibleError as problem:
         notes = [f"Null hypothesis: {wald.null}.", f"There is no block test. {problem}"]
         return table_of_tests({wald.name: wald}) + paragraphs(notes), None
     notes = [f"Null hypothesis: {block.null}."]

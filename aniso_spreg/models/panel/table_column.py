@@ -17,6 +17,7 @@ from ...reporting.model_column import (
     Row,
     plain_column,
 )
+from ...runtime.errors import InfeasibleError
 from ..cross_section.summary_notes import sign_notes
 from ..cross_section.table_column import (
     BLOCK_TEST,
@@ -69,7 +70,7 @@ def panel_isotropy(model: Any) -> Isotropy | None:
         return Isotropy(notes=["These components have no test of isotropy, so no direction is shown."])
     try:
         p_value = model.isotropy_test("block").p_value
-    except ValueError as problem:
+    except InfeasibleError as problem:
         return Isotropy(notes=[f"There is no block test, so no direction is shown. {problem}"])
     headings: dict[str, Heading | None] = {}
     if has_direction(components):

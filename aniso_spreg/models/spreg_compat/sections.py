@@ -11,6 +11,7 @@ from ...estimation.filters import Autoregressive
 from ...inference.hypothesis import HypothesisTest, chi_squared_test
 from ...inference.impacts.multipliers import Impacts
 from ...reporting.summary import number, paragraphs
+from ...runtime.errors import InfeasibleError
 from ...weights.network import to_libpysal
 from .keywords import Extras
 
@@ -37,7 +38,7 @@ def _lines(table: pd.DataFrame) -> list[str]:
 def _impact_lines(fit: Fit) -> list[str]:
     try:
         table = Impacts(fit).average()
-    except ValueError as reason:
+    except InfeasibleError as reason:
         return paragraphs([str(reason)])
     return _lines(table[[name for name in table if not name.endswith("_p")]])
 

@@ -13,7 +13,7 @@ from ...reporting.tabular import Tabular
 from ...runtime.errors import counted, listing
 from ..component_set import ComponentSet
 from ..components import Components
-from ..model_weights import read_components
+from ..reading import read_components
 from .period_set import PeriodSet
 
 

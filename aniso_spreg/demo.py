@@ -6,6 +6,8 @@ It prints four analyses, and writes one figure to the current folder.
 import sys
 from typing import Any
 
+import numpy as np
+
 import aniso_spreg as asp
 
 from .plotting.canvas import pyplot
@@ -39,15 +41,14 @@ def lucas_diagnosis() -> asp.Diagnosis:
     return asp.Diagnosis.from_formula(_HEDONIC, asp.datasets.lucas(), asp.datasets.lucas_weights())
 
 
-def beijing_model() -> asp.ML_LagFE_Aniso:
-    """Fit a dynamic panel of hourly pollution, with weights that follow the wind."""
-    air = asp.datasets.beijing().set_index(["station", "time"])
+def wind_model() -> asp.ML_LagFE_Aniso:
+    """Simulate 1,000 hours of smog that drifts with a made-up wind between Beijing's stations, and fit it."""
     stations, w = asp.datasets.beijing_stations(), asp.datasets.beijing_weights()
-    wind = asp.wind_weights(w, stations, air["wind_from"], air["wind_speed"])
-    names = {"name_y": "log_pm25", "name_ds": "Beijing", "name_w": "wind"}
-    return asp.ML_LagFE_Aniso.from_formula(
-        "np.log(pm25) ~ 1", air, wind, dynamic=True, missing="drop", robust="block", **names
-    )
+    wind_from = np.random.default_rng(0).normal(0, 30, 1000).cumsum() % 360
+    wind = asp.wind_weights(w, stations, wind_from, speed=2)
+    smog = asp.simulate(wind, {"W": 0.3, "upwind": 0.1}, theta_past={"own": 0.5, "upwind": 0.2}, seed=1)
+    names = {"name_y": "smog", "name_ds": "simulated", "name_w": "wind"}
+    return asp.ML_LagFE_Aniso(smog, None, wind, dynamic=True, robust="block", **names)
 
 
 def draw(diagnoses: dict[str, asp.Diagnosis]) -> Any:
@@ -76,8 +77,8 @@ def main() -> None:
     print(lucas.summary)
     _heading("3. Boston: do neighbours with higher CRIM, NOX, RAD or LSTAT count for more? (Deng 2006)")
     print(boston_model().summary)
-    _heading("4. Beijing: does hourly pollution come from upwind?")
-    print(beijing_model().summary)
+    _heading("4. A simulated wind: is smog that was made to come from upwind found to do so?")
+    print(wind_model().summary)
     try:
         draw({"Wheat yields on 500 plots": wheat, "House sales in Lucas County, Ohio": lucas}).savefig(
             FIGURE, dpi=100

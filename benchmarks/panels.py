@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import os
 import warnings
 from functools import partial
 
@@ -82,11 +83,12 @@ def _measure(job: str, units: int, periods: int, repeats: int) -> Timing:
 def peers() -> None:
     """Compare with spreg, and the Beijing year with a cross-section of as many rows."""
     ours, theirs = apart(_measure, "lag", 2500, 10, 5), apart(_measure, "spreg", 2500, 10, 1)
-    year, section = apart(_measure, "Beijing", 12, 8784, 3), measure("five", 12 * 8784)
-    rows = [
-        against("five, 2,500 x 10", ours, "spreg.ML_LagFE", theirs),
-        against("Beijing", year, "five, 105,408 rows", section),
-    ]
+    rows = [against("five, 2,500 x 10", ours, "spreg.ML_LagFE", theirs)]
+    if os.environ.get("ANISO_SPREG_DATA"):
+        year, section = apart(_measure, "Beijing", 12, 8784, 3), measure("five", 12 * 8784)
+        rows.append(against("Beijing", year, "five, 105,408 rows", section))
+    else:
+        print("Beijing is skipped: set ANISO_SPREG_DATA to the folder of its readings.")
     show("Panels with fixed effects", rows)
 
 

@@ -30,6 +30,11 @@ def data_cells(notebook: NotebookNode) -> list[NotebookNode]:
     return [cell for cell in notebook.cells if DATA_TAG in cell.metadata.get("tags", [])]
 
 
+def lacks_readings(notebook: NotebookNode) -> bool:
+    needs_them = any("datasets.beijing()" in cell.source for cell in notebook.cells)
+    return needs_them and not os.environ.get("ANISO_SPREG_DATA")
+
+
 def faults_of_form(notebook: NotebookNode) -> list[str]:
     """Return how a notebook departs from the form that all of them share."""
     faults = []
@@ -106,6 +111,9 @@ def main() -> int:
         notebook = nbformat.read(path, as_version=4)
         start = time.perf_counter()
         if not arguments.other_data:
+            if lacks_readings(notebook) and not faults_of_form(notebook):
+                print(f"{path.name}: skipped. Set ANISO_SPREG_DATA to the folder of the Beijing readings.")
+                continue
             faults = faults_of(notebook, None)
         elif path.stem in other_cells:
             faults = faults_of(notebook, other_cells[path.stem])

@@ -8,6 +8,7 @@ not from the package's simulator.
 
 import argparse
 import copy
+import os
 import warnings
 import zlib
 from dataclasses import dataclass, replace
@@ -198,7 +199,9 @@ def main() -> None:
                 case, arguments.runs * (3 if case in ("unit effects", "uncorrected") else 1)
             )
             pd.concat(tables, names=["case"]).round(4).to_csv(RESULTS / "panel_coverage.csv")
-    if "beijing" in arguments.parts:
+    if "beijing" in arguments.parts and not os.environ.get("ANISO_SPREG_DATA"):
+        print("Beijing is skipped: set ANISO_SPREG_DATA to the folder of its readings.")
+    elif "beijing" in arguments.parts:
         beijing().round(4).to_csv(RESULTS / "panel_beijing.csv")
     if "size" in arguments.parts:
         rows = {}

@@ -9,6 +9,7 @@ the first paragraphs. An image straight after either is the figure that the code
 
 import contextlib
 import io
+import os
 import re
 import sys
 import tempfile
@@ -31,6 +32,8 @@ PAGES = [
     *sorted((ROOT / "docs" / "studies").glob("*.md")),
 ]
 
+NO_READINGS = "Skipped from the Beijing readings on. Set ANISO_SPREG_DATA to their folder."
+
 _FENCED = r"(?:(?!```).*\n)*"
 _EXAMPLE = re.compile(
     rf"^```python\n(?P<code>{_FENCED})```\n"
@@ -51,11 +54,19 @@ class Output:
     printed: str
 
 
+def lacks_readings(code: str) -> bool:
+    """Whether code needs the Beijing readings, and the user has not said where they are."""
+    return "datasets.beijing()" in code and not os.environ.get("ANISO_SPREG_DATA")
+
+
 def run_page(page: Path, *, save_figures: bool = False) -> list[Output]:
     """Run the blocks in order, in one namespace, and return the output of those that show any."""
     matplotlib.use("agg")
     text, scope, outputs = page.read_text(encoding="utf-8"), {}, []
     for example in _EXAMPLE.finditer(text):
+        if lacks_readings(example["code"]):
+            print(f"{page.name}: {NO_READINGS}")
+            break
         # The padding makes a traceback give the line of the page.
         code = "\n" * text.count("\n", 0, example.start("code")) + example["code"]
         with (

@@ -5,7 +5,7 @@ import re
 import pytest
 
 import aniso_spreg as asp
-from tests.manual_pages import PAGES, ROOT, agree, refresh, run_page
+from tests.manual_pages import NO_READINGS, PAGES, ROOT, agree, lacks_readings, refresh, run_page
 
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 
@@ -13,13 +13,16 @@ every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relati
 @every_page
 def test_the_code_runs_and_prints_what_the_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    languages = re.findall(r"^```(.*?)\n.*?^```$", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+    text = page.read_text(encoding="utf-8")
+    languages = re.findall(r"^```(.*?)\n.*?^```$", text, re.MULTILINE | re.DOTALL)
     assert set(languages) <= {"python", "text", "sh", "bibtex", "{toctree}"}
     outputs = run_page(page)
-    assert len(outputs) == languages.count("text"), "A text block must follow the code that prints it."
     for output in outputs:
         if not agree(output.shown, output.printed):
             assert output.shown == output.printed, "Refresh it with: python -m tests.manual_pages PAGE"
+    if lacks_readings("".join(re.findall(r"^```python\n(.*?)^```$", text, re.MULTILINE | re.DOTALL))):
+        pytest.skip(NO_READINGS)
+    assert len(outputs) == languages.count("text"), "A text block must follow the code that prints it."
 
 
 @every_page

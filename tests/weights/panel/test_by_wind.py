@@ -1,4 +1,4 @@
-"""Weights that follow the wind or otherwise change, and the Beijing data."""
+"""Weights that follow the wind or otherwise change."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -127,19 +127,22 @@ def test_the_users_own_changing_weights_and_joined_ones():
 
 
 @pytest.mark.parametrize("shift", [0, 732], ids=["true wind", "placebo"])
-def test_beijings_pollution_comes_from_upwind(shift):
-    air = asp.datasets.beijing().set_index(["station", "time"])
-    wind = air[["wind_from", "wind_speed"]].groupby(level="station").shift(shift)
-    parts = asp.wind_weights(
-        asp.datasets.beijing_weights(), asp.datasets.beijing_stations(), wind["wind_from"], wind["wind_speed"]
-    )
-    fit = asp.ML_LagFE_Aniso.from_formula("np.log(pm25) ~ 1", air, parts, dynamic=True, missing="drop")
+def test_simulated_smog_comes_from_upwind(shift):
+    stations, w = asp.datasets.beijing_stations(), asp.datasets.beijing_weights()
+    random, hours = np.random.default_rng(0), 2000
+    source = np.tile(random.normal(0, 30, hours).cumsum() % 360, (12, 1))
+    speed = random.uniform(0, 2, (12, hours))
+    true = asp.wind_weights(w, stations, source, speed)
+    y = asp.simulate(true, {"W": 0.3, "upwind": 0.15}, theta_past={"own": 0.5, "upwind": 0.15}, seed=1)
+    y = y.mask(random.random(y.shape) < 0.01)
+    parts = asp.wind_weights(w, stations, np.roll(source, shift, axis=1), speed)
+    fit = asp.ML_LagFE_Aniso(y, None, parts, dynamic=True, missing="drop")
     text = " ".join(fit.summary.split())
     if shift:
         assert fit.isotropy_test().p_value > 0.05
         assert "strongest" not in text
     else:
-        assert fit.n > 0.96 * len(air)
+        assert fit.n > 0.96 * y.size
         assert fit.isotropy_test().p_value < 0.001
         for term in ("lag", "past"):
             angle = fit.strongest_direction(term=term).angle

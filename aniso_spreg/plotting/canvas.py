@@ -9,7 +9,7 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 GREY = "#666666"
 SEQUENTIAL = "viridis"
 DIVERGING = "RdBu_r"
-LEVEL = 0.95  # of the bands and intervals in figures
+COVERAGE = 0.95  # of the bands and intervals in figures
 _NARROW = 3.6  # inches
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from .canvas import GREY, LEVEL, axes, colour, literal
+from .canvas import COVERAGE, GREY, axes, colour, literal
 
 
 def plot_coefficients(table: pd.DataFrame, ax: Any, *, label: str, title: str) -> Any:
@@ -18,6 +18,6 @@ def plot_coefficients(table: pd.DataFrame, ax: Any, *, label: str, title: str) -
         ax.plot(marks, places, "D", color=colour(1), markerfacecolor="none", label="isotropic")
         ax.legend(fontsize="small")
     ax.set_yticks(places, [literal(name) for name in table.index])
-    ax.set(xlabel=f"{label}, with {LEVEL:.0%} interval", ylim=(len(table) - 0.5, -0.5))
+    ax.set(xlabel=f"{label}, with {COVERAGE:.0%} interval", ylim=(len(table) - 0.5, -0.5))
     ax.set_title(literal(title), fontsize="medium")
     return ax

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..inputs.options import compass
-from .canvas import GREY, LEVEL, axes, colour, legend_below, pyplot, set_title
+from .canvas import COVERAGE, GREY, axes, colour, legend_below, pyplot, set_title
 
 CIRCLE = np.arange(361.0)
 
@@ -56,7 +56,7 @@ def plot_direction(figure: DirectionFigure, ax: Any) -> Any:
     shade = GREY if figure.pointer is None else colour(0)
     if figure.edges is None:
         ax.plot(CIRCLE * unit, table["f"], color=shade, linewidth=2, label="estimate of f")
-        band = {"color": shade, "alpha": 0.18, "linewidth": 0, "label": f"{LEVEL:.0%} pointwise band"}
+        band = {"color": shade, "alpha": 0.18, "linewidth": 0, "label": f"{COVERAGE:.0%} pointwise band"}
         ax.fill_between(CIRCLE * unit, table["lower"], table["upper"], **band)
     else:
         _draw_rose(ax, table, figure.edges, unit=unit, shade=shade)
@@ -119,7 +119,7 @@ def _draw_rose(ax: Any, table: pd.DataFrame, edges: np.ndarray, *, unit: float, 
             petal.set(edgecolor="white", alpha=0.35)
         petals.set_label(None if turn else "estimate of f")
     reach = (table["upper"] - table["f"]).to_numpy()
-    style = {"fmt": "o", "color": shade, "markersize": 4, "label": f"{LEVEL:.0%} interval"}
+    style = {"fmt": "o", "color": shade, "markersize": 4, "label": f"{COVERAGE:.0%} interval"}
     ax.errorbar(middles[known] * unit, f[known], reach[known], **style)
     for middle in middles[~known]:
         place = {"xycoords": "axes fraction", "ha": "center", "va": "center"}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .canvas import GREY, LEVEL, axes, colour, legend_below, literal, marker, p_text, set_title
+from .canvas import COVERAGE, GREY, axes, colour, legend_below, literal, marker, p_text, set_title
 from .curves import draw_null_distribution
 
 
@@ -56,12 +56,12 @@ def plot_comparison(estimates: pd.DataFrame, ax: Any) -> Any:
     for index, model in enumerate(models):
         own = estimates.loc[[model]].droplevel("model")
         rows = variables.get_indexer(own.index) + 0.7 * ((index + 0.5) / len(models) - 0.5)
-        reach = stats.norm.isf((1 - LEVEL) / 2) * own["std_err"].to_numpy()
+        reach = stats.norm.isf((1 - COVERAGE) / 2) * own["std_err"].to_numpy()
         style = {"fmt": marker(index), "color": colour(index), "markersize": 4, "label": literal(model)}
         ax.errorbar(own["coefficient"].to_numpy(), rows, xerr=reach, **style)
     ax.axvline(0, color=GREY, linewidth=0.8)
     ax.set_yticks(range(len(variables)), [literal(name) for name in variables])
-    ax.set(xlabel=f"Coefficient, with {LEVEL:.0%} interval", ylim=(len(variables) - 0.5, -0.5))
+    ax.set(xlabel=f"Coefficient, with {COVERAGE:.0%} interval", ylim=(len(variables) - 0.5, -0.5))
     legend_below(ax, gap=4, ncols=min(len(models), 3))
     set_title(ax, "Comparison of models")
     return ax

@@ -13,7 +13,8 @@ from ...inference.direction.function import DirectionFunction, angle_origin, has
 from ...inference.hypothesis import HypothesisTest
 from ...inference.nesting import Comparison, Nesting, obstacle
 from ...inputs.options import compass_word, read_choice
-from ...plotting.canvas import LEVEL, p_text
+from ...plotting.canvas import COVERAGE as LEVEL
+from ...plotting.canvas import p_text
 from ...plotting.coefficients import plot_coefficients
 from ...plotting.direction import CIRCLE, DirectionFigure, Pointer, plot_direction
 from ...weights.builders.by_length import is_length

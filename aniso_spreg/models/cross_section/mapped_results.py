@@ -14,7 +14,8 @@ from ...inference.impacts.spillover import spillover
 from ...inference.local_tests import field_evidence
 from ...inputs.options import read_choice, read_flag, read_number
 from ...plotting.basemap import Basemap
-from ...plotting.canvas import LEVEL, p_text
+from ...plotting.canvas import COVERAGE as LEVEL
+from ...plotting.canvas import p_text
 from ...plotting.maps import plot_arrows, plot_spillovers, plot_values
 from ...runtime.errors import IdentificationWarning, listing, warn
 from ...weights.network import read_places

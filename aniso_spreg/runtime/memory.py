@@ -29,25 +29,25 @@ def available_memory() -> float:
             raise ValueError(f"{_VARIABLE} must be a number, not {os.environ[_VARIABLE]!r}.") from None
     process = psutil.Process()
     used = process.memory_info()
-    limits = [psutil.virtual_memory().available, *_room_in_cgroups(used.rss)]
+    limits = [psutil.virtual_memory().available, *room_in_cgroups(used.rss, _MEMBERSHIP, _CGROUPS)]
     if hasattr(psutil, "RLIMIT_AS") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
         limits.append(cap - used.vms)
     return max(min(limits), 0)
 
 
-def _room_in_cgroups(own_use: int) -> Iterator[int]:
+def room_in_cgroups(own_use: int, membership: Path, root: Path) -> Iterator[int]:
     """Yield the bytes left under the limit of this process's control group, and of each group above it.
 
     A group's use counts all its processes. Its cache of files does not count, since the kernel gives that up.
     """
     groups: dict[str, str] = {}
-    for line in _read(_MEMBERSHIP).splitlines():
+    for line in _read(membership).splitlines():
         _, controllers, path = line.split(":", 2)
         groups |= dict.fromkeys(controllers.split(","), path)
     for controller, (limit_file, use_file, prefix) in _CGROUP_FILES.items():
         own = Path(groups.get(controller, "").lstrip("/"))
         for group in (own, *own.parents):
-            folder = _CGROUPS / controller / group
+            folder = root / controller / group
             limit, use = _read(folder / limit_file), _read(folder / use_file)
             if limit.isdigit():
                 statistics = dict(line.split()[:2] for line in _read(folder / "memory.stat").splitlines())

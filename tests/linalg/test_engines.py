@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -11,7 +12,6 @@ from aniso_spreg.linalg.exponential import exponential_action
 from aniso_spreg.linalg.gram import Gram
 from aniso_spreg.linalg.interface import PivotedFactor
 from aniso_spreg.linalg.spectrum import extreme_eigenvalues
-from aniso_spreg.runtime import threads
 from studies.maps import row_standardised
 from tests.support import delaunay, lattice
 
@@ -79,7 +79,7 @@ def test_large_lattice_meets_its_closed_form_for_any_number_of_threads(monkeypat
     engine, results = choose_engine(Links(matrix)), []
     assert max(map(len, engine.analysis.waves)) > 1
     for count in (1, 3):
-        monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", count)
         factor = engine.factor(-rho * matrix.data)
         results.append((factor.log_determinant, factor.selected_inverse().mirrored.sum()))
     assert results[0] == results[1]

@@ -18,7 +18,7 @@ MIB = 2**20
         ),
     ],
 )
-def test_a_parent_groups_limit_and_its_other_processes_count(tmp_path, monkeypatch, membership, root, files):
+def test_a_parent_groups_limit_and_its_other_processes_count(tmp_path, membership, root, files):
     limit, use, cache = files
     job = tmp_path / root / "slurm/job"
     (job / "step").mkdir(parents=True)
@@ -27,7 +27,4 @@ def test_a_parent_groups_limit_and_its_other_processes_count(tmp_path, monkeypat
     (job / use).write_text(f"{90 * MIB}\n")
     (job / "memory.stat").write_text(f"anon 1\n{cache} {20 * MIB}\n")
     (tmp_path / "membership").write_text(membership)
-    monkeypatch.delenv("ANISO_SPREG_MEMORY_GIB", raising=False)
-    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "membership")
-    assert memory.available_memory() == 30 * MIB
+    assert list(memory.room_in_cgroups(0, tmp_path / "membership", tmp_path)) == [30 * MIB]

@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,7 +9,6 @@ from scipy.sparse.linalg import splu
 from aniso_spreg.inputs.weights.links import Links
 from aniso_spreg.linalg.multifrontal.symbolic import analyse
 from aniso_spreg.linalg.ordering.fill_reducing import fill_reducing_order
-from aniso_spreg.runtime import threads
 from studies.maps import delaunay
 
 
@@ -64,6 +64,6 @@ def test_any_graph_gets_a_permutation(by_degree, size, degree, seed):
 def test_the_order_does_not_depend_on_the_threads(monkeypatch):
     graph, orders = graph_of("map", 20_000), []
     for count in (1, 3):
-        monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", count)
         orders.append(fill_reducing_order(graph))
     np.testing.assert_array_equal(*orders)

@@ -36,8 +36,7 @@ from .runtime.errors import (
     IdentificationWarning,
     TooLargeError,
 )
-from .runtime.help_text import complete_help as _complete_help
-from .runtime.public_names import hide_private_bases as _hide_private_bases
+from .runtime.help_text import explain_axes as _explain_axes
 from .variogram import (
     DirectionalCorrelogram,
     DirectionalVariogram,
@@ -127,6 +126,4 @@ __all__ = [
     "wind_weights",
 ]
 
-_public = [globals()[name] for name in __all__]
-_hide_private_bases(_public)
-_complete_help(_public)
+_explain_axes([globals()[name] for name in __all__])

@@ -1,11 +1,10 @@
 """``help()`` on a public name explains its arguments without a second look-up."""
 
 import inspect
+import pickle
 import re
 import subprocess
 import sys
-
-import pytest
 
 import aniso_spreg as asp
 from aniso_spreg.runtime.help_text import explains
@@ -91,18 +90,10 @@ def test_shared_words_fill_the_gaps_in_the_order_of_the_signature():
     )
 
 
-@pytest.mark.parametrize(
-    ("item", "words"),
-    [
-        (asp.fourier_weights, "tells a side from its opposite"),
-        (asp.ML_Lag_Aniso.direction_function, "coefficient of a neighbour"),
-        (asp.abe_scan, "Arbia, Bee and Espa"),
-        (asp.Isotropy_ABE, "Arbia, Bee and Espa"),
-        (asp.Stability, "most extreme coefficient"),
-    ],
-)
-def test_terms_are_defined_where_they_are_used(item, words):
-    assert " ".join(item.__doc__.split()).count(words) == 1
+def test_public_classes_and_their_methods_can_be_pickled():
+    classes = [item for name in asp.__all__ if inspect.isclass(item := getattr(asp, name))]
+    for item in [*classes, *public_callables().values()]:
+        assert pickle.loads(pickle.dumps(item)) == item
 
 
 def test_the_package_imports_without_docstrings():

@@ -17,6 +17,8 @@ from ..weights.component_set import ComponentSet
 class Stability(Tabular):
     """Diagnostics of B(theta). They are not constraints: an admissible fit may break either.
 
+    :doc:`/models` explains the spectral radius and the corner bound.
+
     Attributes
     ----------
     spectral_radius : float

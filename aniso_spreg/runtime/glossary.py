@@ -1,11 +1,7 @@
-"""Arguments that several public names share, and terms that they use. ``help_text`` puts them into docstrings.
+"""Arguments that several public names share. ``help_text`` puts them into docstrings.
 
 Each text keeps the line breaks with which ``help()`` shows it.
 """
-
-EVERYWHERE = {
-    "ax": "The matplotlib Axes to draw on; by default a new one.",
-}
 
 WEIGHTS = {
     "w": (
@@ -164,34 +160,5 @@ VARIOGRAM = {
         "How the bins count in the fit of the curve. None for equal weights, as in Gillen et al.\n"
         '(2001); "pairs" (gstat\'s ``fit.method=1``); "cressie" for pairs over the squared fitted\n'
         'value (method 2); or "gstat" for pairs over squared distance (method 7, its default).'
-    ),
-}
-
-# A docstring that has one of these keys, in any case, gets the definition among its notes.
-TERMS = {
-    "component": (
-        "A *component* is the weights times one value per link, such as the cosine of the link's\n"
-        "direction. Each has its own coefficient, and these make up ``theta``."
-    ),
-    "harmonic": (
-        "*Harmonic* m is the pair ``cos(m * angle)`` and ``sin(m * angle)`` of a link's direction.\n"
-        "The first tells a side from its opposite, such as north from south. The second tells one\n"
-        "axis from the axis across it."
-    ),
-    "direction function": (
-        "The *direction function* f gives the coefficient of a neighbour that lies in each direction.\n"
-        "Under isotropy it is constant, and equals spreg's rho or lambda."
-    ),
-    "abe test": (
-        "The *ABE test*, named after Arbia, Bee and Espa, gives each sector of the compass its own\n"
-        "coefficient, and tests that they are equal."
-    ),
-    "corner bound": (
-        "Deng's *corner bound* asks that the model be stable even if every link had the most extreme\n"
-        "coefficient that its components allow. A valid fit may break it."
-    ),
-    "block test": (
-        "The *block test* judges the evidence for direction by how much it varies between blocks of\n"
-        "the data. So it keeps its error rate when the model is not exactly right."
     ),
 }

@@ -6,8 +6,6 @@ import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
-from .glossary import EVERYWHERE, TERMS
-
 Documented = TypeVar("Documented")
 
 _SHARED = "{shared}"
@@ -42,22 +40,13 @@ def explains(*glossaries: Mapping[str, str]) -> Callable[[Documented], Documente
     return decorate
 
 
-def complete_help(public: Iterable[Any]) -> None:
-    """Give public names and their methods what holds everywhere: the argument ``ax``, and the terms they use."""
-    items = [item for item in public if inspect.isclass(item) or inspect.isfunction(item)]
-    bases = {base for item in items for base in getattr(item, "__mro__", ()) if _is_ours(base)}
-    members = [member for base in bases for name, member in vars(base).items() if not name.startswith("_")]
-    methods = filter(inspect.isfunction, (getattr(member, "__func__", member) for member in members))
-    for item in dict.fromkeys([*items, *methods]):
-        if not item.__doc__:
-            continue
-        if inspect.isfunction(item) and EVERYWHERE.keys() & set(item.__code__.co_varnames):
-            item.__doc__ = _with_arguments(item, EVERYWHERE)
-        item.__doc__ = _with_terms(item.__doc__)
-
-
-def _is_ours(cls: type) -> bool:
-    return cls.__module__.startswith("aniso_spreg")
+def explain_axes(public: Iterable[Any]) -> None:
+    """Describe ``ax`` in each method of these classes that takes it."""
+    explain = explains({"ax": "The matplotlib Axes to draw on; by default a new one."})
+    for cls in filter(inspect.isclass, public):
+        for _, method in inspect.getmembers(cls, inspect.isfunction):
+            if method.__module__.startswith("aniso_spreg") and "ax" in method.__code__.co_varnames:
+                explain(method)
 
 
 def _with_arguments(item: Any, shared: Mapping[str, str]) -> str:
@@ -76,16 +65,6 @@ def _with_arguments(item: Any, shared: Mapping[str, str]) -> str:
     places = {name: place for place, name in enumerate(arguments)}
     in_order = sorted(entries, key=lambda names: places.get(names[0], len(places)))
     sections["Parameters"] = "\n".join(entries[names] for names in in_order)
-    return _joined(sections)
-
-
-def _with_terms(docstring: str) -> str:
-    lowered = docstring.lower()
-    definitions = [text for term, text in TERMS.items() if term in lowered]
-    if not definitions:
-        return docstring
-    sections = _sections(docstring)
-    sections["Notes"] = "\n\n".join([sections.get("Notes", ""), *definitions]).strip()
     return _joined(sections)
 
 

@@ -21,6 +21,7 @@ class Components(Tabular, Mapping[str, W]):
 
     The builders, such as :func:`fourier_weights`, return one. Call the class itself for matrices of
     your own, which may have any patterns. ``a + b`` joins two sets, and a shared ``W`` appears once.
+    :doc:`/concepts` explains components, with pictures.
 
     Parameters
     ----------

@@ -229,6 +229,7 @@ class Isotropy_ABE(_IsotropyTest):
     """The ABE test of whether dependence is the same in ``q`` sectors (Arbia et al. 2015, eq. 10 and 11).
 
     The result depends on ``start``, and a split can be blind to anisotropy: see :func:`abe_scan`.
+    :doc:`/concepts` defines the ABE test and the block test.
     """
 
     _title = "ABE test of isotropy"
@@ -281,6 +282,7 @@ class Isotropy_Fourier(_IsotropyTest):
     """Test whether all harmonics of the direction function are zero (Arbia et al. 2015, eq. 16 and 17).
 
     The test is computed in the constructor. It does not depend on how the map is rotated.
+    :doc:`/concepts` defines harmonics, the direction function and the block test.
 
     Examples
     --------

@@ -58,6 +58,8 @@ def fourier_weights(
 ) -> Components:
     """Multiply weights by the harmonics of each link's direction (Arbia et al. 2015, eq. 16).
 
+    :doc:`/concepts` defines harmonics and the direction function.
+
     Returns
     -------
     Components

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -163,7 +164,7 @@ class Design:
         """The columns of x other than a constant."""
         return np.flatnonzero(~is_constant(self.x)).tolist()
 
-    @property
+    @cached_property
     def has_regressors(self) -> bool:
         """Whether the mean differs between units."""
         return bool(self.varying) or (self.groups is not None and len(self.groups.labels) > 1)

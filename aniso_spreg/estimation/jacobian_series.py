@@ -10,7 +10,6 @@ from itertools import permutations
 import numpy as np
 
 from ..runtime.threads import in_threads
-from .filters import Autoregressive
 from .likelihood import Likelihood
 from .optimiser import Objective, Point, maximise, secant_update
 
@@ -25,9 +24,7 @@ _FLAT_BELOW = 0.05  # the information along a direction, as a share of the terms
 def has_series(likelihood: Likelihood) -> bool:
     """Tell whether the model is one linear autoregression with few parameters and no absorbed effects."""
     terms = likelihood.process.terms
-    if type(likelihood) is not Likelihood or len(terms) > 1 or not likelihood.is_compressed:
-        return False
-    return likelihood.groups is None and terms[0].kind is Autoregressive and terms[0].size <= _MOST_PARAMETERS
+    return likelihood.is_plain and len(terms) == 1 and terms[0].size <= _MOST_PARAMETERS
 
 
 class JacobianSeries:

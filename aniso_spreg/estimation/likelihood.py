@@ -1,19 +1,13 @@
-"""The log-likelihood with beta and the variance concentrated out (Deng 2006, eq. 7-22)."""
+"""What the search climbs: a Gaussian log-likelihood in theta, with all else concentrated out."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
-from ..inputs.regressors import PERFECT_WITH_LAGS
-from ..runtime.errors import InfeasibleError
-from .absorbed import Absorber, Groups, demeaned
-from .filters import Autoregressive, Conditional
+from .filters import Conditional
 from .optimiser import Point
 from .process import Process, State
-
-_ROWS_AT_ONCE = 4096
 
 
 class Squares(NamedTuple):
@@ -25,29 +19,30 @@ class Squares(NamedTuple):
 
 
 SumOfSquares = Callable[[np.ndarray, State], Squares]
+Jacobian = tuple[float, Callable[[], np.ndarray]]
 
 
 class Likelihood:
-    """The concentrated likelihood of one y. ``basis`` is an orthonormal basis of the regressors."""
+    """A sum of squares over ``size`` observations, and a Jacobian term. A family gives the first.
 
-    def __init__(
-        self, process: Process, y: np.ndarray, basis: np.ndarray, groups: Groups | None = None
-    ) -> None:
-        self.process, self.size = process, len(y)
+    Attributes
+    ----------
+    is_compressed
+        Whether the sum of squares needs no filter at theta, and so no factorisation.
+    is_plain
+        Whether, besides, the Jacobian term is just ``log |I - B|``, which a series can follow.
+    """
+
+    is_plain = False
+
+    def __init__(self, process: Process, size: int, squares: SumOfSquares, *, is_compressed: bool) -> None:
+        self.process, self.size, self._squares, self.is_compressed = process, size, squares, is_compressed
         self.unproven = False
         self._latest: tuple[np.ndarray, State] | None = None
-        self.groups = groups
-        kinds = {term.kind if term.is_linear else None for term in process.terms}
-        self.is_compressed = kinds in ({Autoregressive}, {Conditional})
-        if process.lag is None:
-            y = demeaned(y, groups)
-            y = y - basis @ (basis.T @ y)
-        if process.terms[0].kind is Conditional:
-            self._squares = _conditional(process, y, basis)
-        elif self.is_compressed and (groups is None or process.error is None):
-            self._squares = _compressed(process, y, basis, groups)
-        else:
-            self._squares = _direct(process, y, basis, groups)
+
+    def jacobian(self, state: State) -> Jacobian:
+        """Return the Jacobian term, and a function that gives its gradient."""
+        return sum(f.log_determinant() for f in state.filters), state.gradient
 
     def exact(self, theta: np.ndarray, skip_proof: bool = False) -> Point | None:
         """Evaluate at theta, or return None outside the admissible region.
@@ -60,7 +55,8 @@ class Likelihood:
         self.unproven |= not all(f.proven for f in state.filters)
         if not is_admissible:
             return None
-        return self._point(theta, state, sum(f.log_determinant() for f in state.filters), state.gradient)
+        value, gradient = self.jacobian(state)
+        return self._point(theta, state, value, gradient) if np.isfinite(value) else None
 
     def state_at(self, theta: np.ndarray) -> State:
         """Return the filters at theta, with their factors if it was the latest to be evaluated."""
@@ -96,96 +92,3 @@ class Likelihood:
         return Point(
             theta, float(value), slope=-n * relative, curvature=curvature, find_jacobian_gradient=slope
         )
-
-
-def _least_squares(x: np.ndarray, target: np.ndarray, slopes: Callable[[np.ndarray], np.ndarray]) -> Squares:
-    """Regress the target on x, whose conditioning is only that of the error filter."""
-    inverse = np.linalg.inv(x.T @ x)
-    beta = inverse @ (x.T @ target)
-    residual = target - x @ beta
-    jacobian = slopes(beta)
-    jacobian = jacobian - x @ (inverse @ (x.T @ jacobian))
-    return Squares(float(residual @ residual), jacobian.T @ residual, jacobian.T @ jacobian)
-
-
-def _direct(process: Process, y: np.ndarray, basis: np.ndarray, groups: Groups | None) -> SumOfSquares:
-    """Filter the data at each theta."""
-
-    def squares(theta: np.ndarray, state: State) -> Squares:
-        state = state if state.filters else process.at(theta)
-        absorber = Absorber(groups, state.error)
-        columns = absorber.residuals(np.hstack([basis, state.unlagged(y)]))
-        whitened = state.whitened(columns)
-
-        def slopes(beta: np.ndarray) -> np.ndarray:
-            result = np.hstack(state.innovation_slopes(y, columns @ np.append(-beta, 1)[:, None]))
-            return result - absorber.explained(result)
-
-        return _least_squares(whitened[:, :-1], whitened[:, -1], slopes)
-
-    return squares
-
-
-def _compressed(process: Process, y: np.ndarray, basis: np.ndarray, groups: Groups | None) -> SumOfSquares:
-    """Factorise ``[X, W_p y, y]`` and its error lags once, after which no cost grows with n."""
-    lags = [] if process.lag is None else [w @ y for w in process.lag.operators]
-    responses = demeaned(np.hstack([*lags, y]), groups)
-    responses -= basis @ (basis.T @ responses)
-    if process.error is None:
-        triangle = _triangle(responses, [])
-        if abs(triangle[-1, -1]) <= 1e-10 * np.linalg.norm(triangle[:, -1]):
-            raise InfeasibleError(PERFECT_WITH_LAGS)
-        lagged, own = triangle[:, :-1], triangle[:, -1]
-        curvature = lagged.T @ lagged
-
-        def lag_squares(theta: np.ndarray, _: State) -> Squares:
-            residual = own - lagged @ theta
-            return Squares(float(residual @ residual), -(residual @ lagged), curvature)
-
-        return lag_squares
-
-    count, width = basis.shape[1], basis.shape[1] + len(lags) + 1
-    triangle = _triangle(np.hstack([basis, responses]), process.error.operators)
-    blocks = triangle.reshape(len(triangle), -1, width).transpose(0, 2, 1)
-
-    def squares(theta: np.ndarray, _: State) -> Squares:
-        lag_weights = np.append(-theta[: len(lags)], 1)
-        filtered = blocks @ np.append(1, -theta[len(lags) :])
-
-        def slopes(beta: np.ndarray) -> np.ndarray:
-            return -np.hstack([filtered[:, count:-1], np.append(-beta, lag_weights) @ blocks[:, :, 1:]])
-
-        return _least_squares(filtered[:, :count], filtered[:, count:] @ lag_weights, slopes)
-
-    return squares
-
-
-def _triangle(columns: np.ndarray, operators: list) -> np.ndarray:
-    """Return the R of ``[C, W_1 C, ...]``, taking the rows in pieces that stay in the cache."""
-    triangle = np.empty((0, columns.shape[1] * (1 + len(operators))))
-    columns = np.ascontiguousarray(columns)
-    for start in range(0, len(columns), _ROWS_AT_ONCE):
-        rows = slice(start, start + _ROWS_AT_ONCE)
-        piece = np.vstack([triangle, np.hstack([columns[rows], *(w[rows] @ columns for w in operators)])])
-        triangle = np.triu(lapack.dgeqrf(piece, 64 * piece.shape[1], overwrite_a=True)[0][: piece.shape[1]])
-    return triangle
-
-
-def _conditional(process: Process, y: np.ndarray, basis: np.ndarray) -> SumOfSquares:
-    """The sum of squares of a CAR model is ``u' D (I - B) u``, which is linear in B."""
-    term, columns = process.terms[0], np.hstack([basis, y])
-    weighted = term.row_scale[:, None] * columns
-    plain, forms = weighted.T @ columns, np.array([weighted.T @ (w @ columns) for w in term.operators])
-
-    def squares(theta: np.ndarray, state: State) -> Squares:
-        if term.is_linear:
-            form, slopes = plain - np.tensordot(theta, forms, 1), forms
-        else:
-            form = columns.T @ state.weighted(columns)
-            slopes = np.array([weighted.T @ (w @ columns) for w in state.filters[0].directions])
-        inverse = np.linalg.inv(form[:-1, :-1])
-        mix = np.append(-inverse @ form[:-1, -1], 1)
-        pulls = slopes @ mix
-        return Squares(float(mix @ form @ mix), -pulls @ mix / 2, -pulls[:, :-1] @ inverse @ pulls[:, :-1].T)
-
-    return squares

@@ -9,6 +9,7 @@ from ..runtime.errors import InfeasibleError
 from .absorbed import Absorber, Groups
 from .filters import Autoregressive, Conditional, Exponential, Filter, MovingAverage
 from .information import inverse_root
+from .linear_scores import LinearScores
 from .process import Process, State
 
 _STEP = 1e-6
@@ -31,6 +32,43 @@ class Scores(NamedTuple):
         own = self.jacobian[:nuisance, :nuisance] / np.outer(scale, scale)
         slopes = np.linalg.solve(own.T, (self.jacobian[nuisance:, :nuisance] / scale).T) / scale[:, None]
         return np.vstack([-slopes, np.eye(len(self.jacobian) - nuisance)])
+
+
+class Directions(NamedTuple):
+    """Columns of directions among all coefficients: those left open, those of link length, and those tested."""
+
+    free: np.ndarray
+    lengths: np.ndarray
+    tested: np.ndarray
+
+    @property
+    def nuisance(self) -> int:
+        """The number of directions that are fitted."""
+        return self.free.shape[1] + self.lengths.shape[1]
+
+    @property
+    def df(self) -> int:
+        """The number of directions that are tested."""
+        return self.tested.shape[1]
+
+
+class NullScores(NamedTuple):
+    """What an estimator gives a block test, from its fit of the null model.
+
+    Attributes
+    ----------
+    scores
+        Along the free, length and tested directions, in that order.
+    linear
+        Their part that is linear in the residuals, for each coefficient.
+    lengths
+        The estimates along the directions of link length.
+    """
+
+    scores: Scores
+    linear: LinearScores
+    lengths: np.ndarray
+    converged: bool = True
 
 
 def require_unit_scores(kinds: list[type[Filter] | None]) -> None:

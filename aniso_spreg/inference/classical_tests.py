@@ -25,7 +25,7 @@ FORMS = {
 def read_form(specification: Specification, test: str) -> str:
     """Check the name of a test. Two-stage least squares has only the Wald and block forms."""
     form = read_choice(test, "test", FORMS)
-    if specification.instruments is not None and form not in ("wald", "block"):
+    if not specification.has_likelihood and form not in ("wald", "block"):
         raise ValueError(
             "Two-stage least squares has no likelihood, so its only test is 'wald', or else 'block'."
         )

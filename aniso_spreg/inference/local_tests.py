@@ -16,7 +16,8 @@ from ..estimation.starts import Subspace
 from ..runtime.errors import InfeasibleError
 from ..weights.builders.smooth_basis import SmoothBasis
 from ..weights.component_set import ComponentSet
-from .block.score_test import BlockOutcome, BlockTest
+from .block.outcome import BlockOutcome
+from .block.score_test import BlockTest
 from .block.sign_flips import sign_flip_test
 from .direction.field import unevenness, wave_of
 from .hypothesis import HypothesisTest
@@ -103,7 +104,6 @@ def climb(finest: Specification, y: np.ndarray, scales: dict[int, ComponentSet],
         rows = restrictions(components) @ components.values
         if not len(rows) or not (mixture := _projected(rows, block_test)).size:
             continue
-        assert outcome.allowance is not None and outcome.lost is not None
         tests[scale] = sign_flip_test(
             outcome.scores @ mixture,
             blocks,

@@ -11,7 +11,8 @@ from ..estimation.cross_section.fit import Fit, Specification
 from ..estimation.filters import Term
 from ..estimation.starts import Subspace
 from ..runtime.errors import InfeasibleError
-from .block.score_test import BlockOutcome, BlockTest
+from .block.outcome import BlockOutcome
+from .block.score_test import BlockTest
 from .classical_tests import FORMS, Restriction, robust_score, score, wald, warn_of_wald
 from .hypothesis import HypothesisTest, chi_squared_test
 

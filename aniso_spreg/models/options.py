@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..estimation.cross_section.fit import Estimator
+from ..estimation.cross_section.maximum_likelihood import MaximumLikelihood
 from ..estimation.design_matrix import Recipe
 from ..estimation.information import Accuracy
 from ..estimation.moments.two_stage import Instruments
@@ -18,9 +20,9 @@ from ..runtime.errors import listing
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """Checked options. ``instruments`` is None unless the model is fitted by two-stage least squares.
+    """Checked options.
 
-    ``endogenous`` names the columns of x that it must find instruments for.
+    ``endogenous`` names the columns of x that the estimator must find instruments for.
     """
 
     model: str
@@ -32,7 +34,7 @@ class Options:
     method: str
     block_errors: bool
     accuracy: Accuracy
-    instruments: Instruments | None
+    estimator: Estimator
     endogenous: tuple[str, ...] = ()
 
     @classmethod
@@ -50,7 +52,7 @@ class Options:
         information: str = "auto",
         seed: Any = 0,
         progress: bool = False,
-        instruments: Instruments | None = None,
+        estimator: Estimator | None = None,
     ) -> "Options":
         """Check the options as the user gave them."""
         model = read_choice(model, "model", FAMILIES)
@@ -68,7 +70,7 @@ class Options:
             method=read_choice(method, "method", METHODS),
             block_errors=robust is not None,
             accuracy=Accuracy(mode, read_seed(seed), read_flag(progress, "progress")),
-            instruments=(instruments or Instruments()) if model == "gm" else None,
+            estimator=estimator or (Instruments() if model == "gm" else MaximumLikelihood()),
         )
 
     def recipe(self, x: np.ndarray, names: list[str], given: list[str]) -> Recipe:

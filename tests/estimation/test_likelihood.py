@@ -11,7 +11,7 @@ from scipy import fft, optimize, sparse
 
 import aniso_spreg as asp
 from aniso_spreg.estimation.cross_section.fit import Fit
-from aniso_spreg.estimation.likelihood import Likelihood
+from aniso_spreg.estimation.cross_section.likelihood import SectionLikelihood
 from aniso_spreg.linalg.probes import sampling as probes
 from aniso_spreg.linalg.probes import spread_sampler
 from aniso_spreg.models.cross_section.arguments import specify
@@ -63,7 +63,7 @@ def test_sparse_and_dense_agree(shape, model, size, seed):
     results = []
     for method in ("dense", "sparse", "auto"):
         specification = specify(x, ["x"], components, Options.read(model, method=method))
-        point = Likelihood(specification.process, y, specification.design.basis).exact(theta)
+        point = SectionLikelihood(specification.process, y, specification.design.basis).exact(theta)
         at = Fit(specification, y, theta, jacobian_gradient=point.jacobian_gradient)
         results.append((point.value, point.gradient, np.linalg.inv(at.coefficient_covariance)))
     moments = support.gaussian(model, parts, at.design.matrix)

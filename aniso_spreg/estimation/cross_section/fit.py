@@ -2,29 +2,55 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
-from ...inputs.regressors import PERFECT_WITH_LAGS
-from ...runtime.errors import InfeasibleError
 from ..absorbed import Absorber
-from ..blocks import blocks_of
 from ..design_matrix import Design
-from ..information import Accuracy, Covariance, inverse_information
-from ..likelihood import Likelihood
-from ..moments.two_stage import Instruments
+from ..information import Accuracy, Covariance
 from ..optimiser import TOLERANCE
 from ..process import Process, State
-from ..starts import Subspace, search
-from ..unit_scores import likelihood_gradients
+from ..starts import Subspace
+from ..unit_scores import Directions, NullScores
 
 _WORTH_COMPILING = 200
 _SPARSE_PAYS_FROM = 150
 
 
+class Estimator(Protocol):
+    """A way to fit a cross-section. It owns its fit, its covariance, and its scores for the block test."""
+
+    @property
+    def has_likelihood(self) -> bool:
+        """Whether its fits have a log-likelihood, and so likelihood-ratio and score tests."""
+
+    @property
+    def reads_covariance(self) -> bool:
+        """Whether it learns theta from the covariance of y. If not, the lags of the trend are its instruments."""
+
+    @property
+    def robust_form(self) -> str:
+        """The name of its own robust covariance, such as "White"; or nothing."""
+
+    def fit(
+        self, model: "Specification", y: np.ndarray, start: np.ndarray | None, within: Subspace | None
+    ) -> "Fit":
+        """Fit a model to an (n, 1) response."""
+
+    def covariance(self, fit: "Fit") -> Covariance:
+        """Return the covariance of gamma, theta and the variance; from blocks if the specification asks."""
+
+    def exogenous(self, process: Process, design: Design) -> np.ndarray:
+        """Return an orthonormal basis of the columns that, under isotropy, may explain y."""
+
+    def null_scores(self, null: "NullModel", y: np.ndarray) -> NullScores:
+        """Fit the null model of a block test, and return each unit's part in the estimating equations."""
+
+
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """A process, its regressors and the way to estimate them: by maximum likelihood unless ``instruments``.
+    """A process, its regressors and the way to estimate them.
 
     With ``block_errors`` the covariance is a sandwich over blocks of units.
     """
@@ -32,44 +58,19 @@ class Specification:
     process: Process
     design: Design
     accuracy: Accuracy
-    instruments: Instruments | None = None
+    estimator: Estimator
     tolerance: float = TOLERANCE
     block_errors: bool = False
 
     def fit(self, y: np.ndarray, start: np.ndarray | None = None, within: Subspace | None = None) -> "Fit":
         """Fit to an (n, 1) response, from a start or within a subspace if given."""
         with self.process.blas():
-            if self.instruments is not None:
-                blocks = blocks_of(self.process.components, y) if self.block_errors else None
-                theta, gamma, matrix = self.instruments.fit(y, self.process, self.design, blocks)
-                return Fit(self, y, theta, given_gamma=gamma, given_covariance=Covariance(matrix))
-            likelihood = Likelihood(self.process, y, self.design.basis, self.design.groups)
-            outcome = search(
-                likelihood,
-                self.tolerance,
-                informative_mean=self._has_regressors,
-                start=start,
-                within=within,
-                progress=self.accuracy.progress,
-            )
-        best = outcome.optimum
-        fit = Fit(
-            self,
-            y,
-            best.point.theta,
-            log_likelihood=best.point.value,
-            converged=best.converged,
-            one_way=outcome.one_way,
-            ambiguous_signs=outcome.ambiguous_signs,
-            jacobian_gradient=best.point.jacobian_gradient,
-        )
-        if not fit.converged and np.abs(fit.errors).max() < 1e-9 * np.ptp(y):
-            raise InfeasibleError(PERFECT_WITH_LAGS)
-        return fit
+            return self.estimator.fit(self, y, start, within)
 
-    @cached_property
-    def _has_regressors(self) -> bool:
-        return self.design.has_regressors
+    @property
+    def has_likelihood(self) -> bool:
+        """Whether its fits have a log-likelihood."""
+        return self.estimator.has_likelihood
 
     def for_replicates(self, count: int) -> "Specification":
         """Return the specification for many quiet refits, of which only a test statistic is needed."""
@@ -79,6 +80,42 @@ class Specification:
             lambda t: replace(t, method="sparse") if switch and t.method == "auto" else t
         )
         return replace(self, process=process, accuracy=replace(self.accuracy, progress=False), tolerance=1e-6)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NullModel:
+    """What a block test asks an estimator to fit, and where it wants the scores.
+
+    Attributes
+    ----------
+    specification, within
+        The model to fit, and the subspace of theta to fit it in.
+    full, basis
+        Its process and its orthonormal regressors, each followed by what is tested.
+    regressors
+        How many of the first columns of the basis were there before the lags of the trend.
+    directions
+        Among the coefficients of the basis and the theta of ``full``.
+    trend
+        The part of y that the estimator's exogenous columns explain.
+    exogenous
+        Blocks of columns that together span all instruments, for a model with endogenous regressors.
+    """
+
+    specification: Specification
+    within: Subspace | None
+    full: Process
+    basis: np.ndarray
+    regressors: int
+    directions: Directions
+    trend: np.ndarray
+    exogenous: list[np.ndarray]
+
+    def in_full(self, theta: np.ndarray) -> np.ndarray:
+        """Return a theta of the fitted process as one of the full process."""
+        fitted = self.specification.process
+        pairs = zip(fitted.terms, self.full.terms, strict=True)
+        return np.concatenate([np.pad(theta[fitted.span(a)], (0, b.size - a.size)) for a, b in pairs])
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,37 +199,8 @@ class Fit:
     @cached_property
     def covariance(self) -> Covariance:
         """The covariance of gamma, theta and the variance."""
-        if self.given_covariance is not None:
-            return self.given_covariance
         with self.process.blas():
-            state = self.state()
-            absorber = Absorber(self.design.groups, state.error)
-            if self.specification.block_errors:
-                return self._sandwich(state, absorber)
-            return self._inverse_information(state, absorber)
-
-    def _inverse_information(self, state: State, absorber: Absorber) -> Covariance:
-        assert self.jacobian_gradient is not None
-        return inverse_information(
-            state,
-            self.design.basis,
-            self.trend,
-            variance=self.variance,
-            gradient=self.jacobian_gradient,
-            accuracy=replace(self.specification.accuracy, one_way=bool(self.one_way)),
-            absorber=absorber,
-        )
-
-    def _sandwich(self, state: State, absorber: Absorber) -> Covariance:
-        basis, groups = self.design.basis, self.design.groups
-        gradients, bread = likelihood_gradients(state, basis, self.y, self.errors, absorber)
-        if np.isnan(bread).any():
-            bread = self._inverse_information(state, absorber).matrix
-        # The blocks allow for the parameters that they are shown. The absorbed effects were fitted too.
-        freedom, absorbed = len(self.y) - gradients.shape[1], 0 if groups is None else len(groups.labels)
-        influence = gradients @ bread * np.sqrt(freedom / max(freedom - absorbed, 1))
-        blocks = blocks_of(self.process.components, self.y)
-        return Covariance(blocks.covariance(influence, spatial=slice(basis.shape[1], -1)))
+            return self.given_covariance or self.specification.estimator.covariance(self)
 
     @cached_property
     def coefficient_covariance(self) -> np.ndarray:

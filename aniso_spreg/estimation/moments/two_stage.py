@@ -8,14 +8,19 @@ from scipy import linalg, sparse
 
 from ...inputs.regressors import PERFECT_WITH_LAGS, dependent_columns
 from ...runtime.errors import InfeasibleError
-from ..blocks import Blocks
+from ..blocks import Blocks, blocks_of
+from ..cross_section.fit import Fit, NullModel, Specification
 from ..design_matrix import Design
+from ..information import Covariance
+from ..linear_scores import LinearScores
 from ..process import Process
+from ..starts import Subspace
+from ..unit_scores import NullScores, Scores
 
 
 @dataclass(frozen=True, eq=False)
 class Instruments:
-    """The instruments of two-stage least squares, and the form of its covariance.
+    """The ``Estimator`` by two-stage least squares: its instruments, and the form of its covariance.
 
     Attributes
     ----------
@@ -36,16 +41,25 @@ class Instruments:
     lag_external: bool = True
     small_sample: bool = False
 
+    has_likelihood = reads_covariance = False
+
+    @property
+    def robust_form(self) -> str:
+        """The name of the sandwich, if there is one."""
+        return "" if not self.robust else "White" if self.kernel is None else "HAC"
+
     def fit(
-        self, y: np.ndarray, process: Process, design: Design, blocks: Blocks | None = None
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return theta, the coefficients of the basis, and their covariance (with NaN for the variance).
+        self, model: Specification, y: np.ndarray, start: np.ndarray | None, within: Subspace | None
+    ) -> Fit:
+        """Fit all of theta, which needs no start. The covariance comes with it, and is NaN for the variance.
 
         spreg solves the normal equations, so it is given orthonormal regressors and instruments, and lags
         of y that are scaled and free of the regressors. The result is then mapped back.
         """
         from spreg.twosls import BaseTSLS
 
+        assert within is None
+        process, design = model.process, model.design
         term, basis = process.terms[0], design.basis
         if not term.is_linear:
             raise TypeError(
@@ -77,10 +91,39 @@ class Instruments:
             [[np.eye(count), -inside[:, :-1] / scale], [np.zeros((term.size, count)), np.diag(1 / scale)]]
         )
         estimates = back @ result.betas[:, 0]
-        covariance = np.pad(
-            back @ self._covariance(result, blocks, count) @ back.T, (0, 1), constant_values=np.nan
-        )
-        return estimates[count:], estimates[:count] + inside[:, -1], covariance
+        blocks = blocks_of(process.components, y) if model.block_errors else None
+        matrix = back @ self._covariance(result, blocks, count) @ back.T
+        gamma, covariance = estimates[:count] + inside[:, -1], np.pad(matrix, (0, 1), constant_values=np.nan)
+        return Fit(model, y, estimates[count:], given_gamma=gamma, given_covariance=Covariance(covariance))
+
+    def covariance(self, fit: Fit) -> Covariance:
+        """Return the covariance that comes with a fit."""
+        return fit.specification.fit(fit.y).covariance
+
+    def exogenous(self, process: Process, design: Design) -> np.ndarray:
+        """Return a basis of the instruments of the isotropic model, if there is one."""
+        if process.components.isotropic is not None:
+            process = process.mapped(lambda term: term.with_components(term.components.collapsed()))
+        return linalg.qr(self.columns(process, design), mode="economic")[0]
+
+    def null_scores(self, null: NullModel, y: np.ndarray) -> NullScores:
+        """Instrument each lag of y by that lag of the trend. Link length acts on the trend alone."""
+        (free, lengths, tested), nuisance = null.directions, null.directions.nuisance
+        operators, basis = null.full.terms[0].operators, null.basis
+        lags = np.hstack([w @ y for w in operators])
+        observed = np.hstack([basis, lags])
+        if null.specification.design.recipe.endogenous:
+            exogenous = linalg.orth(np.hstack(null.exogenous))
+            basis = exogenous @ (exogenous.T @ basis)
+        explained = np.hstack([basis, *(w @ null.trend for w in operators)])
+        regressors = np.hstack([observed @ free, explained @ lengths, observed @ tested])
+        instruments = explained @ np.hstack(null.directions)
+        target = y[:, 0] if null.within is None else y[:, 0] - lags @ null.within.origin
+        jacobian = instruments.T @ regressors
+        estimates = np.linalg.solve(jacobian[:nuisance, :nuisance], target @ instruments[:, :nuisance])
+        errors = (target - regressors[:, :nuisance] @ estimates)[:, None]
+        linear = LinearScores(explained, errors, null.regressors)
+        return NullScores(Scores(instruments * errors, jacobian), linear, estimates[free.shape[1] :])
 
     def _covariance(self, result: Any, blocks: Blocks | None, count: int) -> np.ndarray:
         """Return the covariance of spreg's estimates, of which the first ``count`` are not spatial."""

@@ -35,6 +35,11 @@ class PanelBlocks(NamedTuple):
         widening = (special.stdtrit(count - 1, 0.975) / special.ndtri(0.975)) ** 2
         return float(special.fdtrc(df, count - df, statistic * widening * (count - df) / (df * (count - 1))))
 
+    def members(self, design: PanelDesign) -> np.ndarray:
+        """Return, for each row of the panel, the place of its period or unit among the blocks' labels."""
+        periods, units = np.indices(design.present.shape).reshape(2, -1)
+        return periods if self.in_time else (np.cumsum(design.present.any(axis=0)) - 1)[units]
+
     def scores(self, equations: Equations) -> np.ndarray:
         """Return the scores summed by period or by unit."""
         design = equations.design

@@ -1,7 +1,7 @@
 """A panel model before it is fitted: its data, its regressors and its fixed effects."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -77,6 +77,13 @@ class PanelDesign:
     def process_of(self, term: Term) -> Process:
         """Return a process of the model's kind with another term."""
         return Process(None, term) if self.is_error else Process(term, None)
+
+    def extended(self, columns: np.ndarray, label: str) -> "PanelDesign":
+        """Return the design with further regressors, named "(label 0)" and so on. It shares the layout."""
+        names = [f"({label} {k})" for k in range(columns.shape[1])]
+        wider = replace(self, x=np.hstack([self.x, columns]), x_names=[*self.x_names, *names])
+        vars(wider).update(layout=self.layout, effects=self.effects)
+        return wider
 
     @property
     def is_dynamic(self) -> bool:

@@ -1,31 +1,27 @@
 """The likelihood of a panel in theta, with the effects, the other coefficients and the variance concentrated out.
 
 Corrected, it is that of the contrasts which are free of the effects (Lee and Yu 2010). Where a lag model has no
-such contrasts, it is their nearest form, and ``panel_equations`` removes the bias that remains.
+such contrasts, it is their nearest form, and ``equations.py`` removes the bias that remains.
 """
-
-from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg
 
 from ..filters import Autoregressive
-from ..likelihood import Likelihood, Squares
-from ..optimiser import Point
+from ..likelihood import Jacobian, Likelihood, Squares
 from ..process import State
 from ..starts import Subspace
 from .design import PanelDesign
 from .filtered_effects import FilteredEffects
-
-Jacobian = tuple[float, Callable[[], np.ndarray]]
 
 
 class PanelLikelihood(Likelihood):
     """The likelihood within a subspace of the coefficients, of which ``thetas`` is the part to search."""
 
     def __init__(self, design: PanelDesign, space: Subspace) -> None:
-        self.design, self.process, self.size = design, design.process, design.freedom
-        self.unproven, self.is_compressed = False, not design.is_error
+        squares = self._error_squares if design.is_error else self._lag_squares
+        super().__init__(design.process, design.freedom, squares, is_compressed=not design.is_error)
+        self.design = design
         span, (origin, free) = design.theta_span, space
         left, sizes, right = np.linalg.svd(free[span])
         rank = int(np.sum(sizes > 1e-10))
@@ -42,20 +38,11 @@ class PanelLikelihood(Likelihood):
         if design.correct and design.time_effects:
             sums = design.layout.row_sums
             self._mean_sums = sums.sum(axis=1) / design.present.sum(axis=1)[: len(sums), None]
-        self._squares = self._error_squares if design.is_error else self._lag_squares
         self._last: tuple[State | None, FilteredEffects | None] = None, None
 
-    def exact(self, theta: np.ndarray, skip_proof: bool = False) -> Point | None:
-        state = self.process.at(theta)
-        is_admissible = state.is_admissible(skip_proof)
-        self.unproven |= not all(f.proven for f in state.filters)
-        if not is_admissible:
-            return None
+    def jacobian(self, state: State) -> Jacobian:
         with np.errstate(all="ignore"):
-            value, gradient = (
-                self._error_jacobian(state) if self.design.is_error else self._lag_jacobian(state)
-            )
-        return self._point(theta, state, value, gradient) if np.isfinite(value) else None
+            return self._error_jacobian(state) if self.design.is_error else self._lag_jacobian(state)
 
     @property
     def jacobian_curvature(self) -> np.ndarray:

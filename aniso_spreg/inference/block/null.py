@@ -1,9 +1,11 @@
 """The null model of a block test, and the directions in which the test looks away from it.
 
-Where the null hypothesis allows isotropy, its model is widened by the components of link length, and the
-directions that are tested are balanced. Any other hypothesis is tested in the model as it stands.
+Where the null hypothesis allows isotropy, its model is widened by the components of link length and by the
+lags of the fitted trend, and the directions that are tested are balanced. Any other hypothesis is tested in the model
+as it stands.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,10 +14,12 @@ from scipy import linalg
 from ...estimation.filters import Term
 from ...estimation.process import Process
 from ...estimation.starts import Subspace
+from ...runtime.errors import listing
 from ...weights.balance import balanced_values
 from ...weights.builders.by_length import beyond, length_components
 from ...weights.component_set import ComponentSet
 from ...weights.description import Component
+from .sign_flips import refusing_singular
 
 _LEAST_BEYOND_LENGTH = 0.1
 _NEARLY_ANTISYMMETRIC = 0.5
@@ -58,14 +62,39 @@ class BlockNull:
         """Whether the null model is other than the restricted model itself."""
         return self.within is None
 
-    def in_full(self, theta: np.ndarray) -> np.ndarray:
-        """Return a theta of the fitted process as one of the full process."""
-        pairs = zip(self.fitted.terms, self.full.terms, strict=True)
-        return np.concatenate([np.pad(theta[self.fitted.span(a)], (0, b.size - a.size)) for a, b in pairs])
+    @property
+    def exceptions(self) -> str:
+        """What is not tested, as words to follow the hypothesis."""
+        reasons = [
+            (self.untested, "which these links cannot tell from their length"),
+            (self.one_way, "of which this model holds almost no information"),
+        ]
+        return "".join(f", except {listing(names, 8)}, {why}" for names, why in reasons if names)
+
+    def trend_lags(
+        self, lag: Callable[[int, np.ndarray], np.ndarray], trend: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the regressors that the null model gains: lags through W, and lags through link length.
+
+        ``lag`` multiplies columns by the component in a given row of the first term. The lags through W let one model
+        hold both lag and error processes, for any origin of y. Those through length keep the length terms from picking
+        the trend up.
+        """
+        plain = [trend[:, :0]]
+        if self.is_widened and self.fitted.lag is not None:
+            plain.append(lag(0, np.ones((len(trend), 1))))
+        if self.is_widened and len(self.fitted.terms) == 1:
+            plain.append(lag(0, trend))
+        return np.hstack(plain), np.hstack(
+            [plain[0], *(lag(row, trend) for row in self.lengths.argmax(axis=0))]
+        )
 
 
-def block_null(process: Process, within: Subspace, has_regressors: bool) -> BlockNull:
-    """Set up the test that theta lies in a subspace."""
+@refusing_singular()
+def block_null(
+    process: Process, within: Subspace, has_regressors: bool, of_length: list[np.ndarray] | None = None
+) -> BlockNull:
+    """Set up the test that theta lies in a subspace. ``of_length`` replaces the map's own components of length."""
     tested = linalg.null_space(within.free.T) if within.free.size else np.eye(len(within.free))
     by_term = [linalg.orth(tested[process.span(term)], rcond=1e-8) for term in process.terms]
     is_separable = sum(part.shape[1] for part in by_term) == tested.shape[1]
@@ -75,8 +104,10 @@ def block_null(process: Process, within: Subspace, has_regressors: bool) -> Bloc
             fitted=process, within=within, full=process, free=within.free, lengths=lengths, tested=tested
         )
 
+    if of_length is None:
+        of_length = list(length_components(process.components).values())
     parts = {
-        term: _TermParts(term, directions, with_lengths=term is process.terms[0])
+        term: _TermParts(term, directions, of_length if term is process.terms[0] else [])
         for term, directions in zip(process.terms, by_term, strict=True)
     }
     untested, one_way = [], []
@@ -110,16 +141,14 @@ def _allows_isotropy(term: Term, tested: np.ndarray) -> bool:
 class _TermParts:
     """One term's link values: ``null`` (the free directions, then link length) and ``tested``."""
 
-    def __init__(self, term: Term, directions: np.ndarray, with_lengths: bool) -> None:
+    def __init__(self, term: Term, directions: np.ndarray, of_length: list[np.ndarray]) -> None:
         components = term.components
         assert components.base is not None and components.isotropic is not None
         self._term, self._links = term, components.links
         others = linalg.null_space(np.vstack([directions.T, components.isotropic]), rcond=1e-8)
         self._free = np.vstack([components.base, others.T @ components.values])
-        self.null = self._free
-        if with_lengths and (found := length_components(components)):
-            lengths = np.array(list(found.values()))
-            self.null = np.vstack([self._free, lengths[beyond(self._free, lengths, components)]])
+        lengths = np.reshape(of_length, (-1, self._links.count))
+        self.null = np.vstack([self._free, lengths[beyond(self._free, lengths, components)]])
         self._directions = directions
         self.left_out: list[np.ndarray] = []
         self.tested = _balanced_if_possible(directions.T @ components.values, self._free, components)

@@ -1,5 +1,8 @@
 """Testing that scores have a mean of zero, by the spread of their sums over blocks."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from ...estimation.blocks import Blocks
@@ -8,17 +11,31 @@ from ..hypothesis import HypothesisTest
 
 NAME = "Block score"
 _FLIPS = 9_999
-_LOSS_FACTOR = 1.5  # Regressors also bias the fitted dependence, which adds about half as much again.
+# Regressors also bias the fitted dependence, which adds about half as much again. studies/block_constants.py sets it.
+_LOSS_FACTOR = 1.5
 
 
+@contextmanager
+def refusing_singular() -> Iterator[None]:
+    """Turn a singular matrix inside a block test into the error that means that there is no test."""
+    try:
+        yield
+    except np.linalg.LinAlgError as error:
+        raise InfeasibleError(
+            "The data cannot tell the parameters of the block test's null model apart. Use fewer regressors or "
+            "components."
+        ) from error
+
+
+@refusing_singular()
 def sign_flip_test(
     scores: np.ndarray,
     blocks: Blocks,
     *,
     null: str,
     seed: np.random.SeedSequence,
-    allowance: np.ndarray | None = None,
-    lost: np.ndarray | None = None,
+    allowance: np.ndarray | None,
+    lost: np.ndarray | None,
 ) -> HypothesisTest:
     """Test a (units, restrictions) array of scores, from which the nuisance parameters were partialled out.
 
@@ -26,6 +43,7 @@ def sign_flip_test(
     averaged over the layouts. The p value comes from giving each block a random sign. ``allowance`` is a
     bias that ``S`` may have under the null, and is added to the spread. ``lost`` is the covariance that fitting
     took out of the blocks but not out of ``S``, and widens the distribution under the null.
+    A caller that has no such term says so with None.
     """
     df = scores.shape[1]
     if blocks.count < 2 * df:

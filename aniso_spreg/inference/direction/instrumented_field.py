@@ -20,7 +20,7 @@ def instrumented(fit: Fit, term: Term) -> tuple[np.ndarray, np.ndarray] | None:
     """
     design, y = fit.design, fit.y
     is_lag = term is fit.process.lag and term.kind is Autoregressive
-    if not is_lag or not design.varying or fit.specification.instruments is not None:
+    if not is_lag or not design.varying or not fit.specification.has_likelihood:
         return None
     unexplained = design.residuals(y)
     signal = y - unexplained - y.mean()

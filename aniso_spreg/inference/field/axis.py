@@ -26,8 +26,8 @@ from .uncertainty import parameter_intervals
 # Links whose log ratio is below this count as round.
 _ROUND = 0.02
 # With so few distinct short lags, a wrong shape of the covariance passes for an ellipse. The test allows for
-# one of this log ratio, along the axis of the links.
-_DOUBT = 0.07
+# one of this log ratio, along the axis of the links. studies/block_constants.py sets it.
+_FALSE_LOG_RATIO = 0.07
 _NULL = "the range is the same in every direction, in distance or in steps along the links"
 
 
@@ -43,15 +43,23 @@ class FieldAxis:
         """The p value of the test."""
         return self.test.p_value
 
-    @cached_property
+    @property
     def ellipse(self) -> pd.DataFrame:
-        """Rows ``angle`` and ``ratio``, by true distance, with ``estimate``, ``std_err``, ``lower``, ``upper``.
+        """The ellipse with 95% limits."""
+        return self.ellipse_at(0.95)
 
-        The limits are 95% ones from blocks. Those of the angle run counter-clockwise, modulo 180.
+    def ellipse_at(self, confidence: float) -> pd.DataFrame:
+        """Return rows ``angle`` and ``ratio``, by true distance, with ``estimate``, ``std_err``, ``lower``, ``upper``.
+
+        The limits are from blocks. Those of the angle run counter-clockwise, modulo 180.
         """
-        fit = self._search.anisotropic
-        errors = block_standard_errors(fit, self._search, lay_blocks(self._search.points, 2))
-        return parameter_intervals(fit, errors, 0.95).loc[["angle", "ratio"]]
+        return parameter_intervals(self._search.anisotropic, self._errors, confidence).loc[["angle", "ratio"]]
+
+    @cached_property
+    def _errors(self) -> pd.Series:
+        return block_standard_errors(
+            self._search.anisotropic, self._search, lay_blocks(self._search.points, 2)
+        )
 
 
 def field_axis(
@@ -84,16 +92,18 @@ def field_axis(
 
     in_distance = search_in(0)
     scores = [ellipse_scores(in_distance)]
-    doubt = np.zeros(2)
+    false = np.zeros(2)
     log_ratio = np.hypot(*stretch[0])
     if log_ratio > _ROUND:
-        doubt = _DOUBT * stretch[0] / log_ratio
+        false = _FALSE_LOG_RATIO * stretch[0] / log_ratio
         scores.append(ellipse_scores(search_in(1)))
         first, last = (part.by_unit.sum(axis=0) @ stretch[0] for part in scores)
         if first * last < 0:
             scores.append(ellipse_scores(search_in(first / (first - last))))
     tests = [
-        sign_flip_test(part.by_unit, blocks, null=_NULL, seed=seed, allowance=part.information @ doubt)
+        sign_flip_test(
+            part.by_unit, blocks, null=_NULL, seed=seed, allowance=part.information @ false, lost=None
+        )
         for part in scores
     ]
     return FieldAxis(max(tests, key=lambda test: test.p_value), in_distance)

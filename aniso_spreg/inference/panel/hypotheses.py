@@ -1,5 +1,6 @@
 """Linear hypotheses on the coefficients of a panel: isotropy, and restrictions given as text."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,23 +57,28 @@ def isotropy(design: PanelDesign) -> Hypothesis:
     where = " in the same period and in the past" if design.is_dynamic else ""
     if design.recipe.directional:
         where += ", with x lagged through W alone"
-    return in_every_term(design, linalg.null_space(isotropic[None]).T, f"isotropy{where}")
-
-
-def in_every_term(design: PanelDesign, rows: np.ndarray, words: str) -> Hypothesis:
-    """Set the same combinations of the components to zero in theta, in the past and in directional Durbin terms."""
-    names, components = design.names, design.layout.components.names
-    terms = [names[design.theta_span]]
-    if design.is_dynamic:
-        terms.append(names[design.past_span][1:])
-    lags = dict.fromkeys(
-        (column.source, column.lag.power) for column in design.columns if column.lag.component
+    return in_every_term(
+        terms_by_component(design).values(), linalg.null_space(isotropic[None]).T, f"isotropy{where}"
     )
+
+
+def terms_by_component(design: PanelDesign) -> dict[object, list[str]]:
+    """Name the sets with a coefficient for each component: theta, the past, and directional Durbin terms."""
+    names, components = design.names, design.layout.components.names
+    terms: dict[object, list[str]] = {"theta": names[design.theta_span]}
+    if design.is_dynamic:
+        terms["past"] = names[design.past_span][1:]
     known = {(column.source, *column.lag): name for column, name in zip(design.columns, names, strict=False)}
-    terms += [[known.get((*lag, name), f"absent: {lag}, {name}") for name in components] for lag in lags]
-    matrix = linalg.block_diag(*[rows] * len(terms))
-    columns = [name for term in terms for name in term]
-    return Hypothesis(words, pd.DataFrame(matrix, columns=columns), np.zeros(len(matrix)))
+    for lag in (key[:2] for key in known if key[2]):
+        terms[lag] = [known.get((*lag, name), f"absent: {lag}, {name}") for name in components]
+    return terms
+
+
+def in_every_term(terms: Iterable[list[str]], rows: np.ndarray, words: str) -> Hypothesis:
+    """Set the same combinations of the components to zero in each of these terms."""
+    parts = [pd.DataFrame(rows, columns=names) for names in terms]
+    matrix = pd.concat(parts, ignore_index=True).fillna(0.0)
+    return Hypothesis(words, matrix, np.zeros(len(matrix)))
 
 
 def read_hypothesis(design: PanelDesign, text: str) -> Hypothesis:
@@ -80,6 +86,6 @@ def read_hypothesis(design: PanelDesign, text: str) -> Hypothesis:
     names = design.names[len(design.columns) :]
     if isinstance(text, str) and text in ("symmetry", "no_dependence"):
         words, rows, _ = read_restrictions(text, design.process)
-        return in_every_term(design, linalg.orth(rows.T, rcond=1e-8).T, words)
+        return in_every_term(terms_by_component(design).values(), linalg.orth(rows.T, rcond=1e-8).T, words)
     words, matrix, values = read_restrictions(text, design.process, names)
     return Hypothesis(words, pd.DataFrame(matrix, columns=names), values)

@@ -7,6 +7,7 @@ from scipy import linalg
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
 from ...estimation.cross_section.fit import Fit, Specification
+from ...estimation.cross_section.maximum_likelihood import MaximumLikelihood
 from ...estimation.design_matrix import Column, Design, Recipe
 from ...estimation.information import Covariance
 from ...estimation.panel.fit import PanelFit
@@ -89,7 +90,7 @@ def _section(fit: PanelFit, values: np.ndarray, covariance: np.ndarray, shock: b
         triangle=np.eye(count),
     )
     return Fit(
-        Specification(panel.process_of(term), design, panel.accuracy),
+        Specification(panel.process_of(term), design, panel.accuracy, MaximumLikelihood()),
         np.zeros((size, 1)),
         values[count:],
         converged=fit.converged,

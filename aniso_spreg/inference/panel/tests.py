@@ -6,22 +6,23 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
+from ...estimation.blocks import reaches_too_far
+from ...estimation.linear_scores import LinearScores
 from ...estimation.panel.bias import EffectProbes
 from ...estimation.panel.blocks import PanelBlocks, panel_blocks
 from ...estimation.panel.design import PanelDesign
 from ...estimation.panel.equations import Equations, solve
 from ...estimation.panel.fit import PanelFit, fit_panel, maximum_likelihood
 from ...estimation.starts import Subspace
-from ...estimation.unit_scores import Scores
-from ...runtime.errors import ConvergenceWarning, InfeasibleError, listing, warn
-from ...weights.builders.by_length import beyond, length_components
-from ...weights.panel.period_set import PeriodSet
-from ..block.null import block_null
-from ..block.sign_flips import sign_flip_test
+from ...estimation.unit_scores import Directions, NullScores, Scores
+from ...runtime.errors import ConvergenceWarning, InfeasibleError, warn
+from ..block.outcome import BlockOutcome, judge, nothing_to_test, require_rows
+from ..block.sign_flips import refusing_singular
 from ..classical_tests import FORMS, quadratic_form
 from ..hypothesis import HypothesisTest, chi_squared_test
 from ..restrictions import RESTRICTED_FIT_FAILED
-from .hypotheses import Hypothesis, in_every_term, isotropy
+from .hypotheses import Hypothesis, isotropy
+from .null import panel_null
 
 _ROUGH = 1e-3  # for each row, in the fit that only gives a start
 _SETTLED = 1e-6  # Any coarser, and rounding along the way shows in the statistic's fourth digit.
@@ -54,37 +55,41 @@ def likelihood_ratio_test(fit: PanelFit, hypothesis: Hypothesis) -> HypothesisTe
     return chi_squared_test(FORMS["lr"], hypothesis.words, 2 * rise, len(design.names) - within.free.shape[1])
 
 
-def block_test(design: PanelDesign, hypothesis: Hypothesis, in_time: bool) -> HypothesisTest:
-    """Test the scores at the restricted fit by their spread over blocks.
+@refusing_singular()
+def block_test(design: PanelDesign, hypothesis: Hypothesis, in_time: bool) -> BlockOutcome:
+    """Test the scores at the fit of the null model by their spread over blocks.
 
     That fit always has period effects, which take out common shocks, and solves equations that hold for
     unequal variances.
     """
-    if not (design.time_effects and design.correct):
-        design = replace(design, time_effects=True, correct=True)
-    matrix, within = hypothesis.on(design)[0], hypothesis.subspace(design)
-    blocks = panel_blocks(design, in_time, len(matrix))
-    if design.effects.freedom < len(design.names) + 3 * len(matrix):
-        raise InfeasibleError("There are too few rows for a block test. Use fewer regressors or components.")
+    design, hypothesis, is_length, untested = panel_null(design, hypothesis)
+    if not len(hypothesis.matrix):
+        return nothing_to_test(hypothesis.words, untested)
+    within = hypothesis.subspace(design)
+    of_length = is_length @ np.abs(within.free) > 0
+    directions = Directions(within.free[:, ~of_length], within.free[:, of_length], hypothesis.on(design)[0].T)
+    blocks = panel_blocks(design, in_time, directions.df)
+    require_rows(design.effects.freedom, directions)
     with design.process.blas():
         root, jacobian = _restricted_root(design, within)
-        scores = Scores(blocks.scores(root), jacobian)
-    scores = scores.along(np.hstack([within.free, matrix.T]))
-    adjusted = scores.by_unit @ scores.projection(within.free.shape[1])
-    test = sign_flip_test(adjusted, blocks.blocks, null=hypothesis.words, seed=design.accuracy.seed)
-    return replace(test, name=f"{test.name}, {blocks}")
+        scores = Scores(blocks.scores(root), jacobian).along(np.hstack(directions))
+        linear = LinearScores(
+            root.pulls,
+            root.residuals / root.variance,
+            len(design.columns),
+            lambda vectors: vectors - design.effects.remove(vectors),
+            blocks.members(design),
+        )
+        found = NullScores(scores, linear, root.coefficients @ directions.lengths)
+        outcome = judge(found, directions, blocks.blocks, hypothesis.words, design.accuracy.seed)
+    is_too_far = not in_time and reaches_too_far(design.layout.single.components)
+    test = replace(outcome.test, name=f"{outcome.test.name}, {blocks}")
+    return replace(outcome, test=test, untested=untested, reaches_too_far=is_too_far)
 
 
-def block_test_of_isotropy(design: PanelDesign, in_time: bool) -> HypothesisTest:
-    """Test with the length of a link in the null model, so that direction cannot stand in for it."""
-    words, weights = isotropy(design).words, design.layout.weights
-    if weights.periods is None:
-        wider, tested, words = _fixed_null(design, words)
-    else:
-        wider, tested = _changing_null(design)
-    wider_design = replace(design, weights=wider, time_effects=True, correct=True)
-    kept = [wider.average.names.index(name) for name in wider_design.layout.components.names]
-    return block_test(wider_design, in_every_term(wider_design, tested[:, kept], words), in_time)
+def block_test_of_isotropy(design: PanelDesign, in_time: bool) -> BlockOutcome:
+    """Test isotropy, in the same period and the past together."""
+    return block_test(design, isotropy(design), in_time)
 
 
 def _restricted_root(design: PanelDesign, within: Subspace) -> tuple[Equations, np.ndarray]:
@@ -112,46 +117,3 @@ def _restricted_root(design: PanelDesign, within: Subspace) -> tuple[Equations, 
             "each linked to most of the others."
         )
     return root, root.rough_sensitivity()
-
-
-def _fixed_null(design: PanelDesign, words: str) -> tuple[PeriodSet, np.ndarray, str]:
-    """Return the components of a cross-section's test, the rows that pick the tested ones, and the null."""
-    single, isotropic = design.layout.single, design.layout.components.isotropic
-    assert isotropic is not None
-    within = Subspace(np.zeros(single.size), isotropic[:, None])
-    null = block_null(
-        design.process_of(single), within, has_regressors=bool(design.columns) or design.is_dynamic
-    )
-    if null.untested:
-        words += f", except {listing(null.untested, 8)}, which these links cannot tell from their length"
-    if null.one_way:
-        words += f", except {listing(null.one_way, 8)}, of which this model holds almost no information"
-    if not null.tested.size:
-        raise InfeasibleError(f"The block test has nothing to test: its null hypothesis is {words}.")
-    components = null.full.components
-    sums = np.array(
-        [np.abs(components.links.row_sums(row)).max() / np.abs(row).max() for row in components.values]
-    )
-    members = tuple(
-        replace(member, share=0.0 if total < 1e-9 else None)
-        for member, total in zip(components, sums, strict=True)
-    )
-    return PeriodSet.fixed(replace(components, members=members)), null.tested.T, words
-
-
-def _changing_null(design: PanelDesign) -> tuple[PeriodSet, np.ndarray]:
-    weights, isotropic = design.layout.weights, design.layout.components.isotropic
-    assert isotropic is not None
-    average, tested = weights.average, linalg.null_space(isotropic[None]).T
-    found = length_components(average)
-    if not found or weights.base is None or len(weights.base) > 1:
-        return weights, tested
-    values = np.array(list(found.values()))
-    chosen = beyond(weights.base, values, average)
-    members = tuple(replace(list(found)[row], name=f"null: {row}") for row in chosen)
-    wider = (
-        weights.joined(replace(average, members=members, values=values[chosen], dropped=()))
-        if chosen
-        else weights
-    )
-    return wider, np.pad(tested, ((0, 0), (0, len(wider.average.names) - len(average.names))))

@@ -50,7 +50,7 @@ def read_problem(y: Any, x: Any, w: Any, coords: Any, missing: str) -> tuple[Sam
 def read_form(nesting: Nesting, test: str) -> str:
     """Check the form of a test. The default, "lr", means Wald for a model that has no likelihood."""
     return classical_tests.read_form(
-        nesting.wide, "wald" if nesting.wide.instruments is not None and test == "lr" else test
+        nesting.wide, "wald" if not nesting.wide.has_likelihood and test == "lr" else test
     )
 
 

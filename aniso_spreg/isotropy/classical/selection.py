@@ -99,7 +99,7 @@ def select_harmonics(
     sample, network = read_problem(y, x, w, coords, missing)
     sample = replace(sample, remark=_CHOSEN)
     plain = specify_for(sample, components_of_network(network, {WHOLE: 1.0}), options)
-    if plain.instruments is not None:
+    if not plain.has_likelihood:
         raise ValueError("Two-stage least squares has no likelihood, and so no information criterion.")
     fits, stride = {0: plain.fit(sample.y)}, 2 if options.model == "car" else 1
     for count in range(stride, most + 1, stride):

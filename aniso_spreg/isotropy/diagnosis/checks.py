@@ -23,7 +23,7 @@ class Checks:
 
     def __init__(self, comparison: Comparison, level: float) -> None:
         self._comparison, self._level = comparison, level
-        self._has_likelihood = comparison.nesting.wide.instruments is None
+        self._has_likelihood = comparison.nesting.wide.has_likelihood
 
     @cached_property
     def classical(self) -> list[HypothesisTest]:

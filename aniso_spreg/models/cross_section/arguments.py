@@ -118,7 +118,7 @@ def specify(
     with process.blas():
         design = Design.build(x, names, components, options.recipe(x, names, given), groups)
     return Specification(
-        process, design, options.accuracy, instruments=options.instruments, block_errors=options.block_errors
+        process, design, options.accuracy, options.estimator, block_errors=options.block_errors
     )
 
 

@@ -125,12 +125,8 @@ def balance_fact(sets: Iterable[ComponentSet]) -> dict[str, str]:
 
 
 def _kind_of_errors(fit: Fit) -> str:
-    instruments = fit.specification.instruments
-    if fit.specification.block_errors:
-        return "block"
-    if instruments is None or not instruments.robust:
-        return "classical"
-    return "White" if instruments.kernel is None else "HAC"
+    model = fit.specification
+    return "block" if model.block_errors else model.estimator.robust_form or "classical"
 
 
 def model_isotropy(model: Any, comparison: Comparison | None = None) -> Isotropy | None:

@@ -120,7 +120,7 @@ class GM_Lag_Aniso(Model, LagResults):
             row_sums=row_sums,
             robust="block" if robust == "block" else None,
             method=method,
-            instruments=instruments,
+            estimator=instruments,
         )
         if endogenous:
             sample = _with_endogenous(sample, endogenous_names)
@@ -131,8 +131,8 @@ class GM_Lag_Aniso(Model, LagResults):
 
     @property
     def _instruments(self) -> Instruments:
-        assert self._options.instruments is not None
-        return self._options.instruments
+        assert isinstance(self._options.estimator, Instruments)
+        return self._options.estimator
 
     @result
     def x(self) -> np.ndarray:
@@ -164,7 +164,7 @@ class GM_Lag_Aniso(Model, LagResults):
     def varb(self) -> np.ndarray:
         """``inv(Z' H inv(H' H) H' Z)``, which ``spreg.AKtest`` needs."""
         classical = replace(self._instruments, robust=False, small_sample=False)
-        fit = replace(self._fit.specification, instruments=classical, block_errors=False).fit(self._fit.y)
+        fit = replace(self._fit.specification, estimator=classical, block_errors=False).fit(self._fit.y)
         return fit.coefficient_covariance[:-1, :-1] / self.sig2n
 
     @property

@@ -200,7 +200,9 @@ class ML_Field_Aniso(KrigedRegression):
         df = 1 if "angle" in search.fixed else 2
         if test == "block":
             blocks = lay_blocks(self._points, df)
-            return sign_flip_test(self._block_scores, blocks, null=_NULL, seed=read_seed(seed))
+            return sign_flip_test(
+                self._block_scores, blocks, null=_NULL, seed=read_seed(seed), allowance=None, lost=None
+            )
         gain = search.anisotropic.best.value - search.isotropic.best.value
         return chi_squared_test("Likelihood ratio", _NULL, 2 * gain, df)
 

@@ -274,7 +274,7 @@ class PanelModel(PanelResults):
 
     @cached_property
     def _block_test(self) -> HypothesisTest:
-        return panel_tests.block_test_of_isotropy(self._fit.design, self._blocks_are_in_time())
+        return panel_tests.block_test_of_isotropy(self._fit.design, self._blocks_are_in_time()).required()
 
     @cached_property
     def _persistence(self) -> float:
@@ -300,7 +300,7 @@ class PanelModel(PanelResults):
             return self._wald_test(hypothesis)
         if form == "lr":
             return panel_tests.likelihood_ratio_test(self._fit, hypothesis)
-        return panel_tests.block_test(self._fit.design, hypothesis, self._blocks_are_in_time())
+        return panel_tests.block_test(self._fit.design, hypothesis, self._blocks_are_in_time()).required()
 
     def _wald_test(self, hypothesis: Hypothesis) -> HypothesisTest:
         blocks = self._blocks() if self._options.block_errors else None

@@ -56,7 +56,7 @@ def _anselin_kelejian(model: Any, fit: Fit) -> HypothesisTest | None:
     from spreg import AKtest
 
     components = fit.process.components
-    if fit.specification.instruments is None or components.base is None:
+    if fit.specification.has_likelihood or components.base is None:
         return None
     w = to_libpysal(components.links.matrix(components.base), pd.RangeIndex(components.links.size))
     return chi_squared_test("Anselin-Kelejian Test", "no dependence", AKtest(model, w, case="gen").ak, 1)

@@ -64,7 +64,9 @@ def test_without_coordinates_blocks_follow_the_links_in_any_order_of_rows():
 
 def test_sign_flips_match_their_complete_enumeration():
     scores = np.random.default_rng(0).normal(0.4, 1, (12, 2))
-    test = sign_flip_test(scores, Blocks(np.arange(12)[None], 12), null="", seed=SEED)
+    test = sign_flip_test(
+        scores, Blocks(np.arange(12)[None], 12), null="", seed=SEED, allowance=None, lost=None
+    )
     signs = 2.0 * ((np.arange(4096)[:, None] >> np.arange(12)) & 1) - 1
     totals = signs @ scores
     every = np.sum(totals @ np.linalg.inv(scores.T @ scores) * totals, axis=1)

@@ -9,8 +9,8 @@ from scipy import stats
 import aniso_spreg as asp
 from aniso_spreg.estimation.absorbed import Absorber, Groups
 from aniso_spreg.estimation.blocks import Blocks, lay_blocks
+from aniso_spreg.estimation.linear_scores import LinearScores
 from aniso_spreg.inference.block import sign_flips
-from aniso_spreg.inference.block.loss import LinearScores
 from studies import block_test as study
 from studies import worlds
 
@@ -34,7 +34,7 @@ def test_the_lost_spread_is_what_the_dense_hat_matrix_takes_from_each_block(abso
         pulls=np.hstack([own, tested]),
         residuals=residuals,
         regressors=own.shape[1],
-        absorber=Absorber(Groups(area, pd.RangeIndex(16)) if absorbed else None),
+        absorbed=Absorber(Groups(area, pd.RangeIndex(16)) if absorbed else None).explained,
     )
     repeated = Blocks(np.tile(labels, (3000, 1)), blocks.count)
     found = scores.lost_spread(np.eye(own.shape[1] + 2)[:, -2:], repeated, SEED)
@@ -47,7 +47,7 @@ def test_a_loss_widens_the_null_as_it_would_students_t(monkeypatch):
     sums = np.random.default_rng(0).normal(size=(256, 1))
     sums += 0.15 - sums.mean()
     blocks, lost = Blocks(np.arange(256)[None], 256), 0.5 * sums.T @ sums
-    test = sign_flips.sign_flip_test(sums, blocks, null="", seed=SEED, lost=lost)
+    test = sign_flips.sign_flip_test(sums, blocks, null="", seed=SEED, allowance=None, lost=lost)
     t = stats.ttest_1samp(sums[:, 0], 0).statistic
     assert test.p_value == pytest.approx(2 * stats.t.sf(t / np.sqrt(1.5), 255), abs=0.01)
 

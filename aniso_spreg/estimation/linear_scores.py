@@ -5,22 +5,26 @@ regression has taken ``H z_b`` out of it, with H the hat matrix, but takes nothi
 regressors that hardly matters. Dozens of area dummies or trend terms take a fifth of the blocks' variance.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ...estimation.absorbed import Absorber
-from ...estimation.blocks import Blocks
+from .blocks import Blocks
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class LinearScores:
-    """Scores as ``pulls * residuals``. The first ``regressors`` columns of ``pulls`` are the user's own."""
+class LinearScores(NamedTuple):
+    """Scores as ``pulls * residuals``, row by row.
+
+    The first ``regressors`` columns of ``pulls`` are the user's own. ``absorbed`` returns the part of any columns
+    that fixed effects explain. ``units`` gives each row's place among the labels of blocks, if rows share them.
+    """
 
     pulls: np.ndarray
     residuals: np.ndarray
     regressors: int
-    absorber: Absorber
+    absorbed: Callable[[np.ndarray], np.ndarray] = np.zeros_like
+    units: np.ndarray | slice = slice(None)
 
     def lost_spread(
         self, combinations: np.ndarray, blocks: Blocks, seed: np.random.SeedSequence
@@ -30,17 +34,17 @@ class LinearScores:
         Random signs on the blocks give the sum from one projection, since the products of different blocks cancel.
         """
         own = self.pulls[:, : self.regressors]
-        own = own - self.absorber.explained(own)
+        own = own - self.absorbed(own)
         inverse_gram = np.linalg.pinv(own.T @ own, hermitian=True)
 
         def explained(vectors: np.ndarray) -> np.ndarray:
-            return own @ (inverse_gram @ (own.T @ vectors)) + self.absorber.explained(vectors)
+            return own @ (inverse_gram @ (own.T @ vectors)) + self.absorbed(vectors)
 
         tested = self.pulls @ combinations
         tested -= explained(tested)
         random, lost = np.random.default_rng(seed), np.zeros((tested.shape[1],) * 2)
         for labels in blocks.labels:
-            flipped = tested * random.choice([-1.0, 1.0], blocks.count)[labels, None]
+            flipped = tested * random.choice([-1.0, 1.0], blocks.count)[labels[self.units], None]
             taken = explained(flipped) * self.residuals
             lost += taken.T @ taken
         return lost / len(blocks.labels)

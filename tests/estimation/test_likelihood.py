@@ -12,8 +12,11 @@ from scipy import fft, optimize, sparse
 import aniso_spreg as asp
 from aniso_spreg.estimation.cross_section.fit import Fit
 from aniso_spreg.estimation.cross_section.likelihood import SectionLikelihood
+from aniso_spreg.estimation.information import Accuracy
+from aniso_spreg.inputs.weights.links import Links
+from aniso_spreg.linalg.engines import choose_engine
 from aniso_spreg.linalg.probes import sampling as probes
-from aniso_spreg.linalg.probes import spread_sampler
+from aniso_spreg.linalg.probes.spread_sampler import SpreadSampler
 from aniso_spreg.models.cross_section.arguments import specify
 from aniso_spreg.models.options import Options
 from studies.maps import row_standardised
@@ -146,22 +149,23 @@ def test_at_scale_against_a_closed_form(big_lattice, model):
     assert "probes" in probed.summary and not exact._fit.covariance.probed
 
 
-@pytest.mark.parametrize(("beta", "is_enough"), [(5, True), (0.1, False)])
-def test_the_largest_maps_start_with_eight_colours_and_add_more_if_need_be(
-    big_lattice, monkeypatch, beta, is_enough
-):
-    monkeypatch.setattr(probes, "_FEWEST_FROM", 0)
-    monkeypatch.setattr(spread_sampler, "_ORDER_COLOURS_FROM", 0)
-    tried, colours = [], spread_sampler.SpreadSampler.colours
-    monkeypatch.setattr(
-        spread_sampler.SpreadSampler, "colours", lambda s, k: tried.append(k) or colours(s, k)
-    )
-    components, _, side = big_lattice
-    x = np.random.default_rng(0).normal(size=side**2)
-    y = asp.simulate(components, [0.15, 0.06], x, [beta], seed=1)
-    probed, exact = (fit("lag", y, x, components, constant=False, information=i) for i in ("auto", "exact"))
-    assert_allclose(probed.std_err, exact.std_err, rtol=1e-3)
-    assert tried[0] == 8 and (len(tried) == 1) == is_enough
+def test_the_largest_maps_start_with_eight_colours_and_add_more_if_need_be():
+    side, rho = 640, 0.15
+    matrix = sparse.csr_array(sparse.kronsum(*[sparse.diags([1.0, 1.0], [-1, 1], (side, side))] * 2))
+    waves, links = 2 * np.cos(np.arange(1, side + 1) * np.pi / (side + 1)), Links(matrix.sorted_indices())
+    eigenvalues = np.add.outer(waves, waves)
+    expected = 2 * np.sum((eigenvalues / (1 - rho * eigenvalues)) ** 2)
+    panels = choose_engine(links).factor(-rho * matrix.data).in_single_precision()
+    sampler, tried, excesses = SpreadSampler(panels, links, matrix.data[None]), [], iter([1.1, 0])
+    sampler.group = 8  # as on a map of a million units
+
+    def error(estimate, deviations):
+        tried.append(len(deviations))
+        assert abs(estimate.item() - expected) < 4 * np.linalg.norm(deviations) < 0.02 * expected
+        return next(excesses)
+
+    probes.probed_traces(sampler, error, seed=np.random.SeedSequence(0), colours=probes.few_colours(10**6))
+    assert tried == [8, 16]
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -265,12 +269,12 @@ def test_stability_equals_dense_eigenvalues():
     assert_allclose(m.stability.to_frame().iloc[0].astype(float), expected)
 
 
-def test_a_hub_linked_to_everything(monkeypatch):
-    monkeypatch.setattr("aniso_spreg.estimation.information.EXACT_UP_TO", 0)
-    monkeypatch.delattr("aniso_spreg.estimation.information.probed_traces")
+def test_a_hub_linked_to_everything():
     pattern = delaunay(300)[0].astype(bool).toarray()
     pattern[0, 1:] = pattern[1:, 0] = True
     w = row_standardised(sparse.csr_array(pattern, dtype=float))
+    auto = Accuracy("auto", np.random.SeedSequence(0))
+    assert auto.may_probe(Links(sparse.csr_array(delaunay(300)[0])), 0) and not auto.may_probe(Links(w), 0)
     x = np.random.default_rng(1).normal(size=300)
     y = asp.simulate(w, 0.5, x, [1], seed=2)
     for model in ("lag", "sma", "sac"):

@@ -5,10 +5,9 @@ from functools import partial
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.sparse.linalg import expm_multiply
 
 import aniso_spreg as asp
-from aniso_spreg.inference.impacts import multipliers as impacts
-from aniso_spreg.inference.prediction import new_units as prediction
 from tests.support import delaunay
 
 SIZE = 2100
@@ -47,11 +46,8 @@ def test_standard_errors_and_the_robust_test_of_a_sarma_model():
     )
 
 
-def test_impacts_of_an_exponential(monkeypatch):
-    *_, fit = fitted("mess", ["probes"])
-    found = fit.impacts()
-    monkeypatch.setattr(impacts, "COLUMNS_UP_TO", SIZE)
-    expected = fit.impacts()
+def test_impacts_of_an_exponential():
+    found, expected = (fit.impacts() for fit in fitted("mess", ["probes", "exact"])[-2:])
     assert_allclose(found.iloc[:, :3], expected.iloc[:, :3], rtol=1e-8)
     assert_allclose(found.iloc[:, 3:6], expected.iloc[:, 3:6], rtol=1e-3)
 
@@ -70,11 +66,16 @@ def test_prediction_with_a_moving_average_equals_dense_algebra(model):
     assert_allclose(found["std_err"][unknown], np.sqrt(variances), rtol=1e-9)
 
 
-def test_prediction_with_an_exponential(monkeypatch):
+def test_prediction_with_an_exponential_equals_dense_algebra():
     x, y, parts, fit = fitted("mess", ["auto"])
-    gappy = np.where(np.arange(SIZE) % 10 == 0, np.nan, np.ravel(y))
-    found = [fit.predict(x, parts, observed) for observed in (None, gappy)]
-    monkeypatch.setattr(prediction, "COLUMNS_UP_TO", SIZE)
-    assert_allclose(
-        found, [fit.predict(x, parts, observed) for observed in (None, gappy)], rtol=1e-6, atol=1e-6
-    )
+    b = sum(t * parts.sparse(name) for name, t in fit.theta.items())
+    whitener, spread = (expm_multiply(sign * b, np.eye(SIZE)) for sign in (1, -1))
+    mean, sigma = spread @ (fit.betas[0] + fit.betas[1] * x), np.sqrt(np.ravel(fit.sig2))
+    expected = mean, sigma * np.linalg.norm(spread, axis=1)
+    assert_allclose(fit.predict(x, parts)[["mean", "std_err"]].T, expected, rtol=1e-6, atol=1e-6)
+    unknown = np.arange(SIZE) % 10 == 0
+    covariance = np.linalg.inv(whitener[:, unknown].T @ whitener[:, unknown])
+    shift = covariance @ whitener[:, unknown].T @ (whitener @ np.where(unknown, 0, np.ravel(y) - mean))
+    expected = mean[unknown] - shift, sigma * np.sqrt(covariance.diagonal())
+    found = fit.predict(x, parts, np.where(unknown, np.nan, np.ravel(y)))[unknown]
+    assert_allclose(found[["mean", "std_err"]].T, expected, rtol=1e-6, atol=1e-6)

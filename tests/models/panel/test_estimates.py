@@ -13,7 +13,9 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 import aniso_spreg as asp
-from aniso_spreg.estimation.panel import bias as panel_bias
+from aniso_spreg.estimation.panel.bias import EffectProbes
+from aniso_spreg.estimation.panel.equations import Equations
+from aniso_spreg.estimation.panel.information import information
 from tests.models.panel.dense import DensePanel, differences, example
 from tests.support import (
     assert_same_covariance,
@@ -124,10 +126,7 @@ def test_error_fits_maximise_the_dense_likelihood(layout, time_effects, correct)
     "layout", [{"gaps": 0.1}, {"units": 45, "periods": 5}, {"units": 66, "periods": 8, "gaps": 0.05}]
 )
 @pytest.mark.parametrize("time_effects", [False, True])
-def test_the_dynamic_covariance_is_the_sandwich_of_the_dense_equations(monkeypatch, layout, time_effects):
-    monkeypatch.setattr(
-        panel_bias, "_DENSE_ENTRIES", 0
-    )  # so that the larger maps are solved period by period
+def test_the_dynamic_covariance_is_the_sandwich_of_the_dense_equations(layout, time_effects):
     data = example(dynamic=True, **layout)
     oracle, fit = DensePanel(data, time_effects, True), data.fit(time_effects=time_effects, dynamic=True)
     at = fit.betas[:, 0]
@@ -141,16 +140,29 @@ def test_the_dynamic_covariance_is_the_sandwich_of_the_dense_equations(monkeypat
 
 
 @pytest.mark.parametrize("time_effects", [False, True])
-def test_probes_move_a_dynamic_fit_by_a_small_share_of_its_errors(monkeypatch, time_effects):
-    data = example(units=300, periods=6, dynamic=True)
-    monkeypatch.setattr(panel_bias, "_SECOND_ORDER_ENTRIES", 2**30)
-    exact = data.fit(dynamic=True, time_effects=time_effects)
-    errors = exact.std_err
-    monkeypatch.setattr(panel_bias, "_ENTRIES", 1)
-    monkeypatch.setattr(panel_bias, "_SECOND_ORDER_ENTRIES", 2**15)
-    probed = data.fit(dynamic=True, time_effects=time_effects)
-    assert 0 < np.max(np.abs(probed.betas - exact.betas)[:, 0] / errors) < 0.05
-    assert_allclose(probed.std_err, errors, rtol=0.01)
+def test_probes_move_a_dynamic_fit_by_a_small_share_of_its_errors(time_effects):
+    fit = example(units=300, periods=6, dynamic=True).fit(dynamic=True, time_effects=time_effects)
+    probes = EffectProbes(fit._fit.design, few=True)
+    probes.most_second_order = 21
+    probed = Equations(probes, fit.betas[:, 0])
+    found = information(probed)
+    inverse = np.linalg.inv(found.sensitivity)
+    assert 1e-4 < np.max(np.abs(inverse @ probed.score()) / fit.std_err) < 0.05
+    assert_allclose(np.sqrt(np.diag(inverse @ found.variability @ inverse.T)), fit.std_err, rtol=0.01)
+
+
+@pytest.mark.parametrize("time_effects", [False, True])
+@pytest.mark.parametrize("gaps", [0, 0.05])
+def test_a_large_map_is_solved_period_by_period_as_by_dense_algebra(gaps, time_effects):
+    data = example(units=430, periods=4, dynamic=True, gaps=gaps)
+    oracle, fit = DensePanel(data, time_effects, True), data.fit(time_effects=time_effects, dynamic=True)
+    system = np.eye(oracle.size) - np.tensordot(fit.betas[1:, 0], oracle.operators, 1)
+    propagation = fit._fit.equations.propagation
+    present = propagation.layout.present.ravel() > 0
+    shocks = np.random.default_rng(0).normal(size=(len(present), 2)) * present[:, None]
+    for transposed, matrix in ((False, system), (True, system.T)):
+        expected = np.linalg.solve(matrix, shocks[present])
+        assert_allclose(propagation.solve(shocks, transposed)[present], expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("model", ["lag", "error"])

@@ -127,6 +127,11 @@ def ignoring(category=Warning):
         yield
 
 
+def assert_size(rate, samples):
+    """Hold a rate of rejections to 5%, with one false alarm in a hundred, on enough samples that 10% fails."""
+    assert 0 < round(rate * samples) <= stats.binom.ppf(0.99, samples, 0.05) < 0.1 * samples
+
+
 def binomial_range(count, chance):
     """The numbers of successes that leave out one chance in a thousand."""
     low, high = stats.binom.interval(0.999, count, chance)

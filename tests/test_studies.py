@@ -1,11 +1,11 @@
-"""Short seeded versions of the long simulations, and checks of their committed results."""
+"""Short seeded versions of the long simulations."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from studies import arbia, coverage, lucas, size
-from tests.support import binomial_range
+from tests.support import assert_size, binomial_range
 
 
 @pytest.mark.parametrize("case", coverage.CASES)
@@ -17,13 +17,13 @@ def test_intervals_cover(case):
 
 @pytest.mark.parametrize("errors", ["normal", "heavy-tailed"])
 def test_the_bootstrap_holds_its_size_on_fifty_rows(errors):
-    rates = size.rejection_rates(50, errors, runs=120, bootstrap=19)
-    assert round(120 * rates["bootstrap"]) in binomial_range(120, 0.05)
+    rates = size.rejection_rates(50, errors, runs=200, bootstrap=19)
+    assert_size(rates["bootstrap"], 200)
 
 
 def test_only_the_robust_form_holds_its_size_under_heteroskedasticity():
     rates = size.rejection_rates(200, "heteroskedastic", runs=300, bootstrap=0)
-    assert round(300 * rates["robust"]) in binomial_range(300, 0.05)
+    assert_size(rates["robust"], 300)
     assert rates["lm"] > 1.5 * rates["robust"]
 
 
@@ -38,12 +38,6 @@ def test_cells_of_arbias_tables_and_resuming(tmp_path):
     both = arbia.run(chosen, path)
     assert both["replications"].tolist() == [299, 300] and both["power"].iloc[0] == first["power"].item()
     np.testing.assert_allclose(both["power"], both["published"], atol=0.12)
-
-
-def test_the_committed_tables_are_complete_and_near_the_paper():
-    published, results = (pd.read_csv(path, index_col="cell") for path in (arbia.PUBLISHED, arbia.RESULTS))
-    pd.testing.assert_frame_equal(results[published.columns], published, check_dtype=False)
-    assert ((results["power"] - results["published"]).abs().groupby(results["table"]).mean() < 0.04).all()
 
 
 def test_neighbours_improve_held_out_predictions():

@@ -3,11 +3,12 @@ import pytest
 
 from aniso_spreg.variogram import directional_variogram
 from studies.variogram_isotropy import Scenario, rejection_rate
+from tests.support import assert_size
 
 
 def test_size_in_a_short_study():
-    """At a true 5%, 13 or more rejections in 100 have a chance of 0.15%."""
-    assert rejection_rate(Scenario(points=250, length=0.1, tails=True), 100, seed=0, simulations=59) <= 0.12
+    scenario = Scenario(points=250, length=0.1, tails=True)
+    assert_size(rejection_rate(scenario, 200, seed=0, simulations=59), 200)
 
 
 def test_power_in_a_short_study():

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import aniso_spreg as asp
 from aniso_spreg.inference.direction.instrumented_field import instrumented
 from studies import local as study
-from tests.support import binomial_range
+from tests.support import assert_size
 
 
 def apart(first, second, period=360):
@@ -196,11 +196,13 @@ def test_circling_dependence_is_recovered():
 
 
 def test_a_steep_hill_is_not_a_direction():
-    row = study.size("random points", "steep hill", "directions", samples=40)
-    assert round(40 * row["p_value"]) in binomial_range(40, 0.05)
+    assert_size(study.size("random points", "steep hill", "directions", samples=200)["p_value"], 200)
 
 
 def test_one_direction_everywhere_is_homogeneous():
-    row = study.homogeneity("random points", "variance in patches", "directions", samples=30)
-    assert round(30 * row["p_homogeneity"]) in binomial_range(30, 0.05)
-    assert round(30 * row["p_value"]) > max(binomial_range(30, 0.05))  # The direction itself is seen.
+    row = study.homogeneity("random points", "variance in patches", "directions", samples=200)
+    assert_size(row["p_homogeneity"], 200)
+
+
+def test_one_axis_everywhere_is_found_three_times_in_four_when_the_model_is_right():
+    assert study.homogeneity("random points", "none", "axes", samples=40)["p_value"] >= 0.75

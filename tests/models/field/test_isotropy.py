@@ -9,17 +9,18 @@ import aniso_spreg as asp
 from aniso_spreg.inference.field.axis import field_axis
 from aniso_spreg.inputs.geometry.surface import Surface
 from studies import fields, worlds
-from tests.support import binomial_range
+from tests.support import assert_size, binomial_range
 
 
-def test_the_block_test_keeps_its_size_on_a_skewed_field():
-    rates = fields.rates(fields.Field(fault="skewed", points=150), 40, seed=0)
-    assert round(40 * rates["block"]) in binomial_range(40, 0.05)
+def block_test(y, x, xy, _):
+    """The block test alone, which saves the model's own fit."""
+    return field_axis(y, np.column_stack([np.ones(len(y)), x]), xy, Surface())
 
 
-def test_the_block_test_keeps_its_size_when_the_family_is_too_rough():
-    rates = fields.rates(fields.Field(family="smooth", nugget=0, points=150), 40, seed=0)
-    assert round(40 * rates["block"]) in binomial_range(40, 0.05)
+@pytest.mark.parametrize("fault", [{"fault": "skewed"}, {"family": "smooth", "nugget": 0}], ids=str)
+def test_the_block_test_keeps_its_size_on_a_field_that_the_model_does_not_fit(fault):
+    field, random = fields.Field(points=150, **fault), np.random.default_rng(0)
+    assert_size(np.mean([block_test(*field.draw(random)).p_value <= 0.05 for _ in range(200)]), 200)
 
 
 def test_the_block_test_is_the_same_for_every_family():
@@ -27,6 +28,8 @@ def test_the_block_test_is_the_same_for_every_family():
     fits = [asp.ML_Field_Aniso(y, x, xy, model) for model in ("exponential", "spherical")]
     assert fits[0].isotropy_test().statistic != fits[1].isotropy_test().statistic
     assert fits[0].isotropy_test("block").statistic == fits[1].isotropy_test("block").statistic
+    alone = block_test(y, x, xy, _).p_value  # It draws other flips, for a standard error of 0.005.
+    assert fits[0].isotropy_test("block").p_value == pytest.approx(alone, abs=0.015)
 
 
 def test_power_and_coverage_in_a_short_study():

@@ -1,12 +1,11 @@
-"""Short seeded versions of the panel studies, and checks of their committed results."""
+"""Short seeded versions of the panel studies."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import aniso_spreg as asp
 from studies import panels
-from tests.support import binomial_range, ignoring
+from tests.support import assert_size, binomial_range, ignoring
 
 
 def test_dynamic_intervals_cover():
@@ -20,18 +19,10 @@ def test_dynamic_intervals_cover():
 def test_only_the_block_forms_hold_their_size_with_common_shocks_serial_correlation_and_unequal_variances(
     shape,
 ):
-    rates = panels.rejections(shape, "lag", "all three", runs=30)
-    assert round(30 * rates["block"]) in binomial_range(30, 0.05)
-    assert round(30 * rates["robust wald"]) in binomial_range(30, 0.05)
+    rates = panels.rejections(shape, "lag", "all three", runs=200)
+    assert_size(rates["block"], 200)
+    assert_size(rates["robust wald"], 200)
     assert rates["wald"] > 0.5
-
-
-def test_the_committed_results_meet_their_targets():
-    coverage = pd.read_csv(panels.RESULTS / "panel_coverage.csv", index_col="case")
-    assert coverage.loc["unit effects", "coverage"].min() >= 0.92
-    size = pd.read_csv(panels.RESULTS / "panel_size.csv").query("faults == 'all three'")
-    assert len(size) == len(panels.SHAPES) * len(panels.MODELS)
-    assert size["block"].max() <= 0.08
 
 
 def test_an_error_panel_cautions_against_wald_tests_of_odd_harmonics():

@@ -47,7 +47,7 @@ def wind_model() -> asp.ML_LagFE_Aniso:
     wind_from = np.random.default_rng(0).normal(0, 30, 1000).cumsum() % 360
     wind = asp.wind_weights(w, stations, wind_from, speed=2)
     smog = asp.simulate(wind, {"W": 0.3, "upwind": 0.1}, theta_past={"own": 0.5, "upwind": 0.2}, seed=1)
-    names = {"name_y": "smog", "name_ds": "simulated", "name_w": "wind"}
+    names: dict[str, Any] = {"name_y": "smog", "name_ds": "simulated", "name_w": "wind"}
     return asp.ML_LagFE_Aniso(smog, None, wind, dynamic=True, robust="block", **names)
 
 

@@ -3,11 +3,11 @@
 import contextlib
 import os
 import tempfile
+import warnings
 import zipfile
 from pathlib import Path
 
 import pandas as pd
-import pooch
 
 CUT = "beijing_pm25_2016.csv.gz"
 ARCHIVE = "beijing+multi+site+air+quality+data.zip"
@@ -19,6 +19,9 @@ HOUR = "%Y-%m-%dT%H"
 
 def readings() -> pd.DataFrame:
     """Return the first copy found in the user's folder or the cache, or else a download; with times as text."""
+    with warnings.catch_warnings(action="ignore"):  # In a notebook without widgets, its progress bar warns.
+        import pooch
+
     cache = Path(pooch.os_cache("aniso_spreg"))
     folder = Path(os.environ.get("ANISO_SPREG_DATA") or cache).expanduser()
     paths = (place / name for place in (folder, cache) for name in (CUT, ARCHIVE))

@@ -1,6 +1,6 @@
-"""The coverage of intervals in dynamic panels, the size of the panel block test, and Beijing's wind.
+"""The coverage of intervals in dynamic panels, the size and power of the panel block test, and Beijing's wind.
 
-    python -m studies.panels [coverage] [size] [beijing] [--runs N]
+    python -m studies.panels [coverage] [size] [stretched] [power] [beijing] [--runs N]
 
 Writes ``results/panel_*.csv``. The simulated data come from dense algebra here, and
 not from the package's simulator.
@@ -11,7 +11,9 @@ import copy
 import os
 import warnings
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +22,7 @@ from scipy import signal
 
 import aniso_spreg as asp
 
+from . import worlds
 from .maps import delaunay
 
 RESULTS = Path(__file__).parent / "results"
@@ -166,6 +169,60 @@ def rejections(shape: str, model: str, faults: str, runs: int = RUNS) -> dict[st
     return {**rates, "runs": runs, "no block test": int(table["block"].isna().sum())}
 
 
+STRETCHED = [("lag", 10, 5), ("lag", 40, 5), ("error", 10, 2), ("dynamic", 10, 2), ("lag, wind", 10, 2)]
+
+
+@cache
+def _river() -> worlds.World:
+    return worlds.river(3, 0)
+
+
+def on_the_river(model: str, periods: int, random: np.random.Generator):
+    """Fit a panel of isotropic fields on 500 tracts that are three times as long as wide.
+
+    The dynamic model sees a field and a regressor that persist. The wind blows mostly along the river.
+    """
+    place = _river()
+    x, noise = random.standard_normal((2, place.size, periods + BURN_IN))
+    if model == "dynamic":
+        x, noise = _persistent(x, 0.5), _persistent(noise, 0.5)
+    x, noise = x[:, BURN_IN:], noise[:, BURN_IN:]
+    y = x + 1.5 * place.operators["exponential"] @ noise
+    if model == "lag, wind":
+        east, north = np.tile(random.normal([[[0.9]], [[0.5]]], 0.3, (2, 1, periods)), (place.size, 1))
+        parts = asp.wind_weights(place.w, place.xy, u=east, v=north)
+    else:
+        parts = asp.fourier_weights(place.w, place.xy, [2] if model == "error" else 2, balanced=True)
+    if model == "error":
+        return asp.ML_ErrorFE_Aniso(y, x, parts, correct=False, method="sparse")
+    return asp.ML_LagFE_Aniso(y, x, parts, dynamic=model == "dynamic", correct=False, method="sparse")
+
+
+def stretched(model: str, periods: int, runs: int) -> dict[str, float]:
+    """Return how often the block test rejects on the stretched map."""
+    randoms = _randoms(f"stretched {model} {periods}", runs)
+    chances = [on_the_river(model, periods, random).isotropy_test("block").p_value for random in randoms]
+    return {"block": np.mean(np.array(chances) <= 0.05), "runs": runs}
+
+
+ALTERNATIVES = {
+    "lag, direction": World(periods=10, theta=(0.3, 0.17, 0.0)),
+    "lag, axis": World(periods=10, harmonic=2, theta=(0.3, 0.17, 0.0)),
+    "lag, 40 periods": World(periods=40, harmonic=2, theta=(0.3, 0.08, 0.0)),
+    "error, axis": World(periods=10, model="error", harmonic=2, theta=(0.3, 0.22, 0.0)),
+    "dynamic, wind": World(periods=10, wind=True, past=(0.4, 0.1, 0.15, 0.0)),
+}
+
+
+def power(case: str, runs: int) -> dict[str, float]:
+    """Return how often the block test finds a true direction on square maps. Having no test counts as a miss."""
+    found = 0
+    for random in _randoms(case, runs):
+        with warnings.catch_warnings(action="ignore", category=asp.AnisoWarning), suppress(ValueError):
+            found += fit(ALTERNATIVES[case], random, correct=False).isotropy_test("block").p_value <= 0.05
+    return {"block": found / runs, "runs": runs}
+
+
 def beijing() -> pd.DataFrame:
     """Fit the Beijing year with the true wind, and with that of 732 hours earlier as a placebo."""
     air = asp.datasets.beijing().set_index(["station", "time"])
@@ -189,7 +246,7 @@ def beijing() -> pd.DataFrame:
 def main() -> None:
     """Run the studies that are named, or all."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["coverage", "size", "beijing"])
+    parser.add_argument("parts", nargs="*", default=["coverage", "size", "stretched", "power", "beijing"])
     parser.add_argument("--runs", type=int, default=RUNS)
     arguments = parser.parse_args()
     if "coverage" in arguments.parts:
@@ -203,6 +260,16 @@ def main() -> None:
         print("Beijing is skipped: set ANISO_SPREG_DATA to the folder of its readings.")
     elif "beijing" in arguments.parts:
         beijing().round(4).to_csv(RESULTS / "panel_beijing.csv")
+    if "stretched" in arguments.parts:
+        rows = {
+            (model, periods): stretched(model, periods, arguments.runs * more)
+            for model, periods, more in STRETCHED
+        }
+        table = pd.DataFrame.from_dict(rows, "index").rename_axis(["model", "periods"])
+        table.round(4).to_csv(RESULTS / "panel_stretched.csv")
+    if "power" in arguments.parts:
+        rows = {case: power(case, 2 * arguments.runs) for case in ALTERNATIVES}
+        pd.DataFrame.from_dict(rows, "index").rename_axis("case").round(4).to_csv(RESULTS / "panel_power.csv")
     if "size" in arguments.parts:
         rows = {}
         for cell in CELLS:

@@ -70,6 +70,7 @@ CASES: dict[str, tuple[Constant, Callable[[Random], None], float]] = {
     "a smooth field with 64 areas": (LOSS_FACTOR, partial(_areas, "smooth field"), 1),
     "a smooth field on oblong cells": (FALSE_LOG_RATIO, partial(_field, "smooth field"), 0.25),
     "an error model on oblong cells": (FALSE_LOG_RATIO, partial(_field, "error model"), 0.25),
+    "wider weights on oblong cells": (FALSE_LOG_RATIO, partial(_field, "wider weights"), 0.25),
 }
 MULTIPLES = [0, 1 / 3, 2 / 3, 1, 2]
 

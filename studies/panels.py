@@ -21,6 +21,7 @@ import pandas as pd
 from scipy import signal
 
 import aniso_spreg as asp
+from aniso_spreg.runtime.errors import InfeasibleError
 
 from . import worlds
 from .maps import delaunay
@@ -200,9 +201,11 @@ def on_the_river(model: str, periods: int, random: np.random.Generator):
 
 def stretched(model: str, periods: int, runs: int) -> dict[str, float]:
     """Return how often the block test rejects on the stretched map."""
-    randoms = _randoms(f"stretched {model} {periods}", runs)
-    chances = [on_the_river(model, periods, random).isotropy_test("block").p_value for random in randoms]
-    return {"block": np.mean(np.array(chances) <= 0.05), "runs": runs}
+    chances = []
+    for random in _randoms(f"stretched {model} {periods}", runs):
+        with suppress(InfeasibleError):
+            chances.append(on_the_river(model, periods, random).isotropy_test("block").p_value)
+    return {"block": np.mean(np.array(chances) <= 0.05), "runs": runs, "no block test": runs - len(chances)}
 
 
 ALTERNATIVES = {
@@ -218,7 +221,7 @@ def power(case: str, runs: int) -> dict[str, float]:
     """Return how often the block test finds a true direction on square maps. Having no test counts as a miss."""
     found = 0
     for random in _randoms(case, runs):
-        with warnings.catch_warnings(action="ignore", category=asp.AnisoWarning), suppress(ValueError):
+        with warnings.catch_warnings(action="ignore", category=asp.AnisoWarning), suppress(InfeasibleError):
             found += fit(ALTERNATIVES[case], random, correct=False).isotropy_test("block").p_value <= 0.05
     return {"block": found / runs, "runs": runs}
 
@@ -261,12 +264,11 @@ def main() -> None:
     elif "beijing" in arguments.parts:
         beijing().round(4).to_csv(RESULTS / "panel_beijing.csv")
     if "stretched" in arguments.parts:
-        rows = {
-            (model, periods): stretched(model, periods, arguments.runs * more)
-            for model, periods, more in STRETCHED
-        }
-        table = pd.DataFrame.from_dict(rows, "index").rename_axis(["model", "periods"])
-        table.round(4).to_csv(RESULTS / "panel_stretched.csv")
+        rows = {}
+        for model, periods, more in STRETCHED:
+            rows[model, periods] = stretched(model, periods, arguments.runs * more)
+            table = pd.DataFrame.from_dict(rows, "index").rename_axis(["model", "periods"])
+            table.round(4).to_csv(RESULTS / "panel_stretched.csv")
     if "power" in arguments.parts:
         rows = {case: power(case, 2 * arguments.runs) for case in ALTERNATIVES}
         pd.DataFrame.from_dict(rows, "index").rename_axis("case").round(4).to_csv(RESULTS / "panel_power.csv")

@@ -183,6 +183,12 @@ class Autoregressive(Filter):
     def gradient(self) -> np.ndarray:
         return -(self.slope_values @ self.factor.selected_inverse().mirrored)
 
+    def diagonals(self) -> np.ndarray:
+        """Return the diagonal of ``F_q inv(F)`` for each parameter."""
+        mirrored, links = self.factor.selected_inverse().mirrored, self.links
+        units = links.rows if self.sign > 0 else links.columns
+        return -np.array([np.bincount(units, values * mirrored, links.size) for values in self.slope_values])
+
     def apply(self, vectors: Any, transposed: bool = False) -> Any:
         return vectors - _times(self.operator, vectors, transposed)
 

@@ -163,9 +163,7 @@ def spread_diagonals(state: State, accuracy: Accuracy) -> np.ndarray:
     first, *others = state.filters
     links = first.links
     if isinstance(first, Autoregressive) and not others:
-        mirrored = first.factor.selected_inverse().mirrored
-        units = links.columns if isinstance(first, MovingAverage) else links.rows
-        return -np.array([np.bincount(units, values * mirrored, links.size) for values in first.slope_values])
+        return first.diagonals()
     tolerance = PROBE_ERROR if accuracy.may_probe(links) else None
     return diagonals(state.spread, links, tolerance=tolerance, seed=accuracy.seed)
 

@@ -22,6 +22,16 @@ SumOfSquares = Callable[[np.ndarray, State], Squares]
 Jacobian = tuple[float, Callable[[], np.ndarray]]
 
 
+def least_squares(x: np.ndarray, target: np.ndarray, slopes: Callable[[np.ndarray], np.ndarray]) -> Squares:
+    """Regress the target on well-conditioned x. ``slopes(beta)`` is the derivative of the residuals in theta."""
+    inverse = np.linalg.inv(x.T @ x)
+    beta = inverse @ (x.T @ target)
+    residual = target - x @ beta
+    jacobian = slopes(beta)
+    jacobian = jacobian - x @ (inverse @ (x.T @ jacobian))
+    return Squares(float(residual @ residual), jacobian.T @ residual, jacobian.T @ jacobian)
+
+
 class Likelihood:
     """A sum of squares over ``size`` observations, and a Jacobian term. A family gives the first.
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..linalg.multifrontal.buffers import reused_buffers
 from ..runtime.errors import InfeasibleError
 from .absorbed import Absorber, Groups
-from .filters import Autoregressive, Conditional, Exponential, Filter, MovingAverage
+from .filters import Autoregressive, Conditional, Exponential, Filter
 from .information import inverse_root
 from .linear_scores import LinearScores
 from .process import Process, State
@@ -182,12 +182,9 @@ def _pieces(state: State, basis: np.ndarray, y: np.ndarray, errors: np.ndarray) 
 
 def _diagonals(spatial: Filter) -> np.ndarray:
     """Return the diagonal of ``F_q inv(F)`` for each parameter. For an exponential it sums to 0, and is left out."""
-    links = spatial.links
-    if not isinstance(spatial, Autoregressive):
-        return np.zeros((len(spatial.theta), links.size))
-    mirrored = spatial.factor.selected_inverse().mirrored
-    units = links.columns if isinstance(spatial, MovingAverage) else links.rows
-    return -np.array([np.bincount(units, values * mirrored, links.size) for values in spatial.slope_values])
+    if isinstance(spatial, Autoregressive):
+        return spatial.diagonals()
+    return np.zeros((len(spatial.theta), spatial.links.size))
 
 
 def _handed_over(spatial: Filter, innovations: np.ndarray) -> np.ndarray:

@@ -1,7 +1,5 @@
 """The log-likelihood of a cross-section, with beta and the variance concentrated out (Deng 2006, eq. 7-22)."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.linalg import lapack
 
@@ -9,7 +7,7 @@ from ...inputs.regressors import PERFECT_WITH_LAGS
 from ...runtime.errors import InfeasibleError
 from ..absorbed import Absorber, Groups, demeaned
 from ..filters import Autoregressive, Conditional
-from ..likelihood import Likelihood, Squares, SumOfSquares
+from ..likelihood import Likelihood, Squares, SumOfSquares, least_squares
 from ..process import Process, State
 
 _ROWS_AT_ONCE = 4096
@@ -35,16 +33,6 @@ class SectionLikelihood(Likelihood):
         self.is_plain = kinds == {Autoregressive} and groups is None
 
 
-def _least_squares(x: np.ndarray, target: np.ndarray, slopes: Callable[[np.ndarray], np.ndarray]) -> Squares:
-    """Regress the target on x, whose conditioning is only that of the error filter."""
-    inverse = np.linalg.inv(x.T @ x)
-    beta = inverse @ (x.T @ target)
-    residual = target - x @ beta
-    jacobian = slopes(beta)
-    jacobian = jacobian - x @ (inverse @ (x.T @ jacobian))
-    return Squares(float(residual @ residual), jacobian.T @ residual, jacobian.T @ jacobian)
-
-
 def _direct(process: Process, y: np.ndarray, basis: np.ndarray, groups: Groups | None) -> SumOfSquares:
     """Filter the data at each theta."""
 
@@ -58,7 +46,7 @@ def _direct(process: Process, y: np.ndarray, basis: np.ndarray, groups: Groups |
             result = np.hstack(state.innovation_slopes(y, columns @ np.append(-beta, 1)[:, None]))
             return result - absorber.explained(result)
 
-        return _least_squares(whitened[:, :-1], whitened[:, -1], slopes)
+        return least_squares(whitened[:, :-1], whitened[:, -1], slopes)
 
     return squares
 
@@ -92,7 +80,7 @@ def _compressed(process: Process, y: np.ndarray, basis: np.ndarray, groups: Grou
         def slopes(beta: np.ndarray) -> np.ndarray:
             return -np.hstack([filtered[:, count:-1], np.append(-beta, lag_weights) @ blocks[:, :, 1:]])
 
-        return _least_squares(filtered[:, :count], filtered[:, count:] @ lag_weights, slopes)
+        return least_squares(filtered[:, :count], filtered[:, count:] @ lag_weights, slopes)
 
     return squares
 

@@ -71,8 +71,7 @@ class Equations:
     @cached_property
     def diagonals(self) -> np.ndarray:
         """The diagonal of ``W_q inv(I - B)`` for each component, on the rows of the term."""
-        mirrored, links = self.filter.factor.selected_inverse().mirrored, self.filter.links
-        return np.column_stack([links.row_sums(values * mirrored) for values in self.filter.slope_values])
+        return -self.filter.diagonals().T
 
     @cached_property
     def propagation(self) -> Propagation:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from ..filters import Autoregressive
-from ..likelihood import Jacobian, Likelihood, Squares
+from ..likelihood import Jacobian, Likelihood, Squares, least_squares
 from ..process import State
 from ..starts import Subspace
 from .design import PanelDesign
@@ -113,6 +113,4 @@ def _regress(columns: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.nd
 
 def _squares(columns: np.ndarray, residual: np.ndarray, pulls: np.ndarray) -> Squares:
     """Return the sum of squares beside ``columns``, where ``pulls`` is minus the residual's derivative in theta."""
-    basis = _regress(columns, residual)[1]
-    residual, pulls = (part - basis @ (basis.T @ part) for part in (residual, pulls))
-    return Squares(float(residual @ residual), -(residual @ pulls), pulls.T @ pulls)
+    return least_squares(_regress(columns, residual)[1], residual, lambda _: -pulls)

@@ -62,6 +62,7 @@ def block_test(design: PanelDesign, hypothesis: Hypothesis, in_time: bool) -> Bl
     That fit always has period effects, which take out common shocks, and solves equations that hold for
     unequal variances.
     """
+    regressors = len(design.columns)
     design, hypothesis, is_length, untested = panel_null(design, hypothesis)
     if not len(hypothesis.matrix):
         return nothing_to_test(hypothesis.words, untested)
@@ -73,12 +74,9 @@ def block_test(design: PanelDesign, hypothesis: Hypothesis, in_time: bool) -> Bl
     with design.process.blas():
         root, jacobian = _restricted_root(design, within)
         scores = Scores(blocks.scores(root), jacobian).along(np.hstack(directions))
+        # Only the regressors count as a loss. The effects lie within a block, or take one unit's share.
         linear = LinearScores(
-            root.pulls,
-            root.residuals / root.variance,
-            len(design.columns),
-            lambda vectors: vectors - design.effects.remove(vectors),
-            blocks.members(design),
+            root.pulls, root.residuals / root.variance, regressors, units=blocks.members(design)
         )
         found = NullScores(scores, linear, root.coefficients @ directions.lengths)
         outcome = judge(found, directions, blocks.blocks, hypothesis.words, design.accuracy.seed)

@@ -7,8 +7,9 @@ from scipy import stats
 import aniso_spreg as asp
 from aniso_spreg.estimation.absorbed import Absorber
 from aniso_spreg.estimation.blocks import Blocks, blocks_of, lay_blocks
-from aniso_spreg.estimation.unit_scores import likelihood_gradients, likelihood_scores
-from aniso_spreg.inference.block.sign_flips import sign_flip_test
+from aniso_spreg.estimation.unit_scores import Scores, likelihood_gradients, likelihood_scores
+from aniso_spreg.inference.block.sign_flips import refusing_singular, sign_flip_test
+from aniso_spreg.runtime.errors import InfeasibleError
 from aniso_spreg.weights.builders.by_length import length_components
 from studies import block_test as study
 from studies import worlds
@@ -293,3 +294,9 @@ def test_in_a_wrong_model_block_errors_match_the_spread_of_the_first_harmonic():
     fits = [asp.ML_Lag_Aniso(*place.draw("smooth field", random), parts, robust="block") for _ in range(40)]
     ratios = np.array([model.output["zt_stat"].iloc[-2:] for model in fits])
     assert np.sum(ratios**2) < stats.chi2.ppf(0.999, ratios.size)
+
+
+def test_a_singular_null_model_means_that_there_is_no_test():
+    scores = Scores(np.ones((40, 3)), np.ones((3, 3)))
+    with pytest.raises(InfeasibleError, match="cannot tell the parameters"), refusing_singular():
+        scores.projection(2)

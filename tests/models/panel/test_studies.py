@@ -32,3 +32,18 @@ def test_an_error_panel_cautions_against_wald_tests_of_odd_harmonics():
     assert "z values and Wald tests overstate" in " ".join(model.summary.split())
     with pytest.warns(asp.IdentificationWarning, match="For 'sin1', z values"):
         model.test("sin1 = 0")
+
+
+def test_the_block_test_keeps_its_size_on_a_stretched_map():
+    assert_size(panels.stretched("lag", 10, runs=160)["block"], 160)
+
+
+def test_the_block_test_finds_an_axis_on_a_square_map():
+    assert panels.power("lag, axis", runs=30)["block"] > 0.3
+
+
+def test_restrictions_that_allow_isotropy_get_the_null_of_the_isotropy_test():
+    model = panels.on_the_river("dynamic", 4, np.random.default_rng(0))
+    names = [prefix + name for prefix in ("", "past_") for name in ("cos1", "sin1", "cos2", "sin2")]
+    written = model.test(" = ".join([*names, "0"]), "block")
+    assert written.statistic == pytest.approx(model.isotropy_test("block").statistic, rel=1e-4)

@@ -4,7 +4,7 @@ The names exported here, and ``datasets``, are the public API. The subpackages a
 """
 
 from . import datasets
-from .inference.direction.function import StrongestDirection
+from .inference.direction.angles import StrongestDirection
 from .inference.hypothesis import HypothesisTest
 from .inference.stability import Stability
 from .isotropy.classical.abe_and_fourier import Isotropy_ABE, Isotropy_Fourier

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -13,13 +13,17 @@ from .canvas import COVERAGE, GREY, axes, colour, legend_below, pyplot, set_titl
 CIRCLE = np.arange(361.0)
 
 
-class Pointer(NamedTuple):
-    """A direction, or an axis, that a test supports. Its interval is an arc from ``lower`` to ``upper``, or NaN."""
+class Arrow(Protocol):
+    """A direction, or an axis. Its interval runs counter-clockwise from ``lower`` to ``upper``, or is NaN."""
 
-    angle: float
-    lower: float
-    upper: float
-    axial: bool
+    @property
+    def angle(self) -> float: ...
+    @property
+    def lower(self) -> float: ...
+    @property
+    def upper(self) -> float: ...
+    @property
+    def axial(self) -> bool: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +50,7 @@ class DirectionFigure:
     origin: str
     labels: Sequence[str] | None
     title: str
-    pointer: Pointer | None
+    pointer: Arrow | None
 
 
 def plot_direction(figure: DirectionFigure, ax: Any) -> Any:
@@ -76,7 +80,7 @@ def plot_direction(figure: DirectionFigure, ax: Any) -> Any:
     return ax
 
 
-def plot_pointer(pointer: Pointer | None, ax: Any, *, origin: str, title: str) -> Any:
+def plot_pointer(pointer: Arrow | None, ax: Any, *, origin: str, title: str) -> Any:
     """Draw a direction and its interval alone. Without one the compass stays empty."""
     ax = axes(ax, polar=getattr(ax, "name", "polar") == "polar", size=(4.8, 4.8))
     unit = np.pi / 180 if ax.name == "polar" else 1.0
@@ -91,7 +95,7 @@ def plot_pointer(pointer: Pointer | None, ax: Any, *, origin: str, title: str) -
     return ax
 
 
-def _draw_pointer(ax: Any, pointer: Pointer, unit: float) -> None:
+def _draw_pointer(ax: Any, pointer: Arrow, unit: float) -> None:
     """Draw an arrow to the rim, or both ways for an axis, and the interval of its angle along the rim."""
     low, high = ax.get_ylim()
     rim = high - 0.025 * (high - low)
@@ -99,8 +103,8 @@ def _draw_pointer(ax: Any, pointer: Pointer, unit: float) -> None:
     for turn in (0, 180) if pointer.axial else (0,):
         angle = (pointer.angle + turn) % 360 * unit
         ax.annotate("", (angle, rim), (angle, low), arrowprops=arrow, annotation_clip=False)
-        if pointer.upper - pointer.lower < (180 if pointer.axial else 360):
-            arc = (np.linspace(pointer.lower, pointer.upper, 181) + turn) % 360
+        if np.isfinite(width := (pointer.upper - pointer.lower) % (180 if pointer.axial else 360)):
+            arc = (pointer.lower + np.linspace(0, width, 181) + turn) % 360
             arc[1:][np.diff(arc) < 0] = np.nan
             style = {"color": colour(1), "linewidth": 5, "alpha": 0.45, "solid_capstyle": "butt"}
             ax.plot(arc * unit, np.full(181, rim), label=None if turn else "interval of its angle", **style)

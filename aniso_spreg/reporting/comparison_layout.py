@@ -5,10 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from ..inputs.options import compass
-from .model_column import LAGGED_X, Heading, Isotropy, ModelColumn, Row, category_of, readable
+from .model_column import LAGGED_X, ModelColumn, Row, category_of, readable
 from .paper_table import Cell, Section
 
 STARS = (0.1, 0.05, 0.01)
@@ -108,43 +106,6 @@ def folded_section(columns: Sequence[ModelColumn]) -> Section:
     )
 
 
-def isotropy_section(findings: Sequence[Isotropy | None]) -> Section:
-    """Give the p value of each test, and the directions that it supports."""
-    entries: list[dict[str, Cell]] = []
-    for finding in findings:
-        entries.append({})
-        if finding is None:
-            continue
-        entries[-1]["Isotropy test, p"] = _p_cell(finding.p_value)
-        for term, heading in finding.headings.items():
-            entries[-1][", ".join(filter(None, ["Strongest direction", term]))] = _heading_cell(heading)
-        entries[-1] |= {label: _p_cell(p_value) for label, p_value in finding.others.items()}
-    return _section_of(entries)
-
-
-def _p_cell(p_value: float) -> Cell:
-    """Write a p value, no finer than sign flips can find it."""
-    if np.isnan(p_value):
-        return Cell("not tested")
-    return Cell("<0.001" if p_value < 0.001 else f"{p_value:.3f}", is_number=True)
-
-
-def _heading_cell(heading: Heading | None) -> Cell:
-    if heading is None:
-        return Cell("none shown")
-    period = 180 if heading.axial else 360
-    angle = round(heading.angle) % period
-    kind = "axis" if heading.axial else ""
-    if heading.origin == "east":
-        kind = compass(heading.angle, heading.axial)
-    interval = ""
-    if heading.upper - heading.lower >= period:
-        interval = "[any angle]"
-    elif np.isfinite(heading.lower):
-        interval = f"[{round(heading.lower) % period}, {round(heading.upper) % period}]"
-    return Cell(f"{angle} ({kind})" if kind else str(angle), below=interval)
-
-
 def statistics_section(columns: Sequence[ModelColumn], with_fit: bool) -> Section:
     """Give the sample of each model and, if wanted, its measures of fit."""
     entries = []
@@ -157,13 +118,14 @@ def statistics_section(columns: Sequence[ModelColumn], with_fit: bool) -> Sectio
         for label, value in column.statistics().items():
             if with_fit and label not in entry and np.isfinite(value):
                 entry[label] = Cell(f"{value:.2f}", is_number=True)
-    section = _section_of(entries)
+    section = section_of(entries)
     places = {"Dependent variable": -3, "Observations": -2, "Units": -1, "Periods": -1}
     places |= dict.fromkeys(["Log likelihood", "AIC", "BIC"], 1)
     return Section("", sorted(section.rows, key=lambda row: places.get(row[0], 0)))
 
 
-def _section_of(entries: Sequence[Mapping[str, Cell]]) -> Section:
+def section_of(entries: Sequence[Mapping[str, Cell]]) -> Section:
+    """Set out the cells of each model, by label."""
     labels = dict.fromkeys(label for entry in entries for label in entry)
     return Section("", [(label, [entry.get(label, Cell()) for entry in entries]) for label in labels])
 
@@ -193,41 +155,6 @@ def fit_notes(columns: Iterable[ModelColumn]) -> list[str]:
     return notes
 
 
-def isotropy_notes(findings: Mapping[str, Isotropy | None]) -> list[str]:
-    """Name the tests, and give the convention of any angle."""
-    present = {title: finding for title, finding in findings.items() if finding is not None}
-    tested = {title: finding for title, finding in present.items() if finding.test}
-    notes = merged_notes(
-        {
-            title: [f"The isotropy test is the {found.test}, {found.reason}."]
-            for title, found in tested.items()
-        }
-    )
-    directed = {title: finding for title, finding in tested.items() if finding.headings}
-    notes += merged_notes(
-        {
-            title: [
-                f"A direction is shown only if the test supports one at the {100 * found.level:g}% level."
-            ]
-            for title, found in directed.items()
-        }
-    )
-    conventions = {
-        title: [
-            f"Directions are in degrees counter-clockwise from {heading.origin}, with "
-            f"{100 * (1 - found.level):g}% intervals that run the same way."
-            for heading in filter(None, found.headings.values())
-        ]
-        for title, found in directed.items()
-        if any(found.headings.values())
-    }
-    return (
-        notes
-        + merged_notes(conventions)
-        + merged_notes({title: found.notes for title, found in present.items()})
-    )
-
-
 def merged_notes(notes: Mapping[str, list[str]]) -> list[str]:
     """Say each thing once, and name the models to which it applies unless that is all of these."""
     by_titles: dict[tuple[str, ...], list[str]] = {}
@@ -237,16 +164,3 @@ def merged_notes(notes: Mapping[str, list[str]]) -> list[str]:
         " ".join(texts) if len(titles) == len(notes) else f"{', '.join(titles)}: {' '.join(texts)}"
         for titles, texts in by_titles.items()
     ]
-
-
-def isotropy_frame(findings: Mapping[str, Isotropy | None]) -> pd.DataFrame:
-    """Return the numbers behind the rows of tests and directions, by model and term."""
-    rows = []
-    for title, finding in findings.items():
-        if finding is not None:
-            for term, heading in (finding.headings or {"": None}).items():
-                row = {"model": title, "term": term, "test": finding.test, "p_value": finding.p_value}
-                rows.append(row | (heading._asdict() if heading else {}))
-    return pd.DataFrame(rows, columns=["model", "term", "test", "p_value", *Heading._fields]).set_index(
-        "model"
-    )

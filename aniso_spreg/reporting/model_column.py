@@ -1,7 +1,7 @@
 """What one model puts into a table of models.
 
-A result class joins ``compare`` with three methods, of which it needs only the first: ``_table_column()`` returns a
-``ModelColumn``, ``_table_isotropy()`` an ``Isotropy`` or None, and ``_table_impacts()`` the frame of mean impacts.
+A result class joins ``compare`` with three members, of which it needs only the first: ``_table_column()`` returns a
+``ModelColumn``, ``_evidence`` is its ``Evidence`` or None, and ``_table_impacts()`` returns the frame of mean impacts.
 """
 
 import re
@@ -24,39 +24,6 @@ class Row(NamedTuple):
 
     group: str
     label: str
-
-
-class Heading(NamedTuple):
-    """A direction or an axis, with its interval, in degrees counter-clockwise from ``origin``."""
-
-    angle: float
-    lower: float
-    upper: float
-    axial: bool
-    origin: str = "east"
-
-
-@dataclass(frozen=True, kw_only=True)
-class Isotropy:
-    """A test of isotropy that can be published, and the directions that it supports.
-
-    Attributes
-    ----------
-    test, reason
-        Its name, and a clause that says why it is the one shown. Empty if there is none.
-    headings
-        By the name of the term, or under "" for a model's main one. None where the test supports no direction.
-    others
-        The p values of further tests, by the label of their line.
-    """
-
-    test: str = ""
-    reason: str = ""
-    p_value: float = np.nan
-    headings: dict[str, Heading | None] = field(default_factory=dict)
-    others: dict[str, float] = field(default_factory=dict)
-    level: float = 0.05
-    notes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)

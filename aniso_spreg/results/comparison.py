@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..inference.evidence import BLOCK_TEST, Evidence
 from ..inputs.options import read_count, read_flag
 from ..plotting.results import plot_comparison
 from ..reporting import comparison_layout as layout
@@ -16,7 +17,6 @@ from ..reporting import impact_layout
 from ..reporting.model_column import (
     PERIOD_EFFECTS,
     UNIT_EFFECTS,
-    Isotropy,
     ModelColumn,
     plain_column,
     readable,
@@ -25,7 +25,9 @@ from ..reporting.model_column import (
 from ..reporting.paper_table import PaperTable
 from ..reporting.tabular import Tabular, format_cell
 from ..runtime.errors import listing
+from . import evidence_rows
 
+_TRUST_THE_TEST = "Where stars on the components disagree with the test of isotropy, trust the test."
 _SHORT_LEGEND = r"$^{*}p<0.1$, $^{**}p<0.05$, $^{***}p<0.01$"
 
 
@@ -67,7 +69,7 @@ class ModelComparison(Tabular):
     @property
     def isotropy(self) -> pd.DataFrame:
         """By model: the ``test`` of isotropy, its ``p_value``, and the ``angle`` of each term if it supports one."""
-        return layout.isotropy_frame(self._findings)
+        return evidence_rows.isotropy_frame(self._findings)
 
     def to_frame(self, *, readable: bool = False) -> pd.DataFrame:
         """Return the table as text: one column per model, with standard errors in brackets.
@@ -159,11 +161,21 @@ class ModelComparison(Tabular):
         return self._style.caption or ("Impacts" if self._style.impacts else "Comparison of models")
 
     @cached_property
-    def _findings(self) -> dict[str, Isotropy | None]:
+    def _findings(self) -> dict[str, Evidence | None]:
         """The tests take time, so they wait until they are shown."""
+        return {title: getattr(model, "_evidence", None) for title, model in self._models.items()}
+
+    def _stars_notes(self) -> dict[str, list[str]]:
+        """Warn the reader off the stars of components, where the block test finds nothing and they ignore it."""
         return {
-            title: model._table_isotropy() if hasattr(model, "_table_isotropy") else None
-            for title, model in self._models.items()
+            title: [_TRUST_THE_TEST]
+            if found.test == BLOCK_TEST
+            and not found.rejects
+            and self._columns[title].rows
+            and self._columns[title].facts["Standard errors"] != "block"
+            else []
+            for title, found in self._findings.items()
+            if found is not None
         }
 
     def _table(self) -> PaperTable:
@@ -176,8 +188,9 @@ class ModelComparison(Tabular):
         if style.impacts:
             notes.append(impact_layout.NOTE)
         else:
-            below.append(layout.isotropy_section(list(self._findings.values())))
-            notes += layout.isotropy_notes(self._findings)
+            below.append(evidence_rows.isotropy_section(list(self._findings.values())))
+            notes += evidence_rows.isotropy_notes(self._findings)
+            notes += layout.merged_notes(self._stars_notes())
             notes += layout.fit_notes(columns)
         below.append(layout.statistics_section(columns, with_fit=not style.impacts))
         notes += layout.merged_notes({title: column.notes for title, column in self._columns.items()})

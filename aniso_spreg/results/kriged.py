@@ -17,57 +17,70 @@ from ..inputs.geometry.local_frame import LocalFrame
 from ..inputs.options import read_count, read_seed
 from ..inputs.point_regression import PointRegression
 from ..inputs.regressors import is_constant
-from ..inputs.tables.columns import Table
 from ..plotting.fields import plot_prediction
-from ..reporting.summary import coefficient_frame, number, paragraphs, regression_summary
-from ..reporting.tabular import Tabular
+from ..reporting.summary import number, paragraphs, regression_summary
 from ..runtime.errors import counted
+from .estimates import Estimates, Results, result
 
 _LEAST_KRIGING_NEIGHBOURS = 60
 _MAP_CELLS = 100
 _NOTABLE_TURN = 5.0
 
 
-class KrigedRegression(Tabular):
+class KrigedRegression(Results):
     """The coefficients in spreg's names, prediction, and the frame of the summary."""
 
-    title: str
-    name_ds: str
-    logll: float
+    _title: str
     _formula: Formula | None = None
+    _log_likelihood: float
+    _converged = True
 
     def _set_data(self, data: PointRegression, frame: LocalFrame, name_ds: str | None) -> None:
-        self._data = data
-        self._frame = frame
+        self._data, self._frame, self._name_ds = data, frame, name_ds or "unknown"
         self._points = frame.place(data.sample.xy)
-        self.y = data.sample.values[:, None]
-        self.x = data.x
-        self.n, self.k = data.x.shape
-        self.name_y = data.sample.name
-        self.name_x = data.names
-        self.name_ds = name_ds or "unknown"
-        self.mean_y = float(self.y.mean())
-        self.std_y = float(self.y.std(ddof=1))
 
     def _set_estimates(
         self, model: FieldModel, basis: Basis, regression: Regression, neighbours: int | None
     ) -> None:
-        self._field = model
-        self._basis = basis
-        self._regression = regression
-        self._neighbours = neighbours
-        self.sig2 = float(model.sill)
-        self.betas = basis.betas(regression)[:, None]
-        self.vm = basis.covariance(regression, model.sill)
-        self.std_err = np.sqrt(self.vm.diagonal())
-        self.output = coefficient_frame(self.name_x, self.betas.ravel(), self.std_err)
-        self.z_stat = list(zip(self.output["zt_stat"], self.output["prob"], strict=True))
-        self.predy = self.x @ self.betas
-        self.u = self.y - self.predy
-        self.utu = float(np.square(self.u).sum())
-        self.pr2 = (
-            0.0 if is_constant(self.predy)[0] else float(np.corrcoef(self.y.T, self.predy.T)[0, 1] ** 2)
+        self._field, self._basis, self._regression, self._neighbours = model, basis, regression, neighbours
+
+    def _record(self) -> Estimates:
+        data, betas = self._data, self._basis.betas(self._regression)
+        return Estimates(
+            names=data.names,
+            values=betas,
+            y=data.sample.values[:, None],
+            residuals=(data.sample.values - data.x @ betas)[:, None],
+            k=len(betas),
+            log_likelihood=self._log_likelihood,
+            converged=self._converged,
+            units=data.rows,
+            name_y=data.sample.name,
+            name_ds=self._name_ds,
         )
+
+    def _covariance(self) -> np.ndarray:
+        return self._basis.covariance(self._regression, self._field.sill)
+
+    @result
+    def x(self) -> np.ndarray:
+        """The regressors, with the constant."""
+        return self._data.x
+
+    @property
+    def sig2(self) -> float:
+        """The variance of the errors."""
+        return float(self._field.sill)
+
+    @property
+    def logll(self) -> float:
+        """The Gaussian log-likelihood at the estimates."""
+        return self._log_likelihood
+
+    @property
+    def title(self) -> str:
+        """The heading of the summary."""
+        return self._title
 
     @classmethod
     def from_formula(cls, formula: str, frame: pd.DataFrame, coords: Any = None, **options: Any) -> Self:
@@ -191,8 +204,9 @@ class KrigedRegression(Tabular):
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the coefficients, in the columns of ``output``."""
-        return self.output.copy()
+        """Return the coefficients in the columns of ``output``, and in those that every model's table has."""
+        usual = super().to_frame().reset_index(drop=True)
+        return self.output.join(usual.drop(columns="std_err"))
 
     @abstractmethod
     def plot(self, ax: Any = None) -> Any:
@@ -207,9 +221,6 @@ class KrigedRegression(Tabular):
             regression=self._regression,
             neighbours=neighbours,
         )
-
-    def _residual_table(self) -> Table:
-        return self._data.rows.table(self.u, "residual")
 
     def _notes_on_data(self, has_angle: bool) -> list[str]:
         notes = []

@@ -10,6 +10,7 @@ from ..estimation.field.exact import Exact
 from ..estimation.field.search import NEIGHBOURS, FieldSearch
 from ..estimation.field.terms import Basis, Engine, Regression
 from ..estimation.field.vecchia import Vecchia
+from ..inference.evidence import Evidence
 from ..inputs.field_options import read_neighbours
 from ..inputs.geometry.local_frame import LocalFrame
 from ..inputs.options import read_count, read_flag
@@ -17,13 +18,15 @@ from ..inputs.point_regression import PointRegression, require_one_ellipse
 from ..inputs.variogram_options import read_estimator
 from ..pairs.binning import Binning, default_reach
 from ..pairs.lag_classes import FOUR_AXES
-from ..reporting.model_column import Isotropy, ModelColumn, plain_column
+from ..reporting.model_column import ModelColumn
 from ..reporting.summary import number
+from ..results.estimates import result
 from ..results.kriged import KrigedRegression
 from ..runtime.errors import IdentificationWarning, listing, warn
 from ..runtime.glossary import VARIOGRAM
 from ..runtime.help_text import explains
 from ..runtime.memory import available_memory, require_memory
+from ..runtime.replicates import progress_bar
 from .binned_sample import BinnedSample
 from .curve_fit import VariogramFit
 from .empirical import DirectionalVariogram
@@ -82,25 +85,21 @@ class EGLS_Aniso(KrigedRegression):
         Whether the model has a constant.
     missing
         "raise" or "drop": what to do with incomplete rows.
+    progress
+        Show a progress bar.
     name_y, name_x, name_ds
         Names for the summary, as in spreg.
-
-    Attributes
-    ----------
-    betas, std_err, z_stat, vm, u, predy, y, x, n, k, utu, pr2, mean_y, std_y, output, summary
-        As in spreg. ``vm`` is ``sig2 * inv(X' inv(R) X)``, where R is the fitted correlation matrix. It
-        takes the variogram as known, and a warning says when that makes a standard error clearly too small.
-    sig2 : float
-        The variance of the errors, ``u' inv(R) u / (n - k)``.
-    logll : float
-        The Gaussian log-likelihood, maximised over the coefficients and the variance but not over R.
-    variogram : GeometricFit or VariogramFit
-        The model of the errors.
 
     Raises
     ------
     TooLargeError
         If ``neighbors`` is None and the n x n covariance would not fit in memory.
+
+    Notes
+    -----
+    With R the fitted correlation matrix, ``sig2`` is ``u' inv(R) u / (n - k)``, and ``vm`` is
+    ``sig2 * inv(X' inv(R) X)``. That takes the variogram as known, and a warning says when it makes a standard error
+    clearly too small. ``logll`` is maximised over the coefficients and the variance, but not over R.
     """
 
     def __init__(
@@ -119,11 +118,12 @@ class EGLS_Aniso(KrigedRegression):
         neighbors: int | str | None = "auto",
         constant: bool = True,
         missing: str = "raise",
+        progress: bool = False,
         name_y: str | None = None,
         name_x: Sequence[str] | None = None,
         name_ds: str | None = None,
     ) -> None:
-        anisotropic = read_flag(anisotropic, "anisotropic")
+        anisotropic, progress = read_flag(anisotropic, "anisotropic"), read_flag(progress, "progress")
         layout = Binning.read(
             FOUR_AXES if anisotropic else None,
             tolerance=None,
@@ -146,52 +146,66 @@ class EGLS_Aniso(KrigedRegression):
             require_one_ellipse(frame, sample.xy, "pass anisotropic=False")
         is_plane = sample.diagonal * sample.surface.metres <= _WIDEST_PLANE
         self._set_data(data, frame.flattened() if is_plane else frame, name_ds)
-        self.title = f"ESTIMATED GLS WITH AN {'ANISOTROPIC' if self._has_ellipse else 'ISOTROPIC'} VARIOGRAM"
-        automatic = None if 8.0 * self.n**2 <= max(available_memory(), 2**24) else _LARGE_SAMPLE_NEIGHBOURS
-        neighbours = read_neighbours(neighbors, automatic, self.n)
+        self._title = f"ESTIMATED GLS WITH AN {'ANISOTROPIC' if self._has_ellipse else 'ISOTROPIC'} VARIOGRAM"
+        size = len(data.x)
+        automatic = None if 8.0 * size**2 <= max(available_memory(), 2**24) else _LARGE_SAMPLE_NEIGHBOURS
+        neighbours = read_neighbours(neighbors, automatic, size)
         if neighbours is None:
-            job = f"EGLS on {self.n:,} rows, with its {self.n:,} x {self.n:,} covariance matrix,"
-            require_memory(8.0 * self.n**2, job, f"Pass neighbors={_LARGE_SAMPLE_NEIGHBOURS}.")
+            job = f"EGLS on {size:,} rows, with its {size:,} x {size:,} covariance matrix,"
+            require_memory(8.0 * size**2, job, f"Pass neighbors={_LARGE_SAMPLE_NEIGHBOURS}.")
 
         basis = Basis(sample.values, data.x)
-        self.variogram: GeometricFit | VariogramFit
+        self._variogram: GeometricFit | VariogramFit
         if isinstance(model, GeometricFit | VariogramFit):
             _require_same_unit(model._binned.sample.surface.unit, sample.surface.unit)
-            self.variogram = model
+            self._variogram = model
             self._regress(basis, neighbours)
         else:
             if bins is None:
                 reach = layout.reach or default_reach(sample)
                 layout = replace(layout, bins=reach * np.linspace(0, 1, _BINS + 1) ** 1.5)
             residuals = replace(sample, values=basis.data[:, -1].copy(), name="residual")
-            for _ in range(iterations):
-                binned = BinnedSample(residuals, *layout.lay_out(residuals), estimator=estimator)
-                if anisotropic:
-                    self.variogram = DirectionalVariogram(binned).fit_geometric(model, weights, simulations=0)
-                else:
-                    self.variogram = DirectionalVariogram(binned).fit(model, weights)
-                self._regress(basis, neighbours)
-                residuals = replace(residuals, values=self.u.ravel())
-        caution = _CAUTIONS.get(self.variogram.table["flag"].iloc[0])
-        if isinstance(self.variogram, GeometricFit) and self.variogram._is_ratio_held:
+            with progress_bar(progress, "iterations", iterations) as bar:
+                for _ in range(iterations):
+                    binned = BinnedSample(residuals, *layout.lay_out(residuals), estimator=estimator)
+                    if anisotropic:
+                        self._variogram = DirectionalVariogram(binned).fit_geometric(
+                            model, weights, simulations=0
+                        )
+                    else:
+                        self._variogram = DirectionalVariogram(binned).fit(model, weights)
+                    self._regress(basis, neighbours)
+                    residuals = replace(residuals, values=self._record().residuals.ravel())
+                    bar.update(1)
+        caution = _CAUTIONS.get(self._variogram.table["flag"].iloc[0])
+        if isinstance(self._variogram, GeometricFit) and self._variogram._is_ratio_held:
             caution = _UNBOUNDED
         if caution:
             self._notes.append(caution)
             warn(caution, IdentificationWarning)
         else:
             self._check_standard_errors()
-        self.summary = self._summarise([self._variogram_section()], self._footnotes())
+
+    @property
+    def variogram(self) -> GeometricFit | VariogramFit:
+        """The model of the errors."""
+        return self._variogram
+
+    @result
+    def summary(self) -> str:
+        """The report as text."""
+        return self._summarise([self._variogram_section()], self._footnotes())
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the variogram of the errors with its fit, and return the Axes."""
-        return self.variogram.plot(ax)
+        return self._variogram.plot(ax)
 
     def _regress(self, basis: Basis, neighbours: int | None) -> None:
         """Estimate the coefficients and the variance, with the correlation of the current variogram."""
-        field = self.variogram._field_model()
-        flag = self.variogram.table["flag"].iloc[0]
+        field = self._variogram._field_model()
+        flag = self._variogram.table["flag"].iloc[0]
         self._notes = [] if flag in _CAUTIONS else ls.explain([flag])
-        repeats = self.variogram._binned.coincident_gamma
+        repeats = self._variogram._binned.coincident_gamma
         if field.nugget == 0 and repeats:
             field = replace(field, nugget=repeats)
             self._notes.append(
@@ -209,12 +223,12 @@ class EGLS_Aniso(KrigedRegression):
                 "model is too smooth for such close points. Remove duplicate rows, use model='exponential', "
                 "or use narrower bins so that the nugget shows."
             )
-        regression = Regression.of(terms)
+        regression, (size, count) = Regression.of(terms), self._data.x.shape
         self._set_estimates(
-            field.with_sill(regression.squares / (self.n - self.k)), basis, regression, neighbours
+            field.with_sill(regression.squares / (size - count)), basis, regression, neighbours
         )
-        self.logll = float(
-            -(self.n * (np.log(2 * np.pi * regression.squares / self.n) + 1) + terms.log_determinant) / 2
+        self._log_likelihood = float(
+            -(size * (np.log(2 * np.pi * regression.squares / size) + 1) + terms.log_determinant) / 2
         )
 
     def _check_standard_errors(self) -> None:
@@ -253,29 +267,24 @@ class EGLS_Aniso(KrigedRegression):
         return f"{self.variogram.model.upper()} VARIOGRAM OF THE ERRORS", lines
 
     def _table_column(self) -> ModelColumn:
-        column = plain_column(self)
-        assert column is not None
         facts = {"Covariance of the errors": self.variogram.model, "Standard errors": "classical"}
         notes = ["Standard errors take the fitted variogram as known."]
         notes += [note.partition(". ")[0].rstrip(".") + "." for note in self._notes]
-        return replace(column, facts=facts, notes=notes)
+        return replace(super()._table_column(), facts=facts, notes=notes)
 
-    def _table_isotropy(self) -> Isotropy | None:
-        if not self._has_ellipse:
-            return None
-        return Isotropy(notes=["The variogram's ellipse is not tested, so no direction is shown."])
+    def _evidence_at(self, level: float) -> Evidence | None:
+        untested = "The ellipse is fitted without a test, so no direction is shown. ML_Field_Aniso tests it."
+        return Evidence(level=level, notes=[untested]) if self._has_ellipse else None
 
     def _caption(self) -> str:
         kind = "anisotropic" if self._has_ellipse else "isotropic"
         return f"Estimated GLS for {self.name_y}, with an {kind} {self.variogram.model} variogram"
 
-    def _footnotes(self) -> list[str]:
+    def _cautions(self) -> list[str]:
         notes = [
             "Standard errors take the fitted variogram as known. That of the constant is often too small.",
             *self._notes,
         ]
-        if self._has_ellipse:
-            notes.append("The ellipse is fitted without a test. ML_Field_Aniso tests it.")
         return notes + self._notes_on_data(has_angle=self._has_ellipse)
 
 

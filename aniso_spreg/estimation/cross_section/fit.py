@@ -135,7 +135,6 @@ class Fit:
     jacobian_gradient: np.ndarray | None = None
     given_gamma: np.ndarray | None = None
     given_covariance: Covariance | None = None
-    has_data: bool = True  # False for the view of a panel's coefficients, which cannot be fitted again
 
     @property
     def process(self) -> Process:

@@ -1,23 +1,22 @@
 """The direction function f: its values and bands, its harmonics, and where it peaks."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, special
 from scipy.stats import qmc
 
-from ...estimation.cross_section.fit import Fit
-from ...estimation.filters import Exponential, Term
-from ...inputs.options import compass_word, read_choice
-from ...plotting.direction import Pointer, plot_pointer
-from ...reporting.tabular import Tabular
+from ...estimation.filters import Exponential
+from ...inputs.options import read_choice
 from ...weights.builders.by_place import is_local
 from ...weights.component_set import ComponentSet
 from ...weights.description import Component
 from ...weights.direction_shapes import EAST, Arc, Origin, Wave
 from ..classical_tests import quadratic_form
+from ..dependence import TermEstimate
+from .angles import Direction, StrongestDirection, peak_words
 
 _STEP = 0.25
 _GRID = np.arange(0, 360, _STEP)
@@ -56,73 +55,33 @@ def has_direction(components: ComponentSet) -> bool:
     return any(component.is_directional for component in components) and not is_local(components)
 
 
-@dataclass(frozen=True, repr=False)
-class StrongestDirection(Tabular):
-    """Where the direction function peaks.
+def chosen_term(terms: Mapping[str, TermEstimate], name: str | None) -> str:
+    """Check the name of a term. By default it is the first that has a direction, or else several components."""
+    if name is None:
+        return max(
+            terms, key=lambda key: (has_direction(terms[key].term.components), terms[key].term.size > 1)
+        )
+    return read_choice(name, "term", terms)
 
-    Attributes
-    ----------
-    angle : float
-        Degrees counter-clockwise from east, in [0, 360); in [0, 180) if ``axial``.
-    lower, upper : float
-        The confidence interval, as an arc through ``angle``, so it may pass below 0 or above 360. It
-        spans the whole circle unless a Wald test and the block test both find that f varies. It is NaN if the
-        components fix the angle, as ``cos2`` does without ``sin2``.
-    f : float
-        The value of f at the peak.
-    axial : bool
-        Whether f is the same in opposite directions.
-    description : str
-        The peak in words, such as "strongest from the north (88 degrees)".
-    """
 
-    angle: float
-    lower: float
-    upper: float
-    f: float
-    axial: bool
-    description: str
-    _origin: str = EAST.words
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return the angle, its interval and f as one row."""
-        return pd.DataFrame([{"angle": self.angle, "lower": self.lower, "upper": self.upper, "f": self.f}])
-
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the direction and its interval on a compass, and return the Axes."""
-        pointer = Pointer(self.angle, self.lower, self.upper, self.axial) if self._is_bounded else None
-        title = f"{self._caption()}\nDegrees counter-clockwise from {self._origin}"
-        return plot_pointer(pointer, ax, origin=self._origin, title=title)
-
-    @property
-    def _is_bounded(self) -> bool:
-        return not self.upper - self.lower >= (180 if self.axial else 360)
-
-    def _shown(self) -> pd.DataFrame:
-        period, frame = 180 if self.axial else 360, self.to_frame()
-        ends = (self.lower % period, self.upper % period) if self._is_bounded else (0.0, float(period))
-        return frame.assign(lower=ends[0], upper=ends[1])
-
-    def _caption(self) -> str:
-        if not self._is_bounded:
-            return "The data single out no direction, so the peak of the estimate may be noise"
-        return f"Dependence is {self.description}"
-
-    def _footnotes(self) -> list[str]:
-        return [
-            f"Degrees counter-clockwise from {self._origin}. The interval runs that way from lower to upper."
-        ]
+def tells_the_ends_apart(odd: float, even: float, level: float) -> bool:
+    """Choose a direction over an axis, given the p values of the odd and the even part of f."""
+    return odd <= max(level / 2, even)
 
 
 class DirectionFunction:
-    """f of one term of a fit, with the delta method for everything derived from it."""
+    """f of one term of a fit, with the delta method for everything derived from it.
 
-    def __init__(self, fit: Fit, term: str | None = None) -> None:
-        process = fit.process
-        present = process.named_terms
-        directed = [t for t in process.terms if has_direction(t.components)] or process.terms
-        self.term: Term = directed[0] if term is None else present[read_choice(term, "term", present)]
-        self.components, span = self.term.components, process.span(self.term)
+    If ``folded``, it is the mean of f in each direction and the opposite one.
+    """
+
+    def __init__(self, estimate: TermEstimate, folded: bool = False) -> None:
+        self._estimate, self._folded = estimate, folded
+        self.components, self.theta, self.covariance = (
+            estimate.term.components,
+            estimate.theta,
+            estimate.covariance,
+        )
         if is_local(self.components):
             raise ValueError(
                 "The direction changes over the map, so there is no single f. See direction_field()."
@@ -133,11 +92,17 @@ class DirectionFunction:
                 "These components do not vary with direction, so there is no direction function. See theta, "
                 "or build them with fourier_weights, sector_weights or radial_weights."
             )
-        self.theta, self.covariance = fit.theta[span], fit.theta_covariance[span, span]
-        self.sign = -1.0 if self.term.kind is Exponential else 1.0
+        self.sign = -1.0 if estimate.term.kind is Exponential else 1.0
 
     def values(self, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return f, and its gradient in theta."""
+        here = self._one_way(angles)
+        if not self._folded:
+            return here
+        opposite = self._one_way(angles + 180)
+        return (here[0] + opposite[0]) / 2, (here[1] + opposite[1]) / 2
+
+    def _one_way(self, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self.components.curve is not None:
             curve = replace(self.components.curve, psi=angles[None] % 360)
             return self.sign * curve(self.theta), self.sign * curve.derivatives(self.theta).T
@@ -188,10 +153,10 @@ class DirectionFunction:
         columns = ["amplitude", "amplitude_se", "phase", "phase_se"]
         return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("harmonic")
 
-    def strongest(self, level: float, may_be_noise: bool = False) -> StrongestDirection:
+    def strongest(self, coverage: float, is_supported: bool = True) -> StrongestDirection:
         """Find the peak. Its interval runs each way until f is seen to fall, as in Fieller's method.
 
-        It is the whole circle if a Wald test cannot show that f varies, or if the caller's test ``may_be_noise``.
+        It is the whole circle unless a direction ``is_supported`` by a test.
         """
         if not has_direction(self.components):
             raise ValueError("The model is isotropic, so no direction is the strongest.")
@@ -200,32 +165,45 @@ class DirectionFunction:
         axial = bool(np.allclose(gradients, opposite, atol=1e-9, equal_nan=True))
         period = 180 if axial else 360
         angle, is_flat = self._peak(period)
-        critical = special.ndtri((1 + level) / 2)
+        critical = special.ndtri((1 + coverage) / 2)
         reach = [self._reach(angle, way * period / 2, is_flat, critical) for way in (-1, 1)]
         (peak, *_), (_, before, after) = self.values(angle + np.array([0, -10, 10]))
         cannot_turn = not is_flat and np.allclose(before, after, atol=1e-6) and max(reach) <= _STEP
-        if may_be_noise or not self.variation_p_value() <= 1 - level:
-            reach = [period / 2, period / 2]
-        elif cannot_turn:
-            reach = [np.nan, np.nan]
+        is_bounded = bool(is_supported and sum(reach) < period)
+        lower, upper = (np.nan, np.nan) if cannot_turn else (angle - reach[0], angle + reach[1])
+        if not is_bounded:
+            lower = round((angle - period / 2) * 2**30) / 2**30  # so that the width is exactly the period
+            upper = lower + period
+        origin = angle_origin(self.components)
+        words = peak_words(angle, axial, origin)
         return StrongestDirection(
-            angle=angle,
-            lower=float(angle - reach[0]),
-            upper=float(angle + reach[1]),
-            f=float(peak),
-            axial=axial,
-            description=self._words(angle, axial),
-            _origin=angle_origin(self.components).words,
+            angle, float(lower), float(upper), float(peak), axial, words, origin, is_bounded
         )
 
-    def variation_p_value(self, part: str = "all") -> float:
-        """Return the p value of a Wald test that f is constant, or that its "odd" or "even" part is.
+    def direction(self, coverage: float) -> Direction | None:
+        """Given that direction matters, return the direction; or the axis; or None if f does not show which."""
+        odd, even = self._p_value_of_part(-1), self._p_value_of_part(1)
+        axial = not tells_the_ends_apart(odd, even, 1 - coverage)
+        # Fieller's interval for the phase of one harmonic is bounded exactly if its p value is below this.
+        if not (even if axial else odd) < np.exp(-(special.ndtri((1 + coverage) / 2) ** 2) / 2):
+            return None
+        peak = DirectionFunction(self._estimate, folded=axial).strongest(coverage)
+        if not peak._is_bounded:
+            return None
+        return Direction(
+            angle=peak.angle,
+            lower=peak.lower,
+            upper=peak.upper,
+            axial=axial,
+            _origin=peak._origin,
+            _has_two_ends=axial and odd < 1,
+        )
 
-        The odd part tells a direction from its opposite. A part that the components cannot have gets 1.
-        """
+    def _p_value_of_part(self, sign: int) -> float:
+        """Return the p value of a Wald test that ``f(a) + sign * f(a + 180)`` is constant; 1 if it must be."""
         angles = _GRID[1::4] + _STEP / 3
         here, opposite = (np.column_stack(self.values(angles + turn)) for turn in (0, 180))
-        rows = {"all": here, "odd": here - opposite, "even": here + opposite}[part]
+        rows = here + sign * opposite
         rows = rows[np.isfinite(rows).all(axis=1)]
         if not len(rows) or not np.isfinite(self.covariance).all():
             return 1.0
@@ -237,40 +215,6 @@ class DirectionFunction:
             return 1.0
         statistic = quadratic_form(rows[:, 0], rows[:, 1:] @ self.covariance @ rows[:, 1:].T)
         return float(special.chdtrc(len(rows), statistic))
-
-    def has_only_an_axis(self, level: float) -> bool:
-        """Tell whether the evidence lies in the even part of f, and cannot tell a direction from its opposite."""
-        return self.variation_p_value("odd") > max(1 - level, self.variation_p_value("even"))
-
-    def pointer(self, level: float) -> Pointer | None:
-        """Return the direction, or only the axis, that f's own interval supports; or None."""
-        peak = self.strongest(level)
-        if not peak._is_bounded:
-            return None
-        if not peak.axial and self.has_only_an_axis(level):
-            return Pointer(peak.angle % 180, np.nan, np.nan, axial=True)
-        return Pointer(peak.angle, peak.lower, peak.upper, axial=peak.axial)
-
-    def finding(self, level: float) -> str | None:
-        """Say which way dependence is strongest, claiming no more than the data support; or None."""
-        peak, origin = self.strongest(level), angle_origin(self.components)
-        if not peak._is_bounded:
-            return None
-        convention = f"degrees counter-clockwise from {origin.words}"
-        if not peak.axial and self.has_only_an_axis(level):
-            ends = (
-                f" from {compass_word(peak.angle)} to {compass_word(peak.angle + 180)}"
-                if origin == EAST
-                else ""
-            )
-            return (
-                f"strongest along the axis{ends} ({round(peak.angle) % 180} {convention}); the data cannot tell "
-                "its two ends apart"
-            )
-        if np.isnan(peak.lower):
-            return f"{peak.description}; these components cannot turn it"
-        lower, upper = (round(end) % (180 if peak.axial else 360) for end in (peak.lower, peak.upper))
-        return f"{peak.description}; {level:.0%} interval: {lower} to {upper} {convention}"
 
     def _peak(self, period: int) -> tuple[float, bool]:
         """Return the angle of the largest f, and whether f is flat there, as it is within a sector."""
@@ -289,7 +233,7 @@ class DirectionFunction:
         flat = np.isclose(np.roll(f, -round(angle / _STEP)), np.nanmax(f), rtol=1e-12, atol=0)
         ahead, behind = np.argmin(flat), np.argmin(flat[::-1])
         if abs((ahead + behind) * _STEP - arc.width) <= _STEP:
-            return float(arc.middle), True
+            return float(arc.middle % period), True
         return float((angle + _STEP * ((ahead - behind) // 2)) % period), True
 
     def _reach(self, angle: float, most: float, is_flat: bool, critical: float) -> float:
@@ -302,11 +246,3 @@ class DirectionFunction:
             fall, change, ends = -np.diff(path), np.diff(slopes, axis=0), _GRID[1:]
         seen = np.flatnonzero(np.isnan(fall) | (fall > critical * self.errors(change)))
         return ends[seen[0]] if len(seen) else abs(most)
-
-    def _words(self, angle: float, axial: bool) -> str:
-        if (origin := angle_origin(self.components)) != EAST:
-            return f"strongest at {min(angle, 360 - angle):.0f} degrees from {origin.words}"
-        if axial:
-            ends = f"{compass_word(angle)} and the {compass_word(angle + 180)}"
-            return f"strongest from the {ends} alike ({round(angle) % 180} degrees)"
-        return f"strongest from the {compass_word(angle)} ({round(angle) % 360} degrees)"

@@ -4,88 +4,22 @@ With ``f(a) = level + amplitude * cos(m (a - phase))``, the half of all directio
 holds ``1/2 + amplitude / (pi * level)`` of f. For m = 1 that half lies on one side, and for m = 2 round an axis.
 """
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
-import pandas as pd
 from scipy import special
 
-from ...inputs.options import compass_word
-from ...plotting.direction import Pointer, plot_pointer
-from ...reporting.tabular import Tabular
 from ...weights.direction_shapes import Wave
+from ..dependence import TermEstimate
+from .angles import Direction
 from .function import DirectionFunction
 
 _TURNS = np.radians(np.arange(0, 360, 0.25))
 
 
-@dataclass(frozen=True, repr=False, kw_only=True)
-class Direction(Tabular):
-    """The way in which neighbours pull hardest.
-
-    Attributes
-    ----------
-    angle : float
-        Where those neighbours lie: degrees counter-clockwise from east, in [0, 360); in [0, 180) if ``axial``.
-    lower, upper : float
-        The confidence interval, which runs counter-clockwise from ``lower`` to ``upper``. So ``lower`` is the
-        larger if it passes through east.
-    axial : bool
-        Whether the data support only an axis, and not one end of it.
-    """
-
-    angle: float
-    lower: float
-    upper: float
-    axial: bool
-
-    @property
-    def spans_the_compass(self) -> bool:
-        """Whether the interval rules out no angle."""
-        return self.upper - self.lower >= (180 if self.axial else 360)
-
-    @property
-    def description(self) -> str:
-        """The direction in words, such as "to the north" or "along the east-west axis"."""
-        if not self.axial:
-            return f"to the {compass_word(self.angle)}"
-        ends = ("east-west", "north-east to south-west", "north-south", "north-west to south-east")
-        return f"along the {ends[round(self.angle / 45) % 4]} axis"
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return the angle and its interval as one row."""
-        return pd.DataFrame(
-            [{"angle": self.angle, "lower": self.lower, "upper": self.upper, "axial": self.axial}]
-        )
-
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the direction and its interval on a compass, and return the Axes."""
-        title = f"{self._caption()}\nDegrees counter-clockwise from east"
-        return plot_pointer(self._pointer, ax, origin="east", title=title)
-
-    @property
-    def _pointer(self) -> Pointer | None:
-        if self.spans_the_compass:
-            return None
-        period = 180 if self.axial else 360
-        lower = self.angle - (self.angle - self.lower) % period
-        upper = self.angle + (self.upper - self.angle) % period
-        return Pointer(self.angle, lower, upper, self.axial)
-
-    def _caption(self) -> str:
-        if self.spans_the_compass:
-            return "The data do not settle the direction, so this estimate may be noise"
-        return f"Dependence is strongest {self.description}"
-
-    def _footnotes(self) -> list[str]:
-        return ["Degrees counter-clockwise from east. The interval runs that way from lower to upper."]
-
-
 class Pull:
-    """The level of f and one harmonic, with intervals by Fieller's method."""
+    """The level of one term's f and one harmonic, with intervals by Fieller's method."""
 
-    def __init__(self, function: DirectionFunction, order: int, coverage: float) -> None:
+    def __init__(self, term: str, estimate: TermEstimate, order: int, coverage: float) -> None:
+        self.term, function = term, DirectionFunction(estimate)
         picks = np.zeros((3, len(function.theta)))
         for position, component in enumerate(function.components):
             if component.is_whole:
@@ -113,6 +47,11 @@ class Pull:
     def has_share(self) -> bool:
         """Whether dependence is clearly positive, without which shares of it mean nothing."""
         return bool(self.level > 1.5 * self._critical * np.sqrt(self._covariance[0, 0]))
+
+    @property
+    def is_positive(self) -> bool:
+        """Whether the mean of f is significantly above zero."""
+        return bool(self.level > self._critical * np.sqrt(self._covariance[0, 0]))
 
     def direction(self) -> Direction:
         """Return the phase, with all phases that the data do not reject."""
@@ -172,4 +111,4 @@ class Pull:
         scale = self.level**2 - squared * self._covariance[0, 0]
         middle = (amplitudes * self.level - squared * cross) / scale
         reach = np.sqrt(np.maximum(middle**2 - (amplitudes**2 - squared * errors**2) / scale, 0))
-        return 0.5 + (middle - reach) / np.pi, 0.5 + (middle + reach) / np.pi
+        return np.clip(0.5 + (middle - reach) / np.pi, 0, 1), np.clip(0.5 + (middle + reach) / np.pi, 0, 1)

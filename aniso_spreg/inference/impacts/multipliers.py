@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...estimation.cross_section.fit import Fit
 from ...estimation.design_matrix import Lag
 from ...estimation.filters import Autoregressive, Exponential, Filter
 from ...inputs.geometry.coordinates import Surface
@@ -21,6 +20,7 @@ from ...linalg.probes.sampling import COLUMNS_UP_TO
 from ...runtime.errors import InfeasibleError
 from ...runtime.replicates import progress_bar
 from ...weights.direction_shapes import Arc
+from ..dependence import Dependence
 from .sector_sums import SectorSums
 
 _STEP = 1e-3
@@ -32,14 +32,14 @@ _SMALLEST_TERM_OF_SLOPES = 1e-4
 class Impacts:
     """The impacts of one fit."""
 
-    def __init__(self, fit: Fit) -> None:
-        self.fit, design = fit, fit.design
-        self.sources = design.varying
+    def __init__(self, fit: Dependence) -> None:
+        self.fit, self.sources = fit, fit.sources
+        self.links = fit.process.components.links
         if not self.sources:
             raise InfeasibleError("The model has no regressor other than a constant, so it has no impacts.")
-        self.lags = list(dict.fromkeys(c.lag for c in design.columns if c.source in self.sources))
-        self.matrices = [lag.matrix(design.components) for lag in self.lags]
-        self.regressors = pd.Index([design.x_names[k] for k in self.sources], name="regressor")
+        self.lags = list(dict.fromkeys(c.lag for c in fit.columns if c.source in self.sources))
+        self.matrices = [lag.matrix(fit.process.components) for lag in self.lags]
+        self.regressors = pd.Index(list(self.sources.values()), name="regressor")
         self.term = fit.process.lag
         self.theta = fit.theta[: 0 if self.term is None else self.term.size]
         if self.term is not None and not self.term.kind(self.term, self.theta).is_admissible():
@@ -76,7 +76,7 @@ class Impacts:
             return [[part if matrix is None else matrix @ part for matrix in transposes] for part in parts]
 
         sums = SectorSums(rows=rows, xy=xy, surface=surface, arcs=arcs)
-        means, split_error = sums.means(self.fit.design.components.links, self.fit.specification.accuracy)
+        means, split_error = sums.means(self.links, self.fit.accuracy)
         values, errors = self._combined(means[0], means[1:])
         index = pd.MultiIndex.from_product(
             [self.regressors, [arc.middle for arc in arcs]], names=["regressor", "direction"]
@@ -93,7 +93,7 @@ class Impacts:
         diagonals = self._diagonal_finder()
 
         def summaries(theta: np.ndarray, smallest_term: float) -> np.ndarray:
-            lag, ones = self._filter(theta), np.ones((len(self.fit.y), 1))
+            lag, ones = self._filter(theta), np.ones((self.links.size, 1))
             sums = np.hstack([matrix @ ones for matrix in self.matrices])
             totals, outflow = (sums, ones) if lag is None else (lag.undo(sums), lag.undo(ones, True))
             direct, emitted = (
@@ -102,11 +102,11 @@ class Impacts:
             )
             return summarise(np.stack([direct, totals.T - direct, totals.T, emitted], axis=1))
 
-        shown = self.fit.specification.accuracy.progress
+        shown = self.fit.accuracy.progress
         with self.fit.process.blas(), progress_bar(shown, "impacts", len(self.theta)) as bar:
             centre = summaries(self.theta, _SMALLEST_TERM)
             slopes = []
-            sizes = np.sqrt(self.fit.theta_covariance.diagonal()[: len(self.theta)])
+            sizes = np.sqrt(self.fit.covariance().diagonal()[len(self.fit.beta) :][: len(self.theta)])
             for step in np.diag(_STEP * np.nan_to_num(sizes, nan=1e-3)):
                 above, below = (summaries(self.theta + h, _SMALLEST_TERM_OF_SLOPES) for h in (step, -step))
                 slopes.append((above - below) / (2 * step.sum()))
@@ -144,7 +144,7 @@ class Impacts:
             estimate = Exponential(
                 lag.term, self.theta
             )  # so that both sides of a difference get the same terms
-            is_cut = lag.links.size > COLUMNS_UP_TO and self.fit.specification.accuracy.mode != "exact"
+            is_cut = lag.links.size > COLUMNS_UP_TO and self.fit.accuracy.mode != "exact"
             terms = series_length(estimate.norm, smallest_term if is_cut else ROUNDING)
             return exponential_diagonals(lag.links.matrix(-lag.b), terms, self.matrices)
         rows = lag.undo(np.eye(lag.links.size), True)
@@ -154,11 +154,11 @@ class Impacts:
         """Weight the lags by each regressor's coefficients, and return impacts and their standard errors."""
         fit, beta, results = self.fit, self.fit.beta, []
         for source in self.sources:
-            columns = [k for k, column in enumerate(fit.design.columns) if column.source == source]
-            lags = [self.lags.index(fit.design.columns[k].lag) for k in columns]
+            columns = [k for k, column in enumerate(fit.columns) if column.source == source]
+            lags = [self.lags.index(fit.columns[k].lag) for k in columns]
             used = columns + list(range(len(beta), len(beta) + len(self.theta)))
             gradient = np.concatenate([values[lags], np.tensordot(slopes[:, lags], beta[columns], (1, 0))])
-            spread = np.tensordot(fit.coefficient_covariance[np.ix_(used, used)], gradient, 1)
+            spread = np.tensordot(fit.covariance()[np.ix_(used, used)], gradient, 1)
             error = np.sqrt(np.maximum(np.sum(gradient * spread, axis=0), 0))
             results.append((np.tensordot(beta[columns], values[lags], 1), error))
         impacts, errors = zip(*results, strict=True)

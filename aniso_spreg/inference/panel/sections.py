@@ -1,4 +1,4 @@
-"""A panel's coefficients as those of a cross-section, which is all that directions and impacts need."""
+"""The dependence that a panel's coefficients describe: within a period, on the past, and in the long run."""
 
 from dataclasses import replace
 
@@ -6,37 +6,51 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
-from ...estimation.cross_section.fit import Fit, Specification
-from ...estimation.cross_section.maximum_likelihood import MaximumLikelihood
-from ...estimation.design_matrix import Column, Design, Recipe
-from ...estimation.information import Covariance
+from ...estimation.design_matrix import Column
 from ...estimation.panel.fit import PanelFit
+from ..dependence import Dependence, TermEstimate
 
 SHOCK = "shock"
 _ALL_EIGENVALUES_UP_TO = 200
 
 
-def same_period(fit: PanelFit, covariance: np.ndarray) -> Fit:
-    """Return the regressors and theta, which act within a period."""
-    picks = np.delete(np.eye(len(covariance)), fit.design.past_span, axis=0)
-    return _section(fit, picks @ fit.coefficients, picks @ covariance @ picks.T)
-
-
-def last_period(fit: PanelFit, covariance: np.ndarray) -> Fit:
-    """Return the coefficients of the neighbours' past in the place of theta."""
+def same_period(fit: PanelFit, covariance: np.ndarray) -> Dependence:
+    """Return the regressors and theta, which act within a period, on each link's mean weight."""
     design = fit.design
-    kept = np.r_[: len(design.columns), design.past_span.start + 1 : design.past_span.stop]
-    return _section(fit, fit.coefficients[kept], covariance[np.ix_(kept, kept)])
+    kept = np.delete(np.arange(len(covariance)), design.past_span)
+    return Dependence(
+        process=design.process_of(design.layout.single),
+        theta=fit.theta,
+        columns=design.columns,
+        beta=fit.beta,
+        sources=dict(enumerate(design.x_names)),
+        covariance=lambda: covariance[np.ix_(kept, kept)],
+        accuracy=design.accuracy,
+        converged=fit.converged and fit.is_corrected,
+        ambiguous_signs=fit.ambiguous_signs,
+    )
 
 
-def short_run(fit: PanelFit, covariance: np.ndarray) -> Fit:
-    """Return the model whose impacts are those in the period of a change. Without regressors, that is a shock."""
-    return _section(fit, *_combined(fit, covariance, is_lasting=False), shock=not fit.design.columns)
+def terms_of(fit: PanelFit, covariance: np.ndarray) -> dict[str, TermEstimate]:
+    """Return the term of the same period and, in a dynamic model, that of the neighbours' "past"."""
+    terms, span = same_period(fit, covariance).terms, fit.design.past_span
+    if fit.design.is_dynamic:
+        terms["past"] = terms["lag"]._replace(theta=fit.past[1:], covariance=covariance[span, span][1:, 1:])
+    return terms
 
 
-def long_run(fit: PanelFit, covariance: np.ndarray) -> Fit:
-    """Return the steady state, ``(1 - own) y = (B + B_past) y + X beta``, divided by ``1 - own``."""
-    return _section(fit, *_combined(fit, covariance, is_lasting=True), shock=not fit.design.columns)
+def over_horizon(fit: PanelFit, covariance: np.ndarray, is_lasting: bool) -> Dependence:
+    """Return the model whose impacts are those in the period of a change, or those of a lasting one.
+
+    The latter is the steady state, ``(1 - own) y = (B + B_past) y + X beta``, divided by ``1 - own``. Without
+    regressors the change is a shock.
+    """
+    values, combined = _combined(fit, covariance, is_lasting)
+    section = same_period(fit, covariance)
+    if not section.columns:
+        section = replace(section, columns=[Column(SHOCK, 0)], sources={0: SHOCK})
+    beta, theta = np.split(values, [len(section.columns)])
+    return replace(section, beta=beta, theta=theta, covariance=lambda: combined)
 
 
 def persistence(fit: PanelFit) -> float:
@@ -74,27 +88,3 @@ def _combined(fit: PanelFit, covariance: np.ndarray, is_lasting: bool) -> tuple[
         values = values / (1 - fit.past[0])
         gradient = (gradient + np.outer(values, identity[design.past_span.start])) / (1 - fit.past[0])
     return values, gradient @ covariance @ gradient.T
-
-
-def _section(fit: PanelFit, values: np.ndarray, covariance: np.ndarray, shock: bool = False) -> Fit:
-    """Wrap beta and theta in a fit without data, on each link's mean weight."""
-    panel, term = fit.design, fit.design.layout.single
-    columns, names = ([Column(SHOCK, 0)], [SHOCK]) if shock else (panel.columns, panel.x_names)
-    size, count = panel.layout.units, len(columns)
-    design = replace(
-        Design.build(np.empty((size, 0)), [], term.components, Recipe()),
-        x=np.outer(np.arange(size), np.ones(len(names))),
-        x_names=names,
-        columns=columns,
-        basis=np.zeros((size, count)),
-        triangle=np.eye(count),
-    )
-    return Fit(
-        Specification(panel.process_of(term), design, panel.accuracy, MaximumLikelihood()),
-        np.zeros((size, 1)),
-        values[count:],
-        converged=fit.converged,
-        has_data=False,
-        given_gamma=values[:count],
-        given_covariance=Covariance(linalg.block_diag(covariance, 0.0)),
-    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,29 +10,28 @@ import pandas as pd
 
 from ...estimation.cross_section.fit import Fit
 from ...inference import classical_tests
+from ...inference.evidence import LEVEL, Evidence
+from ...inference.examination import Examination
 from ...inference.nesting import Comparison, Nesting
 from ...inputs.options import read_choice
 from ...models.cross_section.arguments import Sample, read_variables, sample_of, specify_for
-from ...models.cross_section.attributes import result
-from ...models.cross_section.figures import draw_fit, verdict_of
 from ...models.cross_section.fitted import Model
 from ...models.cross_section.registry import model_of
 from ...models.cross_section.summary_notes import (
-    block_notes,
     cautions,
     dependence_notes,
     error_notes,
     isotropy_lines,
-    supports_direction,
+    verdict_notes,
     warn_about,
-    weights_notes,
 )
-from ...models.cross_section.table_column import model_column, model_isotropy
 from ...models.options import Options
 from ...plotting.curves import plot_bootstrap
-from ...reporting.model_column import Isotropy, ModelColumn
+from ...reporting.model_column import ModelColumn
 from ...reporting.summary import RULE, paragraphs
 from ...reporting.tabular import Tabular
+from ...results.estimates import result
+from ...results.notes import weights_notes
 from ...runtime.glossary import ISOTROPY_TEST, MODEL, WEIGHTS
 from ...runtime.help_text import explains
 from ...weights.builders.by_direction import fourier_components, sector_components
@@ -75,6 +75,7 @@ class _IsotropyTest(Tabular):
         nesting = Nesting(specify_for(sample, components, options))
         self._form = read_form(nesting, test)
         self._comparison = Comparison(nesting, sample.y)
+        self._examination = Examination(nesting.wide, sample.y, known_comparison=self._comparison)
         self._test = self._comparison.test(self._form)
         if self._form == "block":
             self._comparison.block.warn()
@@ -93,10 +94,18 @@ class _IsotropyTest(Tabular):
         comparison = self._comparison
         return [comparison.narrow] if self._form in ("lm", "robust") else [comparison.narrow, comparison.wide]
 
-    @property
-    def _supports_direction(self) -> bool:
-        p_value = self.p_value if self.p_sim is None else self.p_sim
-        return supports_direction(self._comparison, self._form, p_value)
+    @cached_property
+    def _evidence(self) -> Evidence:
+        """The verdict, which is the block test's, with this test's own p value beside it."""
+        found = self._examination.evidence(LEVEL)
+        assert found is not None
+        if self.p_sim is not None:
+            return replace(found, others={f"{self._test.name} test, bootstrap": self.p_sim})
+        return (
+            found
+            if self._form == "block"
+            else replace(found, others={f"{self._test.name} test": self.p_value})
+        )
 
     @property
     def statistic(self) -> float:
@@ -143,18 +152,18 @@ class _IsotropyTest(Tabular):
         """The anisotropic model. A score test does not need it, and fits it only when it is asked for."""
         if self._form not in ("lr", "wald"):
             warn_about(self._comparison.wide)
-        return model_of(self._comparison.wide, self._sample, self._options)
+        return model_of(self._comparison.wide, self._sample, self._options, known_comparison=self._comparison)
 
     @result
     def summary(self) -> str:
         """The report as text."""
-        fits, sample = self._fits, self._sample
+        fits, sample, other = self._fits, self._sample, self._examination.with_other_row_sums(self._form)
         lines = [
             self._title.upper(),
             RULE,
             self._description(),
             "",
-            *isotropy_lines(self._comparison, self._form),
+            *isotropy_lines(self._test, other, self._options.row_sums, self._evidence),
         ]
         notes = [self._bootstrap.note(self._replicates, self.statistic)] if self._replicates else []
         if not np.isnan(fits[0].log_likelihood):
@@ -171,7 +180,7 @@ class _IsotropyTest(Tabular):
             for n, t, e in zip(fits[-1].process.names, fits[-1].theta, errors, strict=True)
         ]
         remarks = [note for fit in fits for note in cautions(fit, sample)] + error_notes(fits[-1])
-        notes = dependence_notes(fits[-1], self._supports_direction)
+        notes = dependence_notes(fits[-1])
         notes += weights_notes(self._comparison.nesting.wide.process.components)
         return "\n".join([*lines, "", *paragraphs(notes + list(dict.fromkeys(remarks))), RULE])
 
@@ -182,11 +191,7 @@ class _IsotropyTest(Tabular):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the anisotropic model's direction function against the isotropic circle, and return the Axes."""
-        test = self._test
-        if self.p_sim is not None:
-            test = replace(test, name=f"Bootstrap {test.name.lower()}", p_value=self.p_sim)
-        verdict = verdict_of(self._comparison, test, self._supports_direction)
-        return draw_fit(self.unrestricted._fit, ax, term=None, name_y=self._sample.name_y, verdict=verdict)
+        return self.unrestricted._draw(ax, None, self._evidence)
 
     def plot_bootstrap(self, ax: Any = None) -> Any:
         """Draw the bootstrap distribution with the chi-squared density and the statistic, and return the Axes."""
@@ -195,15 +200,7 @@ class _IsotropyTest(Tabular):
         return plot_bootstrap(self.sim, ax, statistic=self.statistic, df=self.df, name=self._test.name)
 
     def _table_column(self) -> ModelColumn:
-        return model_column(self.unrestricted)
-
-    def _table_isotropy(self) -> Isotropy | None:
-        found = model_isotropy(self.unrestricted, self._comparison)
-        if found is None or (self._form == "block" and self.p_sim is None):
-            return found
-        if self.p_sim is None:
-            return replace(found, others={f"{self._test.name} test, p": self.p_value})
-        return replace(found, others={f"{self._test.name} test, bootstrap p": self.p_sim})
+        return self.unrestricted._table_column()
 
     def _table_impacts(self) -> pd.DataFrame:
         return self.unrestricted.impacts()
@@ -219,7 +216,7 @@ class _IsotropyTest(Tabular):
         return [
             f"Null hypothesis: {self.null}.",
             self._description(),
-            *block_notes(self._comparison, self._form, self._test),
+            *verdict_notes(self._test, self._evidence),
             *cautions(self._fits[-1], self._sample),
         ]
 

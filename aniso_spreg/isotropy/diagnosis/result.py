@@ -8,28 +8,30 @@ import numpy as np
 import pandas as pd
 
 from ...estimation.cross_section.fit import Fit
-from ...inference.block.sign_flips import NAME
-from ...inference.direction.function import DirectionFunction, has_direction
-from ...inference.direction.pull import Direction, Pull
+from ...inference.dependence import Dependence
+from ...inference.direction.angles import Direction
+from ...inference.direction.function import has_direction
+from ...inference.direction.pull import Pull
+from ...inference.evidence import BLOCK_REASON, BLOCK_TEST, Evidence
 from ...inference.field.axis import FieldAxis, field_axis
+from ...inference.field.evidence import axis_of
 from ...inference.hypothesis import HypothesisTest
 from ...inference.nesting import Comparison, Nesting, obstacle
 from ...inputs.formula.evaluation import Formula, read_formula
 from ...inputs.formula.rows import dropped_by_coords
 from ...inputs.options import read_count, read_number
 from ...models.cross_section.arguments import read_variables, sample_of, specify_for
-from ...models.cross_section.attributes import result
-from ...models.cross_section.figures import Verdict, draw_fit
 from ...models.cross_section.fitted import Model
 from ...models.cross_section.registry import model_of
-from ...models.cross_section.summary_notes import cautions, warn_about, weights_notes
-from ...models.cross_section.table_column import BLOCK_REASON, BLOCK_TEST, model_column
+from ...models.cross_section.summary_notes import cautions, warn_about
 from ...models.options import Options
 from ...plotting.basemap import Basemap
 from ...plotting.maps import plot_values
-from ...reporting.model_column import Heading, Isotropy, ModelColumn
+from ...reporting.model_column import ModelColumn
 from ...reporting.summary import RULE, paragraphs
 from ...reporting.tabular import Tabular
+from ...results.estimates import result
+from ...results.notes import weights_notes
 from ...runtime.errors import InfeasibleError, listing
 from ...weights.builders.by_direction import fourier_components
 from ...weights.builders.default_links import read_any_network
@@ -171,25 +173,23 @@ class Diagnosis(Tabular):
         if self.verdict != "anisotropic":
             return None
         if self._found_by_field:
-            assert self._field is not None
-            angle, lower, upper = self._field.ellipse.loc["angle", ["estimate", "lower", "upper"]]
-            if np.isnan(lower):
-                lower, upper = 0.0, 180.0
-            return Direction(angle=float(angle), lower=float(lower), upper=float(upper), axial=True)
+            return axis_of(self._ellipse)
         return self._supported[0].direction()
 
-    @cached_property
+    @result
     def model(self) -> Model:
         """The fitted model on balanced harmonics, with block standard errors.
 
         On a map where link length would pass for direction, it also has components for length.
         """
         warn_about(self._fit)
-        model = model_of(self._fit, self._sample, self._options)
-        model._formula = self._formula
+        comparison = None
         if obstacle(self._fit.specification) is None:  # The same question must not get a second p value.
-            model._comparison.known_block = self._block
-        return model
+            comparison = Comparison(
+                Nesting(self._fit.specification), self._sample.y, self._fit, known_block=self._block
+            )
+        known = {"known_comparison": comparison, "known_evidence": self._evidence}
+        return model_of(self._fit, self._sample, self._options, formula=self._formula, **known)
 
     @result
     def checks(self) -> pd.DataFrame:
@@ -197,7 +197,11 @@ class Diagnosis(Tabular):
         rows = {}
         for test in self._checks.classical:
             finding = "rejects isotropy" if test.p_value <= self._level else "does not reject isotropy"
-            rows[test.name] = (test.statistic, test.p_value, f"{finding}, taking the model to be right")
+            rows[test.name] = (
+                test.statistic,
+                test.p_value,
+                f"{finding}, taking the model to be right; {words.PLAIN}",
+            )
         for check in self._assumptions:
             meaning = check.fault if check.test.p_value <= self._level else "no sign of it"
             rows[check.test.name] = (check.test.statistic, check.test.p_value, meaning)
@@ -237,6 +241,7 @@ class Diagnosis(Tabular):
         components = self._fit.process.components
         notes = [
             self._setting(),
+            words.OTHER_MODEL,
             *weights_notes(components, with_meanings=False),
             *cautions(self._fit, self._sample),
         ]
@@ -248,18 +253,18 @@ class Diagnosis(Tabular):
         if (direction := self.direction) is not None:
             row |= direction.to_frame().iloc[0].to_dict()
             if not self._found_by_field and self._supported[0].has_share:
-                row |= zip(("share", "share_lower", "share_upper"), self._supported[0].share(), strict=True)
+                row |= zip(
+                    ("share", "share_lower", "share_upper"),
+                    np.clip(self._supported[0].share(), 0, 1),
+                    strict=True,
+                )
         elif self._pulls and self._pulls[0].has_share:
             row["largest_share"] = max(pull.largest_share() for pull in self._pulls)
         return pd.DataFrame([row])
 
     def plot(self, ax: Any = None) -> Any:
         """Draw how hard neighbours pull from each direction, and return the Axes."""
-        pointer = None if self.direction is None else self.direction._pointer
-        verdict = Verdict(
-            p_value=self.p_value, test=NAME, supports_direction=pointer is not None, pointer=pointer
-        )
-        return draw_fit(self._fit, ax, term=None, name_y=self._sample.name_y, verdict=verdict)
+        return self.model._draw(ax, None, self._evidence)
 
     def plot_influence(self, ax: Any = None, *, named: int = 5) -> Any:
         """Map ``influence``, and return the Axes.
@@ -290,20 +295,25 @@ class Diagnosis(Tabular):
         return paragraphs([" ".join(self._answer), *self._limits()], indent="")
 
     def _table_column(self) -> ModelColumn:
-        return model_column(self.model)
+        return self.model._table_column()
 
-    def _table_isotropy(self) -> Isotropy:
+    @cached_property
+    def _evidence(self) -> Evidence:
         if not self._tests:
-            return Isotropy(notes=self._limits())
-        found = self.direction
-        heading = None if found is None else Heading(found.angle, found.lower, found.upper, axial=found.axial)
-        reason = BLOCK_REASON if self._field is None else "combined with that of a field's axis"
-        return Isotropy(
+            return Evidence(level=self._level, notes=self._limits())
+        terms = list(self._nesting.wide.process.named_terms)
+        directions: dict[str, Direction | None] = dict.fromkeys(terms)
+        if self.direction is not None and not self.direction.spans_the_compass:
+            directions[terms[0] if self._found_by_field else self._supported[0].term] = self.direction
+        return Evidence(
             test=BLOCK_TEST,
-            reason=reason,
+            reason=BLOCK_REASON if self._field is None else "combined with that of a field's axis",
             p_value=self.p_value,
-            headings={"": heading},
             level=self._level,
+            directions=directions,
+            source="a field fitted to the same data"
+            if self._found_by_field and any(directions.values())
+            else "",
             notes=self._limits(),
         )
 
@@ -324,6 +334,11 @@ class Diagnosis(Tabular):
             return field_axis(self._sample.y, design.matrix, xy, surface, links=links, seed=seed), ""
         except InfeasibleError as problem:
             return None, f"A field could not test it either. {problem}"
+
+    @property
+    def _ellipse(self) -> pd.DataFrame:
+        assert self._field is not None
+        return self._field.ellipse_at(1 - self._level)
 
     @property
     def _tests(self) -> list[HypothesisTest]:
@@ -368,8 +383,8 @@ class Diagnosis(Tabular):
         """The harmonics that the model has."""
         if not has_direction(self._fit.process.components):
             return []
-        functions = [DirectionFunction(self._fit, name) for name in self._fit.process.named_terms]
-        pulls = [Pull(function, order, 1 - self._level) for function in functions for order in (1, 2)]
+        terms = Dependence.of(self._fit).terms
+        pulls = [Pull(name, terms[name], order, 1 - self._level) for name in terms for order in (1, 2)]
         return [pull for pull in pulls if pull.df]
 
     @property
@@ -391,16 +406,15 @@ class Diagnosis(Tabular):
                     opening += f" What could be tested shows none ({evidence})."
             allowed = words.what_is_allowed(self._pulls, len(self._sample.y))
             if self._field is not None:
-                allowed.append(words.what_the_field_allows(self._field.ellipse))
+                allowed.append(words.what_the_field_allows(self._ellipse))
             return [opening, *allowed]
         opening = f"Direction matters for {name} ({evidence})."
-        if self._found_by_field and not direction.spans_the_compass:
-            assert self._field is not None
-            place = f"Dependence is strongest {words.where(direction, 0.95)}."
-            return [opening, place, words.field_strength(self._field.ellipse)]
         if direction.spans_the_compass:
             return [opening, "But the data do not settle which way, or how much."]
         coverage = 1 - self._level
+        if self._found_by_field:
+            place = f"Dependence is strongest {words.where(direction, coverage)}."
+            return [opening, place, words.field_strength(self._ellipse, coverage)]
         place = f"A unit depends most on its neighbours {words.where(direction, coverage)}."
         return [opening, place, words.strength(self._supported[0], coverage)]
 

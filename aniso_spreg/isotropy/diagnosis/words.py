@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ...inference.direction.pull import Direction, Pull
+from ...inference.direction.angles import Direction
+from ...inference.direction.pull import Pull
 from ...inference.hypothesis import HypothesisTest
 from ...runtime.errors import listing
 from .assumptions import Check
@@ -11,6 +12,11 @@ from .checks import Checks
 
 # Beyond this share one half of the compass pulls twice as hard as the other.
 _WIDE = 2 / 3
+PLAIN = "on plain harmonics, not those of model"
+OTHER_MODEL = (
+    "The classical tests are those of Isotropy_Fourier(row_sums=True), on the papers' plain harmonics. They are not "
+    "those of model, whose harmonics are balanced."
+)
 CLASSICAL_LEFT_OUT = "The verdict needs no classical test. On so large a map only 'checks' runs them."
 
 
@@ -23,12 +29,8 @@ def p_words(p_value: float) -> str:
 
 def where(direction: Direction, coverage: float) -> str:
     """Give a direction with its angle, its convention and its interval."""
-    period = 180 if direction.axial else 360
-    interval = f"{round(direction.lower) % period} to {round(direction.upper) % period}"
-    return (
-        f"{direction.description} ({round(direction.angle) % period} degrees counter-clockwise from east; "
-        f"{100 * coverage:g}% interval: {interval})"
-    )
+    angle = round(direction.angle) % (180 if direction.axial else 360)
+    return f"{direction.description} ({angle} degrees counter-clockwise from east; {direction._interval(coverage)})"
 
 
 def strength(pull: Pull, coverage: float) -> str:
@@ -51,7 +53,7 @@ def strength(pull: Pull, coverage: float) -> str:
     )
 
 
-def field_strength(ellipse: pd.DataFrame) -> str:
+def field_strength(ellipse: pd.DataFrame, coverage: float) -> str:
     """Say how much further correlation reaches along the axis of a field."""
     ratio = ellipse.loc["ratio"]
     interval = (
@@ -59,7 +61,7 @@ def field_strength(ellipse: pd.DataFrame) -> str:
     )
     return (
         f"Correlation reaches {ratio['estimate']:.1f} times as far along that axis as across it "
-        f"(95% interval: {interval})."
+        f"({100 * coverage:g}% interval: {interval})."
     )
 
 
@@ -69,10 +71,13 @@ def what_is_allowed(pulls: list[Pull], size: int) -> list[str]:
         return []
     if not pulls[0].has_share:
         gap = max(pull.largest_gap() for pull in pulls)
+        dependence = (
+            "dependence so weakly measured" if pulls[0].is_positive else "no clear positive dependence"
+        )
         return [
             f"The data still allow the spatial coefficient to differ by up to {gap:.2f} between two halves of the "
             f"compass, against a mean of {pulls[0].level:.2f}.",
-            f"With {size:,} units and no clear positive dependence, the sample is too small to show much.",
+            f"With {size:,} units and {dependence}, the sample is too small to show much.",
         ]
     share = max(pull.largest_share() for pull in pulls)
     amount = "all" if share >= 0.995 else f"up to {share:.0%}"

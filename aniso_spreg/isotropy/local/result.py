@@ -9,7 +9,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from ...estimation.cross_section.fit import Fit
 from ...inference.direction.field import OVERSHOT, DirectionField, orders_of, unevenness
+from ...inference.evidence import BLOCK_REASON, BLOCK_TEST, Evidence
 from ...inference.hypothesis import table_of_tests
 from ...inference.local_tests import ANYWHERE, HOMOGENEITY, Ladder, climb, regional_trend
 from ...inputs.formula.evaluation import read_formula
@@ -17,15 +19,15 @@ from ...inputs.formula.rows import dropped_by_coords
 from ...inputs.options import read_choice, read_count
 from ...inputs.regressors import dependent_columns, is_constant, with_constant
 from ...models.cross_section.arguments import Sample, read_variables, sample_of, specify_for
-from ...models.cross_section.attributes import result
 from ...models.cross_section.fitted import Model
 from ...models.cross_section.registry import model_of
-from ...models.cross_section.summary_notes import cautions, warn_about, weights_notes
-from ...models.cross_section.table_column import BLOCK_REASON, BLOCK_TEST, model_column
+from ...models.cross_section.summary_notes import cautions, warn_about
 from ...models.options import Options
-from ...reporting.model_column import Isotropy, ModelColumn
+from ...reporting.model_column import ModelColumn
 from ...reporting.summary import RULE, paragraphs
 from ...reporting.tabular import Tabular
+from ...results.estimates import result
+from ...results.notes import weights_notes
 from ...weights.builders.by_direction import fourier_components
 from ...weights.builders.by_length import with_lengths
 from ...weights.builders.by_place import by_knot, by_region, read_regions
@@ -155,11 +157,7 @@ class Local_Anisotropy(Tabular):
         return None if self._scale == _REGIONS else self._scale
 
     @cached_property
-    def model(self) -> Model:
-        """The fitted model, with block standard errors. The regional trend is in its regressors ``trend1`` and on.
-
-        On a map where link length would pass for direction, it also has components for length.
-        """
+    def _fit(self) -> Fit:
         components, specification = self._scales[self._scale], self._finest
         if self._anywhere.outcome.is_confounded:
             components = with_lengths(components)
@@ -169,10 +167,17 @@ class Local_Anisotropy(Tabular):
             )
         fit = specification.fit(self._sample.y)
         warn_about(fit)
+        return fit
+
+    @result
+    def model(self) -> Model:
+        """The fitted model, with block standard errors. The regional trend is in its regressors ``trend1`` and on.
+
+        On a map where link length would pass for direction, it also has components for length.
+        """
         sample = replace(self._sample, remark=words.CHOSEN) if len(self._scales) > 1 else self._sample
-        model = model_of(fit, sample, self._options)
-        model._field_tests[0] = (self.p_value, not self._anywhere.outcome.cautions and not self._untested)
-        return model
+        is_readable = not self._anywhere.outcome.cautions and not self._untested
+        return model_of(self._fit, sample, self._options, known_local_test=(self.p_value, is_readable))
 
     @property
     def field(self) -> pd.DataFrame:
@@ -189,14 +194,14 @@ class Local_Anisotropy(Tabular):
     def summary(self) -> str:
         """The answer in plain sentences, and then the evidence for it."""
         answer = [*self._answer(), *words.places(self._fields, self._scales[self._scale])]
-        if any(DirectionField(self.model._fit, order).is_instrumented for order in self._fields):
+        if any(DirectionField(self._fit, order).is_instrumented for order in self._fields):
             answer.append(OVERSHOT)
         lines = [*paragraphs([" ".join(answer)], indent=""), "", RULE]
         for question, ladder in (("DIRECTION ANYWHERE", self._anywhere), ("HOMOGENEITY", self._homogeneity)):
             if ladder is not None and ladder.tests:
                 tests = {words.scale(scale): test for scale, test in ladder.tests.items()}
                 lines += [f"BLOCK TESTS OF {question}", *table_of_tests(tests), ""]
-        fit = self.model._fit
+        fit = self._fit
         notes = [
             words.setting(self._sample, self._options.model, self._trends),
             f"The map is drawn with: {words.scale(self._scale).lower()}.",
@@ -235,18 +240,19 @@ class Local_Anisotropy(Tabular):
         return paragraphs([" ".join(self._answer())], indent="")
 
     def _table_column(self) -> ModelColumn:
-        column, names = model_column(self.model), self._sample.name_x
+        column, names = self.model._table_column(), self._sample.name_x
         trends = dict.fromkeys(names[len(names) - self._trends :], "Regional trend")
         return replace(column, folded=column.folded | trends)
 
-    def _table_isotropy(self) -> Isotropy:
+    @property
+    def _evidence(self) -> Evidence:
         if unreliable := list(self._anywhere.outcome.cautions):
-            return Isotropy(notes=unreliable)
+            return Evidence(notes=unreliable)
         notes = ["The test looks for a direction anywhere on the map, so no single one is shown."]
         if self._untested:
             notes.append(words.UNTESTED)
-        others = {"Same direction everywhere, p": self.p_homogeneity}
-        return Isotropy(
+        others = {"Same direction everywhere": self.p_homogeneity}
+        return Evidence(
             test=BLOCK_TEST, reason=BLOCK_REASON, p_value=self.p_value, others=others, notes=notes
         )
 

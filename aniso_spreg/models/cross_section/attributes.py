@@ -1,72 +1,77 @@
-"""The read-only attributes that every model shares with spreg."""
+"""The read-only attributes of a cross-section."""
 
-from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...estimation.cross_section.fit import Fit
 from ...estimation.filters import Conditional, Exponential, Term
-from ...inputs.tables.columns import Table
-from ...linalg.engines import engine_name
-from ...reporting.summary import coefficient_frame
-from ...reporting.tabular import Tabular
-from ...runtime.errors import IdentificationWarning, warn
+from ...estimation.process import Process
+from ...inference.dependence import Dependence
+from ...inference.evidence import Evidence
+from ...inference.examination import Examination
+from ...reporting.model_column import ModelColumn
+from ...results.estimates import Estimates, result, squared_correlation
+from ...results.maps import MappedResults
 from ..options import Options
 from .arguments import Sample
-from .summary_notes import SINGULAR, cautions
+from .summary_notes import cautions
+from .table_column import model_column
 
 
-class result(property):
-    """A read-only attribute that is computed on first use and handed out as a copy."""
-
-    def __init__(self, compute: Callable[[Any], Any]) -> None:
-        def get(model: Any) -> Any:
-            store = model.__dict__.setdefault("_results", {})
-            if compute.__name__ not in store:
-                store[compute.__name__] = compute(model)
-            value = store[compute.__name__]
-            return value.copy() if hasattr(value, "copy") else value
-
-        super().__init__(get)
-        self.__doc__ = compute.__doc__
-
-
-def squared_correlation(first: np.ndarray, second: np.ndarray) -> float:
-    """Return spreg's pseudo R-squared; 0 where the prediction is constant."""
-    a, b = first - first.mean(), second - second.mean()
-    flat = np.ptp(second) <= 1e-13 * np.abs(second).max()
-    return 0.0 if flat else float(np.vdot(a, b) ** 2 / (np.vdot(a, a) * np.vdot(b, b)))
-
-
-class Results(Tabular):
+class CrossSectionResults(MappedResults):
     """Estimates under spreg's names. Rows are in the order of the weights."""
 
     _fit: Fit
+    _examination: Examination
     _sample: Sample
     _options: Options
     _heading: str
 
-    @result
-    def y(self) -> np.ndarray:
-        """The dependent variable, (n, 1)."""
-        return self._fit.y
+    def _record(self) -> Estimates:
+        fit, sample = self._fit, self._sample
+        spatial = [
+            self._name(term, name) for term in fit.process.terms for name in term.components.parameters
+        ]
+        return Estimates(
+            names=fit.design.names + spatial,
+            values=np.concatenate([fit.beta, fit.theta]),
+            y=fit.y,
+            residuals=fit.errors,
+            k=self.n_params - (fit.process.error is not None),
+            log_likelihood=fit.log_likelihood,
+            converged=fit.converged,
+            units=sample.rows,
+            name_y=sample.name_y,
+            name_ds=sample.name_ds,
+        )
+
+    def _covariance(self) -> np.ndarray:
+        return self._fit.coefficient_covariance[:-1, :-1]
+
+    def _evidence_at(self, level: float) -> Evidence | None:
+        return self._examination.evidence(level)
+
+    @cached_property
+    def _evidence(self) -> Evidence | None:
+        return self._examination.evidence()
+
+    @property
+    def _process(self) -> Process:
+        return self._fit.process
+
+    def _dependence(self) -> Dependence:
+        return Dependence.of(self._fit)
+
+    def _isotropic_dependence(self) -> Dependence | None:
+        fit = self._examination.isotropic_fit
+        return None if fit is None else Dependence.of(fit)
 
     @result
     def x(self) -> np.ndarray:
         """All regressors: the constant, the user's columns, their lags and row sums."""
         return self._fit.design.matrix
-
-    @result
-    def ids(self) -> pd.Index:
-        """The label of each row of ``y``, ``u`` and the other vectors."""
-        return self._sample.rows.labels
-
-    @property
-    def n(self) -> int:
-        """The number of observations."""
-        return len(self._fit.y)
 
     @property
     def n_params(self) -> int:
@@ -76,67 +81,9 @@ class Results(Tabular):
         return len(design.columns) + absorbed + len(self._fit.theta)
 
     @property
-    def k(self) -> int:
-        """The number of coefficients as spreg counts them: one fewer if there is an error term."""
-        return self.n_params - (self._fit.process.error is not None)
-
-    @property
-    def converged(self) -> bool:
-        """Whether the optimiser reached a maximum."""
-        return self._fit.converged
-
-    @result
-    def theta(self) -> pd.Series:
-        """The spatial parameters by component, lag terms first."""
-        return pd.Series(self._fit.theta, self._fit.process.names, name="theta")
-
-    @result
-    def betas(self) -> np.ndarray:
-        """All coefficients, with the spatial parameters last, as one column."""
-        return np.concatenate([self._fit.beta, self._fit.theta])[:, None]
-
-    @result
-    def vm(self) -> np.ndarray:
-        """The covariance of ``betas``."""
-        matrix = self._fit.coefficient_covariance[:-1, :-1]
-        if np.isnan(matrix).any():
-            warn(SINGULAR, IdentificationWarning)
-        return matrix
-
-    @result
-    def std_err(self) -> np.ndarray:
-        """The standard errors of ``betas``."""
-        return np.sqrt(self.vm.diagonal())
-
-    @result
-    def output(self) -> pd.DataFrame:
-        """The coefficients with standard errors, z and p values, in spreg's columns."""
-        return coefficient_frame(self.name_x, self.betas[:, 0], self.std_err)
-
-    @result
-    def z_stat(self) -> list[tuple[float, float]]:
-        """The z statistic and two-sided p value of each coefficient."""
-        return list(self.output[["zt_stat", "prob"]].itertuples(index=False, name=None))
-
-    @result
-    def u(self) -> np.ndarray:
-        """The residuals ``y - predy``. An error term's dependence is still in them."""
-        return self._fit.errors
-
-    @result
-    def predy(self) -> np.ndarray:
-        """The fitted values: ``X beta``, plus the spatial lag of the observed y."""
-        return self._fit.y - self._fit.errors
-
-    @property
     def sig2(self) -> Any:
         """The variance of the innovations: a float, but of shape (1, 1) in ``ML_Error_Aniso``, as in spreg."""
         return self._fit.variance
-
-    @property
-    def utu(self) -> float:
-        """The sum of the squares of ``u``."""
-        return float(np.vdot(self._fit.errors, self._fit.errors))
 
     @property
     def sig2n(self) -> float:
@@ -147,44 +94,6 @@ class Results(Tabular):
     def sig2n_k(self) -> float:
         """``utu / (n - k)``."""
         return self.utu / (self.n - self.k)
-
-    @property
-    def pr2(self) -> float:
-        """The squared correlation of ``y`` and ``predy``."""
-        return squared_correlation(self._fit.y, self.predy)
-
-    @property
-    def mean_y(self) -> float:
-        """The mean of y."""
-        return float(self._fit.y.mean())
-
-    @property
-    def std_y(self) -> float:
-        """The standard deviation of y."""
-        return float(self._fit.y.std(ddof=1))
-
-    @property
-    def name_y(self) -> str:
-        """The name of y."""
-        return self._sample.name_y
-
-    @property
-    def name_w(self) -> str:
-        """The name of the weights."""
-        return self._sample.name_w
-
-    @property
-    def name_ds(self) -> str:
-        """The name of the data set."""
-        return self._sample.name_ds
-
-    @property
-    def name_x(self) -> list[str]:
-        """The names of ``betas``."""
-        process, names = self._fit.process, self._fit.design.names
-        for term in process.terms:
-            names += [self._coefficient_name(term, name) for name in term.components.parameters]
-        return names
 
     @property
     def slx_lags(self) -> int:
@@ -202,47 +111,32 @@ class Results(Tabular):
         return self._fit.design.recipe.row_sums
 
     @property
-    def method(self) -> str:
-        """The engine: "dense" or "sparse"."""
-        term = self._fit.process.terms[0]
-        return engine_name(term.components.links, term.method)
-
-    @property
     def title(self) -> str:
         """The heading of the summary."""
         slx = " WITH SLX" if self.slx_lags else ""
         return f"{self._heading}{slx} (METHOD = {self.method.upper()})"
 
-    def to_frame(self) -> pd.DataFrame:
-        """Return the coefficients by name. Tables like this one are the way to store results."""
-        frame = self.output.set_index("var_names").rename_axis("variable")
-        return frame.set_axis(["coefficient", "std_err", "z", "p_value"], axis=1)
-
     def _caption(self) -> str:
         return f"{self._heading.capitalize()}: {self.name_y}, {self.n:,} observations"
 
-    def _footnotes(self) -> list[str]:
+    def _cautions(self) -> list[str]:
         return cautions(self._fit, self._sample)
 
-    def _coefficient_name(self, term: Term, name: str) -> str:
+    def _name(self, term: Term, name: str) -> str:
         """Name a spatial parameter as spreg would."""
         is_error = term is self._fit.process.error
         if not term.is_linear:
             return f"lambda_{name}" if is_error else name
         if not is_error and term.kind is not Exponential:
-            return f"{name}_{self.name_y}"
+            return f"{name}_{self._sample.name_y}"
         greek = "lambda" if is_error else "alpha"
         return f"{greek}_{name}" if term.size > 1 else greek
 
-    def _residual_table(self) -> Table:
-        return self._sample.rows.table(self._fit.errors, "residual")
-
-    def _parameters(self, term: Any) -> Any:
-        values = self._fit.theta[self._fit.process.span(term)]
-        return float(values[0]) if len(values) == 1 else values.copy()
+    def _table_column(self) -> ModelColumn:
+        return model_column(super()._table_column(), self._fit, self._sample.remark, self.n_params)
 
 
-class LagResults(Results):
+class LagResults(CrossSectionResults):
     """What models with a spatial lag of y add."""
 
     @property
@@ -267,7 +161,7 @@ class LagResults(Results):
         return squared_correlation(self._fit.y, self.predy_e)
 
 
-class ErrorResults(Results):
+class ErrorResults(CrossSectionResults):
     """What models with dependent errors add."""
 
     @property

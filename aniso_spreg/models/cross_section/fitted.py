@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,25 +10,24 @@ import pandas as pd
 
 from ...estimation.cross_section.fit import Fit
 from ...inference.classical_tests import read_form
-from ...inference.direction.function import DirectionFunction, StrongestDirection
+from ...inference.examination import Examination
 from ...inference.hypothesis import HypothesisTest
 from ...inference.impacts.multipliers import Impacts
-from ...inference.nesting import Comparison, Nesting, obstacle
 from ...inference.prediction.new_units import predict
 from ...inference.restrictions import restriction_test
 from ...inference.stability import Stability, stability_of
 from ...inputs.formula.evaluation import Formula, read_formula
 from ...inputs.formula.rows import dropped_by_weights
-from ...inputs.options import read_angle, read_angles, read_choice, read_count, read_flag, read_number
+from ...inputs.options import read_angle, read_choice, read_count
 from ...inputs.weights.link_lengths import warn_of_long_links
-from ...plotting.canvas import p_text
-from ...reporting.model_column import Isotropy, ModelColumn
 from ...reporting.summary import number, paragraphs, regression_summary
+from ...results import verdicts
 from ...results.alarming_figures import fit_notes
-from ...runtime.errors import ConvergenceWarning, warn
-from ...runtime.glossary import AFTER_A_FIT, MODEL
+from ...results.estimates import result
+from ...results.notes import SINGULAR, weights_notes
+from ...runtime.errors import ConvergenceWarning, IdentificationWarning, InfeasibleError, warn
+from ...runtime.glossary import MODEL
 from ...runtime.help_text import explains
-from ...weights.builders.by_place import is_local
 from ...weights.component_set import ComponentSet
 from ...weights.direction_shapes import Arc
 from ...weights.network import read_places
@@ -37,25 +35,24 @@ from ..options import Options
 from ..spreg_compat.keywords import Extras
 from ..spreg_compat.sections import extra_sections
 from .arguments import Sample, read_sample, specify_for
-from .attributes import LagResults, result
-from .figures import draw_fit, verdict_of
+from .attributes import LagResults
+from .direction_field import LocalResults
 from .fixed_effects import column_of
-from .mapped_results import MappedResults
-from .summary_notes import (
-    SINGULAR,
-    block_test_if_possible,
-    cautions,
-    dependence_notes,
-    error_notes,
-    isotropy_lines,
-    supports_direction,
-    warn_about,
-    weights_notes,
+from .summary_notes import cautions, dependence_notes, error_notes, isotropy_lines, warn_about
+
+
+class _Default(str):
+    """A default that can be told from the same word given by the user."""
+
+
+_UNASKED = _Default("lr")
+_IGNORES_BLOCKS = (
+    "This is the likelihood ratio, which ignores robust='block' and rejects too often where that is needed. Pass "
+    "test='block' for the test in the summary, or test='lr' to keep this one."
 )
-from .table_column import model_column, model_isotropy
 
 
-class Model(MappedResults):
+class Model(LocalResults):
     """A fitted model."""
 
     _default_test = "lr"
@@ -91,15 +88,22 @@ class Model(MappedResults):
         **names: Any,
     ) -> None:
         given: dict[str, Any] = {key: str(name) for key, name in names.items() if name is not None}
-        self._sample = replace(sample, **given)
-        self._options = options
-        self._fit = specify_for(sample, components, options, error=error).fit(sample.y)
-        warn_about(self._fit)
+        fit = specify_for(sample, components, options, error=error).fit(sample.y)
+        self._hold(fit, replace(sample, **given), options)
+        warn_about(fit)
+
+    def _hold(self, fit: Fit, sample: Sample, options: Options, **known: Any) -> None:
+        self._fit, self._sample, self._options, self._name_w = fit, sample, options, sample.name_w
+        self._examination = Examination(fit.specification, fit.y, known_fit=fit, **known)
 
     @classmethod
-    def _of(cls, fit: Fit, sample: Sample, options: Options) -> Self:
+    def _of(
+        cls, fit: Fit, sample: Sample, options: Options, formula: Formula | None = None, **known: Any
+    ) -> Self:
+        """Wrap a finished fit. ``known`` holds what :class:`Examination` need not work out again."""
         model = object.__new__(cls)
-        model._fit, model._sample, model._options = fit, sample, options
+        model._hold(fit, sample, options, **known)
+        model._formula = formula
         return model
 
     @classmethod
@@ -127,39 +131,7 @@ class Model(MappedResults):
         model._absorbed_column = absorb if isinstance(absorb, str) else None
         return model
 
-    @cached_property
-    def _comparison(self) -> Comparison:
-        return Comparison(Nesting(self._fit.specification), self._fit.y, known_wide=self._fit)
-
-    @property
-    def _own_form(self) -> str:
-        return "block" if self._fit.specification.block_errors else self._default_test
-
-    @cached_property
-    def _own_test(self) -> HypothesisTest | None:
-        """The test of isotropy that goes with the standard errors, if there can be one."""
-        if obstacle(self._fit.specification) is not None:
-            return None
-        return (
-            block_test_if_possible(self._comparison)
-            if self._own_form == "block"
-            else self._comparison.test(self._own_form)
-        )
-
-    @property
-    def _supports_direction(self) -> bool:
-        """Whether a summary or a figure may name a direction. Without a test, f's own interval decides."""
-        test = self._own_test
-        return test is None or supports_direction(self._comparison, self._own_form, test.p_value)
-
-    def _isotropic_fit(self) -> Fit | None:
-        return self._comparison.narrow if obstacle(self._fit.specification) is None else None
-
-    def _isotropy_line(self) -> str:
-        test = self._own_test
-        return "" if test is None else f"{test.name} test of isotropy: {p_text(test.p_value)}"
-
-    def isotropy_test(self, test: str = "lr") -> HypothesisTest:
+    def isotropy_test(self, test: str = _UNASKED) -> HypothesisTest:
         """Test the model against its isotropic special case.
 
         Parameters
@@ -169,8 +141,10 @@ class Model(MappedResults):
             forms are "lr" (likelihood ratio), "wald", "lm" (score), and "robust" (a score test that allows for
             heteroskedasticity).
         """
-        comparison = self._comparison
-        form = read_form(self._fit.specification, test)
+        comparison = self._examination.comparison
+        form = read_form(self._fit.specification, str(test) if test is _UNASKED else test)
+        if test is _UNASKED and self._fit.specification.block_errors:
+            warn(_IGNORES_BLOCKS, IdentificationWarning)
         outcome = comparison.test(form)
         if form == "block":
             comparison.block.warn()
@@ -195,48 +169,6 @@ class Model(MappedResults):
         """
         return restriction_test(self._fit, restrictions, test)
 
-    def direction_function(
-        self, angles: Any = None, *, level: float = 0.95, simultaneous: bool = False, term: str | None = None
-    ) -> pd.DataFrame:
-        """Return the direction function f, with a band (Arbia et al. 2015, eq. 7 and 15).
-
-        Parameters
-        ----------
-        angles
-            Degrees counter-clockwise from east, or compass points; by default every fifth degree. For
-            radial components, degrees from the way to the centre.
-        level
-            The coverage of the band.
-        simultaneous
-            Widen the band so that it covers f in all directions at once.
-        term
-            "lag" or "error", in a model with both.
-
-        Returns
-        -------
-        DataFrame
-            By angle: ``f``, ``std_err``, ``lower`` and ``upper``. NaN in a sector without links.
-        """
-        angles = np.arange(0.0, 360, 5) if angles is None else read_angles(angles, "angles")
-        level = read_number(level, "level", above=0, below=1)
-        simultaneous = read_flag(simultaneous, "simultaneous")
-        return DirectionFunction(self._fit, term).frame(angles, level, simultaneous)
-
-    @explains(AFTER_A_FIT)
-    def harmonics(self, term: str | None = None) -> pd.DataFrame:
-        """Return the amplitude and phase of each harmonic, with standard errors.
-
-        Harmonic m is ``amplitude * cos(m * (angle - phase))``, so the phase is its first peak, in degrees.
-        """
-        return DirectionFunction(self._fit, term).harmonics()
-
-    @explains(AFTER_A_FIT)
-    def strongest_direction(self, level: float = 0.95, term: str | None = None) -> StrongestDirection:
-        """Return the angle at which the direction function is largest, with a confidence interval."""
-        level, function = read_number(level, "level", above=0, below=1), DirectionFunction(self._fit, term)
-        block = None if obstacle(self._fit.specification) else block_test_if_possible(self._comparison)
-        return function.strongest(level, may_be_noise=block is not None and block.p_value > 1 - level)
-
     def impacts(
         self, by: str | None = None, *, q: int = 4, start: float | str | None = None, coords: Any = None
     ) -> pd.DataFrame:
@@ -259,7 +191,7 @@ class Model(MappedResults):
         DataFrame
             By regressor: ``direct``, ``indirect`` and ``total``, each also with ``_se`` and ``_p``.
         """
-        impacts = Impacts(self._fit)
+        impacts = Impacts(self._dependence())
         if by is None:
             return impacts.average()
         if read_choice(by, "by", ("unit", "direction")) == "unit":
@@ -342,23 +274,35 @@ class Model(MappedResults):
         if output["std_err"].isna().any():
             remarks.append(SINGULAR)
         sections = [
-            ("TEST OF ISOTROPY", isotropy_lines(self._comparison, self._own_form) if self._own_test else []),
-            ("SPATIAL DEPENDENCE", paragraphs(dependence_notes(fit, self._supports_direction))),
+            ("TEST OF ISOTROPY", self._isotropy_lines()),
+            ("SPATIAL DEPENDENCE", paragraphs(dependence_notes(fit))),
             *zip(
                 ("WEIGHTS", "ERROR WEIGHTS"),
                 (paragraphs(weights_notes(components)) for components in sets),
                 strict=False,
             ),
-            *extra_sections(self, fit, self._extras),
+            *extra_sections(self, self._dependence(), self._extras, self._spreg_diagnostics),
             ("NOTES", paragraphs(cautions(fit, self._sample) + remarks)),
         ]
         return regression_summary(self.title, left + more_left, right, output, sections)
 
-    def _table_column(self) -> ModelColumn:
-        return model_column(self)
+    def _isotropy_lines(self) -> list[str]:
+        """Lay out the test that goes with the standard errors, and the verdict."""
+        examination, evidence, specification = self._examination, self._evidence, self._fit.specification
+        form = "block" if specification.block_errors else self._default_test
+        try:
+            test = examination.comparison.test(form)
+        except InfeasibleError:
+            return paragraphs(verdicts.sentences(evidence))
+        assert evidence is not None
+        if form == "block" and test.p_value != evidence.p_value:
+            return paragraphs(verdicts.sentences(evidence))
+        other = examination.with_other_row_sums(form)
+        return isotropy_lines(test, other, specification.design.recipe.row_sums, evidence)
 
-    def _table_isotropy(self) -> Isotropy | None:
-        return model_isotropy(self)
+    def _spreg_diagnostics(self) -> list[HypothesisTest]:
+        """Return the tests that spreg's ``spat_diag`` adds for this estimator alone."""
+        return []
 
     def _table_impacts(self) -> pd.DataFrame:
         return self.impacts()
@@ -366,28 +310,3 @@ class Model(MappedResults):
     @abstractmethod
     def _fit_statistics(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]], list[str]]:
         """Return the estimator's own lines for the left and right columns of the summary, and its remarks."""
-
-    def plot(self, ax: Any = None, *, term: str | None = None) -> Any:
-        """Draw the direction function with its band (a rose for sectors), or else the coefficients with intervals.
-
-        An arrow marks the strongest direction, if the test of isotropy in ``summary`` supports one. A model on
-        :func:`varying_weights` draws its direction field.
-
-        Parameters
-        ----------
-        ax
-            The matplotlib Axes to draw on, polar for a direction function; by default a new one.
-        term
-            "lag" or "error", in a model with both.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        terms = self._fit.process.named_terms
-        local = [name for name in terms if is_local(terms[name].components) and term in (None, name)]
-        if local:
-            return self.plot_direction_field(ax, term=local[0])
-        test = self._own_test
-        verdict = None if test is None else verdict_of(self._comparison, test, self._supports_direction)
-        return draw_fit(self._fit, ax, term=term, name_y=self.name_y, verdict=verdict)

@@ -9,15 +9,16 @@ import pandas as pd
 from ...inference.stability import Stability, stability_of
 from ...inputs.options import read_choice
 from ...reporting.summary import number
+from ...results.estimates import LikelihoodResults, result
 from ...runtime.glossary import MODEL
 from ...runtime.help_text import explains
 from ..options import Options
 from ..spreg_compat.keywords import takes_spreg_keywords
-from .attributes import ErrorResults, LagResults, result
+from .attributes import ErrorResults, LagResults
 from .fitted import Model
 
 
-class _MaximumLikelihood(Model):
+class _MaximumLikelihood(Model, LikelihoodResults):
     _family: str
 
     @takes_spreg_keywords
@@ -69,21 +70,6 @@ class _MaximumLikelihood(Model):
             name_w=name_w,
             name_ds=name_ds,
         )
-
-    @property
-    def logll(self) -> float:
-        """The maximum of the log-likelihood."""
-        return self._fit.log_likelihood
-
-    @property
-    def aic(self) -> float:
-        """``2 k - 2 logll``, with spreg's ``k``."""
-        return 2 * self.k - 2 * self.logll
-
-    @property
-    def schwarz(self) -> float:
-        """``k log(n) - 2 logll``, with spreg's ``k``."""
-        return float(self.k * np.log(self.n) - 2 * self.logll)
 
     @result
     def effects(self) -> pd.Series | None:

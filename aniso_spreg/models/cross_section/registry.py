@@ -1,5 +1,7 @@
 """The public class behind each word that ``model=`` takes."""
 
+from typing import Any
+
 from ...estimation.cross_section.fit import Fit
 from ..options import Options
 from .arguments import Sample
@@ -29,6 +31,6 @@ CLASSES: dict[str, type[Model]] = {
 }
 
 
-def model_of(fit: Fit, sample: Sample, options: Options) -> Model:
+def model_of(fit: Fit, sample: Sample, options: Options, **known: Any) -> Model:
     """Wrap a fit in its public class."""
-    return CLASSES[options.model]._of(fit, sample, options)
+    return CLASSES[options.model]._of(fit, sample, options, **known)

@@ -17,7 +17,7 @@ from ...weights.network import read_network
 from ..options import Options
 from .arguments import read_variables, sample_of, specify_for
 from .maximum_likelihood import ML_Lag_Aniso
-from .summary_notes import cautions, warn_about
+from .summary_notes import warn_about
 
 _OPTIMISTIC = (
     "h was chosen from the data, so the p values and standard errors at that h are optimistic: they "
@@ -60,7 +60,7 @@ class ThresholdProfile(Tabular):
         return f"Threshold profile: the likelihood is highest at h = {self.h:g}"
 
     def _footnotes(self) -> list[str]:
-        return cautions(self.best._fit, self.best._sample)
+        return self.best._cautions()
 
 
 @explains(ISOTROPY_TEST, MODEL)

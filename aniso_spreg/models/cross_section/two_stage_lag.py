@@ -5,23 +5,26 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from ...estimation.moments.two_stage import Instruments
-from ...inference.hypothesis import HypothesisTest
+from ...inference.hypothesis import HypothesisTest, chi_squared_test
 from ...inputs.options import read_choice, read_count, read_flag
 from ...inputs.regressors import is_constant
 from ...inputs.tables.columns import Table, read_table
 from ...inputs.tables.rows import Rows
 from ...inputs.weights.matrix import has_ids, read_matrix
+from ...results.estimates import result
 from ...runtime.errors import DataWarning, counted, listing, warn
 from ...runtime.glossary import MODEL
 from ...runtime.help_text import explains
 from ...weights.component_set import positions_in
+from ...weights.network import to_libpysal
 from ..options import Options
 from ..spreg_compat.keywords import takes_spreg_keywords
 from .arguments import Sample, read_sample
-from .attributes import LagResults, result
+from .attributes import LagResults
 from .fitted import Model
 
 
@@ -191,6 +194,16 @@ class GM_Lag_Aniso(Model, LagResults):
             "wald", or "block" for the block test, which is the one to publish.
         """
         return super().isotropy_test(test)
+
+    def _spreg_diagnostics(self) -> list[HypothesisTest]:
+        """Test the residuals for dependence through W."""
+        from spreg import AKtest
+
+        components = self._process.components
+        if components.base is None:
+            return []
+        w = to_libpysal(components.links.matrix(components.base), pd.RangeIndex(self.n))
+        return [chi_squared_test("Anselin-Kelejian Test", "no dependence", AKtest(self, w, case="gen").ak, 1)]
 
     def _fit_statistics(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]], list[str]]:
         remarks = []

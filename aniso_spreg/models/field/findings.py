@@ -5,10 +5,10 @@ import pandas as pd
 
 from ...estimation.field.parameters import MOST_RATIO
 from ...estimation.field.search import FieldFit, FieldSearch
-from ...inputs.options import compass
+from ...inference.evidence import Evidence
 from ...reporting.summary import number
+from ...results import verdicts
 
-LEVEL = 0.05
 NO_CORRELATION = (
     "The residuals show no more spatial correlation than chance would give, so the range, angle and ratio "
     "mean nothing. Least squares will do."
@@ -67,20 +67,18 @@ def tail_notes(z: np.ndarray) -> list[str]:
     ]
 
 
-def verdict(block_p: float, ratio_p: float, axis: float) -> str:
-    """Say what the block test and the likelihood ratio show between them. ``block_p`` may be NaN."""
-    if block_p <= LEVEL and ratio_p <= LEVEL:
-        return f"The field is anisotropic: correlation reaches furthest along the {compass(axis, axial=True)} axis."
-    if ratio_p <= LEVEL:
-        return (
-            "Undecided. The likelihood ratio finds an axis, but it also does so in isotropic fields that are "
-            "skewed, have outliers or are smoother than the model. The block test, which allows for those and "
-            "needs more data, does not confirm it. Trust the likelihood ratio only if the z of cross_validate() "
-            "looks normal, and no other model has a lower AIC."
-        )
-    if block_p <= LEVEL:
-        return "Undecided. The block test rejects isotropy, but an ellipse fits no better than a circle."
-    return "There is no evidence of anisotropy, so the angle means little. Consider anisotropic=False."
+def verdict(evidence: Evidence | None, ratio_p: float) -> list[str]:
+    """Give the verdict, and say why the likelihood ratio, whose p value this is, may differ."""
+    notes = verdicts.sentences(evidence)
+    if evidence is None or evidence.rejects:
+        return notes
+    if ratio_p > evidence.level:
+        return [*notes, "So the angle means little. Consider anisotropic=False."]
+    return [
+        *notes,
+        "The likelihood ratio finds an axis, but it also does so in isotropic fields that are skewed, have outliers "
+        "or are smoother than the model. The block test allows for those, and needs more data.",
+    ]
 
 
 def parameter_lines(table: pd.DataFrame, fixed: dict[str, float]) -> list[str]:

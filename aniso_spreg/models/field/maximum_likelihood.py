@@ -11,23 +11,30 @@ import pandas as pd
 from ...covariance.correlation_table import MATERN
 from ...covariance.field_model import FIELD_FAMILIES
 from ...estimation.blocks import lay_blocks
-from ...estimation.field.search import FieldSearch, default_neighbours
+from ...estimation.field.search import FieldFit, FieldSearch, default_neighbours
 from ...inference.block.sign_flips import sign_flip_test
+from ...inference.direction.angles import Direction
+from ...inference.evidence import Evidence
 from ...inference.field.block_scores import block_standard_errors, ellipse_scores, search_for_test
+from ...inference.field.evidence import axis_of, field_evidence
 from ...inference.field.uncertainty import Uncertainty, parameter_intervals
 from ...inference.hypothesis import HypothesisTest, chi_squared_test
 from ...inputs.field_options import read_fixed, read_neighbours
 from ...inputs.geometry.local_frame import LocalFrame
 from ...inputs.options import read_choice, read_flag, read_number, read_seed
 from ...inputs.point_regression import PointRegression, require_one_ellipse
+from ...plotting.canvas import p_text
 from ...plotting.variograms import plot_class_means
-from ...reporting.model_column import Heading, Isotropy, ModelColumn, plain_column
+from ...reporting.model_column import ModelColumn
 from ...reporting.summary import paragraphs
+from ...results.estimates import LikelihoodResults, result
 from ...results.kriged import KrigedRegression
 from ...runtime.errors import ConvergenceWarning, DataWarning, IdentificationWarning, counted, warn
+from ...runtime.replicates import progress_bar
 from . import findings
 from .residual_variogram import residual_variogram
 
+_PARAMETERS = ("nugget", "partial_sill", "range", "angle", "ratio", "smoothness")
 _NULL = "the range is the same in every direction"
 _NOT_CONVERGED = (
     "The likelihood did not reach a maximum, so the estimates are unreliable. Leave the nugget free, or try "
@@ -35,7 +42,12 @@ _NOT_CONVERGED = (
 )
 
 
-class ML_Field_Aniso(KrigedRegression):
+def _figure(name: str) -> Any:
+    """Return a read-only attribute for one of a fit's own figures."""
+    return property(lambda self: self._figures[name])
+
+
+class ML_Field_Aniso(KrigedRegression, LikelihoodResults):
     """Regression whose errors are a Gaussian field with an ellipse of ranges, by maximum likelihood.
 
     Two errors at a distance of ``h`` ranges have the covariance ``partial_sill * f(h)``, and each has the
@@ -68,15 +80,15 @@ class ML_Field_Aniso(KrigedRegression):
         Whether the model has a constant.
     missing
         "raise" or "drop": what to do with incomplete rows.
+    progress
+        Show a progress bar.
     name_y, name_x, name_ds
         Names for the summary, as in spreg.
 
     Attributes
     ----------
-    betas, std_err, z_stat, vm, u, predy, y, x, n, k, utu, pr2, mean_y, std_y, output
-        As in spreg, for the coefficients alone. ``predy`` is the trend, and ``u`` the rest.
-    nugget, partial_sill, sig2 : float
-        The variance without spatial structure, that with it, and their sum.
+    nugget, partial_sill : float
+        The variance without spatial structure, and that with it. ``sig2`` is their sum.
     range, angle, ratio : float
         The range along the long axis; that axis, in degrees counter-clockwise from east, from 0 up to 180;
         and the long range over the short. An isotropic fit has a ratio of 1 and an angle of NaN.
@@ -86,12 +98,8 @@ class ML_Field_Aniso(KrigedRegression):
         Standard errors from Fisher's information; NaN for what was not estimated. See :meth:`intervals`.
     effective_range : float
         The distance along the long axis at which ``f`` falls to 5%, or to 0 if it is spherical.
-    logll, aic, schwarz : float
-        The log-likelihood and the criteria, which count the parameters of the covariance too.
     neighbors : int or None
         The number of neighbours used, or None if the likelihood is exact.
-    converged : bool
-        Whether the maximum was reached.
 
     Examples
     --------
@@ -100,6 +108,13 @@ class ML_Field_Aniso(KrigedRegression):
     >>> round(field.angle), round(field.ratio, 1)
     (91, 9.1)
     """
+
+    nugget, partial_sill, range, angle, ratio, smoothness = map(_figure, _PARAMETERS)
+    nugget_se, partial_sill_se, range_se, angle_se, ratio_se, smoothness_se = (
+        _figure(f"{name}_se") for name in _PARAMETERS
+    )
+    effective_range, neighbors = _figure("effective_range"), _figure("neighbors")
+    model, reml, anisotropic = _figure("model"), _figure("reml"), _figure("anisotropic")
 
     def __init__(
         self,
@@ -114,24 +129,25 @@ class ML_Field_Aniso(KrigedRegression):
         *,
         constant: bool = True,
         missing: str = "raise",
+        progress: bool = False,
         name_y: str | None = None,
         name_x: Sequence[str] | None = None,
         name_ds: str | None = None,
     ) -> None:
         if isinstance(model, str):
             model = model.replace("\N{LATIN SMALL LETTER E WITH ACUTE}", "e")
-        self.model = read_choice(model, "model", FIELD_FAMILIES)
-        self.reml = read_flag(reml, "reml")
-        anisotropic = read_flag(anisotropic, "anisotropic")
-        fixed = read_fixed(fixed, family=self.model, anisotropic=anisotropic)
-        self.anisotropic = anisotropic and fixed.get("ratio") != 1
+        model, reml = read_choice(model, "model", FIELD_FAMILIES), read_flag(reml, "reml")
+        anisotropic, progress = read_flag(anisotropic, "anisotropic"), read_flag(progress, "progress")
+        fixed = read_fixed(fixed, family=model, anisotropic=anisotropic)
+        anisotropic = anisotropic and fixed.get("ratio") != 1
+        self._figures: dict[str, Any] = {"model": model, "reml": reml, "anisotropic": anisotropic}
         if not self.anisotropic:
             fixed = {name: value for name, value in fixed.items() if name not in ("angle", "ratio")}
         data = PointRegression.read(
             y, x, coords, constant=constant, missing=missing, name_y=name_y, name_x=name_x, other_parameters=5
         )
         self._set_data(data, LocalFrame.around(data.sample.xy, data.sample.surface), name_ds)
-        self.neighbors = read_neighbours(neighbors, default_neighbours(self.n), self.n)
+        self._figures["neighbors"] = read_neighbours(neighbors, default_neighbours(len(data.x)), len(data.x))
         self._require_nugget_for_repeats(fixed.get("nugget"))
         if self.anisotropic:
             self._require_an_area()
@@ -145,37 +161,30 @@ class ML_Field_Aniso(KrigedRegression):
             reml=self.reml,
             neighbours=self.neighbors,
         )
-        self._fit = self._search.anisotropic if self.anisotropic else self._search.isotropic
-        self._set_estimates(self._fit.model, self._search.basis, self._fit.best.regression, self.neighbors)
-        self._set_covariance()
-        self.title = f"{'RESTRICTED ' if self.reml else ''}MAXIMUM LIKELIHOOD {self.model.upper()} FIELD"
-        self.converged = self._fit.best.converged
-        self._cautions = findings.cautions(self._search, self._fit, self._errors)
-        for caution in self._cautions:
-            warn(caution, IdentificationWarning)
-        if not self.converged and not self._cautions:
+        with progress_bar(progress, "fits", 1 + anisotropic) as bar:
+            for name in ("isotropic", "anisotropic")[: 1 + anisotropic]:
+                self._fit: FieldFit = getattr(self._search, name)
+                bar.update(1)
+        field = self._fit.model
+        self._set_estimates(field, self._search.basis, self._fit.best.regression, self.neighbors)
+        self._errors = Uncertainty.of(self._fit).standard_errors()
+        self._figures |= {name: float(getattr(field, name)) for name in (*_PARAMETERS, "effective_range")}
+        self._figures |= {f"{name}_se": float(self._errors.get(name, np.nan)) for name in _PARAMETERS}
+        self._figures |= {} if anisotropic else {"angle": np.nan}
+        self._figures |= {} if model == MATERN else {"smoothness": np.nan}
+        self._title = f"{'RESTRICTED ' if reml else ''}MAXIMUM LIKELIHOOD {model.upper()} FIELD"
+        self._log_likelihood, self._converged = (
+            self._search.log_likelihood(self._fit),
+            self._fit.best.converged,
+        )
+        self._doubts = findings.cautions(self._search, self._fit, self._errors)
+        for doubt in self._doubts:
+            warn(doubt, IdentificationWarning)
+        if not self.converged and not self._doubts:
             warn(_NOT_CONVERGED, ConvergenceWarning)
 
-    def _set_covariance(self) -> None:
-        field = self._fit.model
-        self._errors = errors = Uncertainty.of(self._fit).standard_errors()
-        self.nugget = float(field.nugget)
-        self.partial_sill = float(field.partial_sill)
-        self.range = float(field.range)
-        self.angle = float(field.angle) if self.anisotropic else np.nan
-        self.ratio = float(field.ratio)
-        self.smoothness = float(field.smoothness) if self.model == MATERN else np.nan
-        self.effective_range = float(field.effective_range)
-        self.nugget_se = float(errors.get("nugget", np.nan))
-        self.partial_sill_se = float(errors.get("partial_sill", np.nan))
-        self.range_se = float(errors.get("range", np.nan))
-        self.angle_se = float(errors.get("angle", np.nan))
-        self.ratio_se = float(errors.get("ratio", np.nan))
-        self.smoothness_se = float(errors.get("smoothness", np.nan))
-        self.logll = self._search.log_likelihood(self._fit)
-        self._parameter_count = self.k + len(errors)
-        self.aic = 2 * self._parameter_count - 2 * self.logll
-        self.schwarz = float(self._parameter_count * np.log(self.n) - 2 * self.logll)
+    def _counted(self) -> int:
+        return self.k + len(self._errors)
 
     def isotropy_test(self, test: str = "lr", seed: Any = 0) -> HypothesisTest:
         """Test that the range is the same in every direction.
@@ -245,10 +254,12 @@ class ML_Field_Aniso(KrigedRegression):
     def _tail_notes(self) -> list[str]:
         return findings.tail_notes(self.cross_validate()["z"].to_numpy()) if len(self._errors) else []
 
+    @cached_property
+    def _block_errors(self) -> pd.Series:
+        return block_standard_errors(self._fit, self._search, lay_blocks(self._points, 2))
+
     def _intervals(self, level: float, *, from_blocks: bool) -> pd.DataFrame:
-        errors = self._errors
-        if from_blocks:
-            errors = block_standard_errors(self._fit, self._search, lay_blocks(self._points, 2))
+        errors = self._block_errors if from_blocks else self._errors
         betas = self.betas.ravel()
         margin = self.std_err * Uncertainty.of(self._fit).coefficient_quantiles(self._basis, level)
         columns = {
@@ -267,15 +278,17 @@ class ML_Field_Aniso(KrigedRegression):
     def plot(self, ax: Any = None) -> Any:
         """Draw the variogram of the residuals with the model's mean over each class, and return the Axes.
 
-        The directions are along and across the axis if the tests support one. Otherwise all are pooled.
+        The directions are along and across the axis if the block test supports one. Otherwise all are pooled.
         """
-        angles, detail = [], f"range {self.range:.4g}"
-        if self._has_axis:
+        angles, detail, evidence = [], f"range {self.range:.4g}", self._evidence
+        if "ratio" in self._search.fixed or (evidence is not None and any(evidence.directions.values())):
             along = round(self.angle) % 180
             angles = [along, (along + 90) % 180]
             detail += f" along {along} degrees counter-clockwise from east, ratio {self.ratio:.2f}"
         elif self.anisotropic:
             detail = "no axis is established, so the directions are pooled"
+        if evidence is not None and evidence.test:
+            detail += f"\n{evidence.test.capitalize()}: {p_text(evidence.p_value)}"
         residuals = replace(self._data.sample, values=self.u.ravel())
         return plot_class_means(
             residual_variogram(residuals, self._field, angles),
@@ -284,7 +297,7 @@ class ML_Field_Aniso(KrigedRegression):
             ax=ax,
         )
 
-    @cached_property
+    @result
     def summary(self) -> str:
         """The report as text, with both tests of isotropy and anything that was warned of."""
         table = parameter_intervals(self._fit, self._errors, 0.95)
@@ -296,30 +309,33 @@ class ML_Field_Aniso(KrigedRegression):
             lines += [
                 f"{t.name:<20}{t.statistic:12.3f}{t.df:6d}{t.p_value:14.4f}" for t in self._tests.values()
             ]
-            sections.append(("TESTS OF ISOTROPY", lines + paragraphs([self._verdict()])))
+            sections.append(
+                (
+                    "TESTS OF ISOTROPY",
+                    lines + paragraphs(findings.verdict(self._evidence, self._tests["lr"].p_value)),
+                )
+            )
         return self._summarise(sections, self._notes())
 
     @cached_property
     def _tests(self) -> dict[str, HypothesisTest]:
         """The tests that apply to an estimated ellipse, the block test first."""
-        if "ratio" not in self._errors or findings.NO_CORRELATION in self._cautions:
+        if "ratio" not in self._errors or findings.NO_CORRELATION in self._doubts:
             return {}
         has_blocks = lay_blocks(self._points, 2).count >= 4
         return {test: self.isotropy_test(test) for test in (("block", "lr") if has_blocks else ("lr",))}
 
-    @property
-    def _has_axis(self) -> bool:
-        if "ratio" in self._search.fixed:
-            return True
-        return len(self._tests) == 2 and all(test.p_value <= findings.LEVEL for test in self._tests.values())
+    def _evidence_at(self, level: float) -> Evidence | None:
+        def axis() -> Direction:
+            if "angle" in self._errors:
+                return axis_of(parameter_intervals(self._fit, self._block_errors, 1 - level))
+            long_axis = (self.angle if self.ratio >= 1 else self.angle + 90) % 180
+            return Direction(angle=long_axis, lower=np.nan, upper=np.nan, axial=True)
 
-    def _verdict(self) -> str:
-        block_p = self._tests["block"].p_value if "block" in self._tests else np.nan
-        long_axis = self.angle if self.ratio >= 1 else self.angle + 90
-        return findings.verdict(block_p, self._tests["lr"].p_value, long_axis)
+        return field_evidence(self._tests, axis, level) if self._tests else None
 
     def _notes(self) -> list[str]:
-        notes = [*self._cautions, *findings.remarks(self._fit), *self._tail_notes]
+        notes = [*self._doubts, *findings.remarks(self._fit), *self._tail_notes]
         if not self.converged:
             notes.append(_NOT_CONVERGED)
         if self._data.constant:
@@ -327,51 +343,32 @@ class ML_Field_Aniso(KrigedRegression):
         return notes + self._notes_on_data(has_angle=self.anisotropic)
 
     def _table_column(self) -> ModelColumn:
-        column = plain_column(self)
-        assert column is not None
         facts = {"Covariance of the errors": self.model, "Standard errors": "classical"}
         for name in self._errors.index.drop("angle", errors="ignore"):
             facts[name.replace("_", " ").capitalize()] = (
                 f"{getattr(self, name):.4g} ({self._errors[name]:.3g})"
             )
-        notes = [caution.partition(". ")[0] + "." for caution in self._cautions] + self._tail_notes
+        notes = [caution.partition(". ")[0] + "." for caution in self._doubts] + self._tail_notes
         # The other models of a table do not count their variance.
         has_variance = not self._errors.index.intersection(["nugget", "partial_sill"]).empty
         if has_variance:
             notes.append("As for other models, AIC and BIC here do not count the overall variance.")
         return replace(
-            column,
-            parameters=self._parameter_count - int(has_variance),
+            super()._table_column(),
+            parameters=self._counted() - int(has_variance),
             likelihood_of=f"the residuals from {', '.join(self.name_x)} (REML)" if self.reml else "",
             facts=facts,
             notes=notes,
-        )
-
-    def _table_isotropy(self) -> Isotropy | None:
-        if "block" not in self._tests:
-            return None
-        heading = None
-        if self._has_axis and "angle" in self._errors:
-            lower, upper = self._intervals(0.95, from_blocks=True).loc["angle", ["lower", "upper"]]
-            heading = Heading(angle=self.angle, lower=lower, upper=upper, axial=True)
-        return Isotropy(
-            test="block score test",
-            reason="which keeps its size if the field is skewed, has outliers or is of another family",
-            p_value=self._tests["block"].p_value,
-            headings={"": heading},
         )
 
     def _caption(self) -> str:
         method = "REML" if self.reml else "maximum likelihood"
         return f"Regression of {self.name_y} with errors from the {self.model} field, by {method}"
 
-    def _footnotes(self) -> list[str]:
-        names = ["nugget", "partial_sill", "range", "angle", "ratio", "smoothness"]
-        shown = [f"{name} {getattr(self, name):.4g}" for name in names if np.isfinite(getattr(self, name))]
-        notes = [f"Covariance: {', '.join(shown)}."]
-        if self._tests:
-            notes.append(self._verdict())
-        return notes + self._notes()
+    def _cautions(self) -> list[str]:
+        figures = {name: self._figures[name] for name in _PARAMETERS}
+        shown = [f"{name} {value:.4g}" for name, value in figures.items() if np.isfinite(value)]
+        return [f"Covariance: {', '.join(shown)}.", *self._notes()]
 
     def _require_an_area(self) -> None:
         require_one_ellipse(self._frame, self._data.sample.xy, "pass anisotropic=False")
@@ -393,7 +390,7 @@ class ML_Field_Aniso(KrigedRegression):
                 f"The nugget is fixed at 0, but coords repeats the location of another row in {rows}. "
                 "Leave the nugget free, or average the rows at each location."
             )
-        changes = np.diff(np.hstack([self.y, self.x])[order], axis=0)[repeats]
+        changes = np.diff(np.column_stack([self._data.sample.values, self._data.x])[order], axis=0)[repeats]
         if not changes.any():
             raise ValueError(
                 f"The data hold duplicate rows: {rows} with the location and the values of another, which leaves "

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...results.estimates import result
 from ...runtime.glossary import MODEL, PANEL
 from ...runtime.help_text import explains
-from ..cross_section.attributes import result
 from ..options import Options
 from ..spreg_compat.keywords import takes_spreg_keywords
 from .fitted import PanelModel
@@ -59,6 +59,7 @@ class ML_LagFE_Aniso(PanelModel):
         method: str = "auto",
         information: str = "auto",
         seed: Any = 0,
+        progress: bool = False,
         name_y: str | None = None,
         name_x: Sequence[str] | None = None,
         name_w: str | None = None,
@@ -73,6 +74,7 @@ class ML_LagFE_Aniso(PanelModel):
             method=method,
             information=information,
             seed=seed,
+            progress=progress,
         )
         self._estimate(
             y,
@@ -93,7 +95,7 @@ class ML_LagFE_Aniso(PanelModel):
     @property
     def rho(self) -> Any:
         """The lag parameters of the same period: a float for one component, else an array."""
-        return self._parameters()
+        return self._parameters(self._process.lag)
 
     @result
     def theta_past(self) -> pd.Series:
@@ -129,6 +131,7 @@ class ML_ErrorFE_Aniso(PanelModel):
         method: str = "auto",
         information: str = "auto",
         seed: Any = 0,
+        progress: bool = False,
         name_y: str | None = None,
         name_x: Sequence[str] | None = None,
         name_w: str | None = None,
@@ -143,6 +146,7 @@ class ML_ErrorFE_Aniso(PanelModel):
             method=method,
             information=information,
             seed=seed,
+            progress=progress,
         )
         self._estimate(
             y,
@@ -163,7 +167,7 @@ class ML_ErrorFE_Aniso(PanelModel):
     @property
     def lam(self) -> Any:
         """The error parameters: a float for one component, else an array."""
-        return self._parameters()
+        return self._parameters(self._process.error)
 
     @result
     def e_filtered(self) -> np.ndarray:

@@ -1,16 +1,16 @@
 """What a user can do with a fitted panel model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from ...estimation.cross_section.fit import Fit
 from ...estimation.panel.fit import fit_panel
 from ...inference.classical_tests import warn_of_wald
-from ...inference.direction.function import DirectionFunction, StrongestDirection
+from ...inference.dependence import Dependence
 from ...inference.hypothesis import HypothesisTest
 from ...inference.impacts.multipliers import Impacts
 from ...inference.panel import sections as panel_sections
@@ -18,24 +18,26 @@ from ...inference.panel import tests as panel_tests
 from ...inference.panel.forecast import forecast
 from ...inference.panel.hypotheses import Hypothesis, isotropy, obstacle, read_hypothesis
 from ...inputs.formula.evaluation import Formula, read_formula
-from ...inputs.options import read_angles, read_choice, read_flag, read_number
+from ...inputs.options import read_choice, read_flag, read_number
 from ...inputs.panel.arrays import by_unit, indexed_frame
 from ...inputs.regressors import read_fitted_columns
 from ...inputs.tables.rows import align
-from ...reporting.model_column import Isotropy, ModelColumn
-from ...runtime.errors import IdentificationWarning, InfeasibleError, listing, warn
+from ...reporting.model_column import ModelColumn
+from ...reporting.summary import paragraphs, regression_summary
+from ...results.estimates import result
+from ...results.notes import weights_notes
+from ...runtime.errors import IdentificationWarning, listing, warn
 from ...runtime.glossary import PANEL
 from ...runtime.help_text import explains
 from ...weights.component_set import ComponentSet
 from ...weights.panel.changing import ChangingComponents, read_period_set
-from ..cross_section.attributes import result
-from ..cross_section.figures import Verdict, draw_fit
 from ..options import Options
 from ..spreg_compat.keywords import Extras
+from ..spreg_compat.sections import extra_sections, table_lines
 from .arguments import read_design, with_names
 from .attributes import PanelResults
-from .summary import SIZE, cautions, panel_summary, warn_about
-from .table_column import panel_column, panel_isotropy
+from .summary import cautions, dependence_lines, facts, isotropy_lines, note_lines, warn_about
+from .table_column import panel_column
 
 _FORMS = ("block", "lr", "wald")
 
@@ -75,6 +77,7 @@ class PanelModel(PanelResults):
             name_x=name_x,
         )
         self._sample, self._fit = with_names(sample, **names), fit_panel(design)
+        self._name_w = self._sample.name_w
         if options.block_errors:
             self._blocks()  # Refuses too few blocks now, and not when the standard errors are wanted.
         warn_about(self._fit)
@@ -113,7 +116,7 @@ class PanelModel(PanelResults):
             allows for none of them, and nor does "wald" unless the model has ``robust="block"``.
         """
         if read_choice(test, "test", _FORMS) == "block":
-            return self._block_test
+            return self._block_test.required()
         return self._test(isotropy(self._fit.design), test)
 
     def test(self, restrictions: str, test: str = "wald") -> HypothesisTest:
@@ -129,55 +132,6 @@ class PanelModel(PanelResults):
             correlation and unequal variances.
         """
         return self._test(read_hypothesis(self._fit.design, restrictions), test)
-
-    def direction_function(
-        self, angles: Any = None, *, level: float = 0.95, simultaneous: bool = False, term: str | None = None
-    ) -> pd.DataFrame:
-        """Return the direction function f, with a band; for wind components, at a speed of 1.
-
-        Parameters
-        ----------
-        angles
-            Degrees counter-clockwise from east, or from upwind for wind components; by default every fifth.
-        level
-            The coverage of the band.
-        simultaneous
-            Widen the band so that it covers f in all directions at once.
-        term
-            "past" for last period's y in a dynamic model; by default the same period.
-
-        Returns
-        -------
-        DataFrame
-            By angle: ``f``, ``std_err``, ``lower`` and ``upper``.
-        """
-        angles = np.arange(0.0, 360, 5) if angles is None else read_angles(angles, "angles")
-        level = read_number(level, "level", above=0, below=1)
-        return DirectionFunction(self._section(term)).frame(
-            angles, level, read_flag(simultaneous, "simultaneous")
-        )
-
-    def harmonics(self, term: str | None = None) -> pd.DataFrame:
-        """Return the amplitude and phase of each harmonic, with standard errors.
-
-        Parameters
-        ----------
-        term
-            "past" for last period's y in a dynamic model; by default the same period.
-        """
-        return DirectionFunction(self._section(term)).harmonics()
-
-    def strongest_direction(self, level: float = 0.95, term: str | None = None) -> StrongestDirection:
-        """Return the angle at which the direction function peaks. For wind components, 0 degrees is upwind.
-
-        Parameters
-        ----------
-        level
-            The coverage of its interval.
-        term
-            "past" for last period's y in a dynamic model; by default the same period.
-        """
-        return DirectionFunction(self._section(term)).strongest(read_number(level, "level", above=0, below=1))
 
     def impacts(self, by: str | None = None) -> pd.DataFrame:
         """Return the effects on y of a unit change in each regressor or, without any, of a unit shock.
@@ -200,18 +154,18 @@ class PanelModel(PanelResults):
         if by is not None:
             read_choice(by, "by", ("unit",))
 
-        def table(section: Fit) -> pd.DataFrame:
+        def table(section: Dependence) -> pd.DataFrame:
             return (
                 Impacts(section).average()
                 if by is None
                 else Impacts(section).by_unit(self._sample.rows.labels)
             )
 
-        fit, short = self._fit, table(panel_sections.short_run(self._fit, self.vm))
+        fit, short = self._fit, table(panel_sections.over_horizon(self._fit, self.vm, is_lasting=False))
         if not fit.design.is_dynamic:
             return short
-        steady = panel_sections.long_run(fit, self.vm)
-        if not self._persistence >= 1 and fit.past[0] < 1 and steady.state().is_admissible():
+        steady = panel_sections.over_horizon(fit, self.vm, is_lasting=True)
+        if not self._persistence >= 1 and fit.past[0] < 1 and steady.process.at(steady.theta).is_admissible():
             long = table(steady)
         else:
             warn(
@@ -251,46 +205,32 @@ class PanelModel(PanelResults):
     @result
     def summary(self) -> str:
         """The report as text, with the tests of isotropy and anything that was warned of."""
-        return panel_summary(self)
-
-    def plot(self, ax: Any = None, *, term: str | None = None) -> Any:
-        """Draw the direction function with its band (a rose for sectors), or else the coefficients with intervals.
-
-        An arrow marks the strongest direction, if the block test supports one.
-
-        Parameters
-        ----------
-        ax
-            The matplotlib Axes to draw on, polar for a direction function; by default a new one.
-        term
-            "past" for last period's y in a dynamic model; by default the same period.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        subject = f"{self.name_y} on the past" if term == "past" else self.name_y
-        return draw_fit(self._section(term), ax, term=None, name_y=subject, verdict=self._verdict())
-
-    @cached_property
-    def _block_test(self) -> HypothesisTest:
-        return panel_tests.block_test_of_isotropy(self._fit.design, self._blocks_are_in_time()).required()
+        design, tests = self._fit.design, []
+        if obstacle(design) is None:
+            tests = [self._wald_test(isotropy(design))]
+        if self._evidence is not None and self._evidence.test:
+            tests.insert(0, self._block_test.test)
+        sections = [
+            ("TEST OF ISOTROPY", isotropy_lines(tests, self._evidence)),
+            (
+                "SPATIAL DEPENDENCE",
+                dependence_lines(self._fit, self._persistence if design.is_dynamic else np.nan),
+            ),
+            ("WEIGHTS", paragraphs(weights_notes(self._process.components))),
+            (
+                "NOTES",
+                note_lines(self._fit, self._sample, self._options.block_errors and self._blocks(), self.vm),
+            ),
+        ]
+        if self._extras.impacts:
+            sections.append(("IMPACTS", table_lines(self.impacts().filter(regex="(?<!_p)$"))))
+        sections += extra_sections(self, self._dependence(), replace(self._extras, impacts=False))
+        return regression_summary(self.title, *facts(self, design.effects), self.output, sections)
 
     @cached_property
     def _persistence(self) -> float:
         with self._fit.design.process.blas():
             return panel_sections.persistence(self._fit)
-
-    def _verdict(self) -> Verdict | None:
-        if obstacle(self._fit.design) is not None:
-            return None
-        try:
-            p_value = self._block_test.p_value
-        except InfeasibleError:
-            p_value, caveat = self.isotropy_test("wald").p_value, "The block test cannot check it here"
-            return Verdict(p_value=p_value, test="Wald", supports_direction=False, caveat=caveat)
-        is_supported = p_value <= SIZE and not self._fit.ambiguous_signs
-        return Verdict(p_value=p_value, test="Block score", supports_direction=is_supported)
 
     def _test(self, hypothesis: Hypothesis, test: str) -> HypothesisTest:
         form = read_choice(test, "test", _FORMS)
@@ -305,15 +245,6 @@ class PanelModel(PanelResults):
     def _wald_test(self, hypothesis: Hypothesis) -> HypothesisTest:
         blocks = self._blocks() if self._options.block_errors else None
         return panel_tests.wald_test(self._fit, self.vm, hypothesis, blocks)
-
-    def _section(self, term: str | None) -> Fit:
-        design = self._fit.design
-        terms = (
-            [*design.process.named_terms, "past"] if design.is_dynamic else list(design.process.named_terms)
-        )
-        if term is not None and read_choice(term, "term", terms) == "past":
-            return panel_sections.last_period(self._fit, self.vm)
-        return panel_sections.same_period(self._fit, self.vm)
 
     def _next_x(self, x: Any) -> np.ndarray:
         design, sample = self._fit.design, self._sample
@@ -342,13 +273,10 @@ class PanelModel(PanelResults):
         return components.meaning_as_in(weights.average, "w")
 
     def _table_column(self) -> ModelColumn:
-        return panel_column(self)
-
-    def _table_isotropy(self) -> Isotropy | None:
-        return panel_isotropy(self)
+        return panel_column(super()._table_column(), self._fit, self._options.block_errors)
 
     def _table_impacts(self) -> pd.DataFrame:
         return self.impacts()
 
-    def _footnotes(self) -> list[str]:
+    def _cautions(self) -> list[str]:
         return cautions(self._fit)

@@ -1,0 +1,75 @@
+"""A spatial process with its coefficients: all that directions, impacts and their maps need of a fit."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..estimation.cross_section.fit import Fit
+from ..estimation.design_matrix import Column
+from ..estimation.filters import Term
+from ..estimation.information import Accuracy
+from ..estimation.process import Process
+
+
+class TermEstimate(NamedTuple):
+    """The parameters of one spatial term. ``is_signed`` is False if the data leave the sign of one open."""
+
+    term: Term
+    theta: np.ndarray
+    covariance: np.ndarray
+    converged: bool
+    is_signed: bool
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Dependence:
+    """How y depends on the neighbours' y and on the regressors, on one map.
+
+    Attributes
+    ----------
+    columns, beta
+        Each regressor as a lag of a column of x, and its coefficient.
+    sources
+        The name of each column of x that varies, by its position.
+    covariance
+        Returns the covariance of beta and theta, which is worked out only for those who need it.
+    """
+
+    process: Process
+    theta: np.ndarray
+    columns: Sequence[Column]
+    beta: np.ndarray
+    sources: dict[int, str]
+    covariance: Callable[[], np.ndarray]
+    accuracy: Accuracy
+    converged: bool
+    ambiguous_signs: Sequence[str]
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Dependence":
+        """Return the dependence that the fit of a cross-section found."""
+        return cls(
+            process=fit.process,
+            theta=fit.theta,
+            columns=fit.design.columns,
+            beta=fit.beta,
+            sources={k: fit.design.x_names[k] for k in fit.design.varying},
+            covariance=lambda: fit.coefficient_covariance[:-1, :-1],
+            accuracy=fit.specification.accuracy,
+            converged=fit.converged,
+            ambiguous_signs=fit.ambiguous_signs,
+        )
+
+    @property
+    def terms(self) -> dict[str, TermEstimate]:
+        """The estimates of the terms that are present, under the names "lag" and "error"."""
+        covariance, found = self.covariance()[len(self.beta) :, len(self.beta) :], {}
+        for name, term in self.process.named_terms.items():
+            span = self.process.span(term)
+            is_signed = set(self.ambiguous_signs).isdisjoint(self.process.names[span])
+            found[name] = TermEstimate(
+                term, self.theta[span], covariance[span, span], self.converged, is_signed
+            )
+        return found

@@ -1,0 +1,46 @@
+"""What a panel shows of direction."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from ...estimation.panel.blocks import block_covariance, panel_blocks
+from ...estimation.panel.fit import PanelFit, fit_panel
+from ...runtime.errors import InfeasibleError
+from ...weights.builders.by_length import with_lengths
+from ...weights.panel.period_set import PeriodSet
+from ..block.outcome import BlockOutcome
+from ..dependence import TermEstimate
+from ..direction.function import has_direction
+from ..evidence import MIXED_WITH_LENGTH, NO_SPECIAL_CASE, Evidence, by_block_test
+from .hypotheses import obstacle
+from .sections import terms_of
+
+_REASON = "which allows for common shocks, serial correlation and unequal variances"
+
+
+def panel_evidence(
+    fit: PanelFit,
+    terms: dict[str, TermEstimate],
+    block: Callable[[], BlockOutcome],
+    in_time: Callable[[], bool],
+    level: float,
+) -> Evidence | None:
+    """Return what may be said of direction, or None for a model that is isotropic by construction."""
+    design, components = fit.design, fit.design.layout.components
+    if len(components.names) == 1:
+        return None
+    if obstacle(design) is not None:
+        return Evidence(level=level, notes=[NO_SPECIAL_CASE])
+
+    def as_tested() -> tuple[dict[str, TermEstimate], str]:
+        if block().untested:
+            raise InfeasibleError(MIXED_WITH_LENGTH)
+        if not block().is_confounded or design.weights.periods is not None:
+            return terms, ""
+        wider = replace(design, weights=PeriodSet.fixed(with_lengths(design.weights.average.balanced())))
+        refit = fit_panel(wider)
+        source = "a refit with balanced components, terms for the length of links, and block standard errors"
+        return terms_of(refit, block_covariance(refit, panel_blocks(wider, in_time()))), source
+
+    found = by_block_test(block, level, _REASON)
+    return found.with_directions(list(terms) if found.test and has_direction(components) else [], as_tested)

@@ -59,7 +59,8 @@ def data(process, is_directed, size=400):
     for triangle in spatial.Delaunay(xy).simplices:
         links[np.ix_(triangle, triangle)] = 1
     np.fill_diagonal(links, 0)
-    parts = asp.fourier_weights(links / links.sum(axis=1, keepdims=True), xy, [2])
+    ids = [f"u{k}" for k in range(size)]
+    parts = asp.fourier_weights(pd.DataFrame(links / links.sum(axis=1, keepdims=True), ids, ids), xy, [2])
     x, noise = random.normal(size=(2, size, periods))
     spread = (0.45 * parts.sparse("W") + 0.65 * is_directed * parts.sparse("cos2")).toarray()
     filtered = np.eye(size) - spread
@@ -77,10 +78,8 @@ def data(process, is_directed, size=400):
     frame = gpd.GeoDataFrame(
         {"y": y.T.ravel(), "x": x.T.ravel()}, geometry=gpd.points_from_xy(*np.tile(xy, (periods, 1)).T)
     )
-    if periods > 1:
-        frame.index = pd.MultiIndex.from_product(
-            [range(periods), range(size)], names=["time", "unit"]
-        ).swaplevel()
+    pairs = pd.MultiIndex.from_product([range(periods), ids], names=["time", "unit"]).swaplevel()
+    frame.index = pairs if periods > 1 else ids
     return frame, parts
 
 
@@ -125,7 +124,9 @@ def test_the_table_has_the_same_columns(name):
 
 def angle_in(text):
     """Return the angle that a text names as the strongest, or None."""
-    found = re.search(r"[Ss]trongest.*?\((\d+)(?: degrees|°)|along (\d+) degrees", " ".join(text.split()))
+    found = re.search(
+        r"[Ss]trongest.*?\((\d+)(?: degrees|°)|(?:along|runs \S+,) (\d+) degrees", " ".join(text.split())
+    )
     return found and int(found[1] or found[2])
 
 
@@ -139,9 +140,6 @@ def test_every_rendering_gives_one_verdict(name, is_directed):
     texts = [model.summary, repr(model), html.unescape(model._repr_html_()), model.to_latex(), title]
     is_named = is_directed and name != "EGLS"
     assert (row["p_value"] <= 0.05) == is_named == pd.notna(row["angle"])
-    if name == "EGLS":  # Its figure is that of the fitted variogram, and says that it was not tested.
-        assert "not tested" in title
-        texts.pop()
     assert {angle_in(text) for text in texts} == {round(row["angle"]) % 180 if is_named else None}
     assert all(row["test"] in " ".join(text.lower().split()) for text in texts)
     if is_named:

@@ -18,6 +18,12 @@ class Links:
         self.starts: np.ndarray = matrix.indptr
         self.columns: np.ndarray = matrix.indices
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Take copies: an array from pickle's protocol 4 does not own its data, and SciPy cannot index with it."""
+        vars(self).update(
+            {key: item.copy() if isinstance(item, np.ndarray) else item for key, item in state.items()}
+        )
+
     @classmethod
     def shared_by(cls, matrices: Sequence[sparse.csr_array]) -> tuple["Links", np.ndarray]:
         """Return the union of several patterns, and each matrix as one row of values on it."""

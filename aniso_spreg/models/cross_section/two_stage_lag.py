@@ -84,6 +84,7 @@ class GM_Lag_Aniso(Model, LagResults):
         row_sums: bool = False,
         method: str = "auto",
         missing: str = "raise",
+        progress: bool = False,
         name_y: str | None = None,
         name_x: Sequence[str] | None = None,
         name_w: str | None = None,
@@ -123,6 +124,7 @@ class GM_Lag_Aniso(Model, LagResults):
             row_sums=row_sums,
             robust="block" if robust == "block" else None,
             method=method,
+            progress=progress,
             estimator=instruments,
         )
         if endogenous:

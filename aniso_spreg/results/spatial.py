@@ -112,10 +112,10 @@ class SpatialResults(Results):
         evidence = self._evidence
         if evidence is not None and not np.isclose(1 - coverage, evidence.level):
             evidence = self._evidence_at(1 - coverage)
-        peak = function.strongest(
-            coverage, evidence is not None and evidence.directions.get(name) is not None
-        )
-        return replace(peak, _remarks=tuple(verdicts.sentences(evidence)))
+        named = None if evidence is None else evidence.directions.get(name)
+        peak = function.strongest(coverage, is_supported=named is not None)
+        has_two_ends = named is not None and named.axial and not peak.axial
+        return replace(peak, _has_two_ends=has_two_ends, _remarks=tuple(verdicts.sentences(evidence)))
 
     def plot(self, ax: Any = None, *, term: str | None = None) -> Any:
         """Draw the direction function with its band (a rose for sectors), or else the coefficients with intervals.

@@ -22,7 +22,7 @@ def sentences(evidence: Evidence | None) -> list[str]:
     for term, direction in evidence.directions.items():
         where = _where(term, evidence)
         if direction is None:
-            found.append(f"The data do not show which way dependence{where} is strongest.")
+            found.append(f"But the data do not show which way{where}.")
         else:
             found.append(f"Dependence{where} is {_finding(direction, 1 - evidence.level)}.")
     return [" ".join(found), *source_notes(evidence), *evidence.notes]

@@ -155,10 +155,8 @@ def test_amplitudes_phases_and_the_peak(northern):
     for end in (peak.lower, peak.upper):
         slope = waves(end + 1e-4) - waves(end - 1e-4)
         assert abs(slope @ m.rho) / np.sqrt(slope @ m.vm[2:, 2:] @ slope) == pytest.approx(1.96, abs=0.1)
-    assert (
-        peak.description == f"strongest from the north ({expected:.0f} degrees)"
-        and peak.description in m.summary
-    )
+    assert peak.description == f"strongest from the north ({expected:.0f} degrees)"
+    assert "strongest from the north" in " ".join(m.summary.split())
 
 
 def test_the_peak_of_sectors_axes_and_the_exponential_model(northern):
@@ -182,7 +180,7 @@ def test_dependence_toward_a_centre():
     m = asp.ML_Lag_Aniso(asp.simulate(components, [0.3, 0.3, 0.1], x, [5], seed=2), x, components)
     assert (np.abs(m.rho - [0.3, 0.3, 0.1]) < 3.3 * m.std_err[2:]).all()
     assert m.direction_function([0, 180])["f"].tolist() == pytest.approx([m.rho.sum(), m.rho @ [1, -1, 1]])
-    assert "strongest at 0 degrees from the way to the centre" in m.summary
+    assert "strongest at 0 degrees from the way to the centre" in " ".join(m.summary.split())
     assert np.isnan(m.strongest_direction().lower) and "95% interval" not in m.summary
 
 
@@ -261,3 +259,11 @@ def test_the_peak_of_sectors_joined_with_other_components(northern):
         assert m.strongest_direction().f == pytest.approx(
             m.direction_function(np.arange(0, 360, 0.25))["f"].max()
         )
+
+
+def test_the_default_test_of_a_block_fit_points_to_the_block_test(northern):
+    _, y, x, w, xy = northern
+    model = asp.ML_Lag_Aniso(y, x, asp.fourier_weights(w, xy), robust="block")
+    with pytest.warns(asp.IdentificationWarning, match="test='block'"):
+        default = model.isotropy_test()
+    assert default.statistic == model.isotropy_test("lr").statistic

@@ -51,8 +51,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::aniso_spreg.AnisoWarning")
 
 
 @cache
-def data(process, is_directed, size=400):
+def data(process, is_directed, size=None):
     """Return a frame whose y has an east-west axis, or none; and its even harmonics."""
+    size = size or (
+        1500 if process == "car" else 400
+    )  # The same coefficient does half as much in a CAR model.
     random = np.random.default_rng(size)
     xy, periods = random.random((size, 2)), PERIODS if "panel" in process else 1
     links = np.zeros((size, size))
@@ -200,7 +203,8 @@ def test_shuffled_rows_give_the_same_answer_and_progress_is_accepted(name):
 @pytest.mark.parametrize("name", [name for name, family in FAMILIES.items() if family.process != "field"])
 def test_weights_of_other_rows_are_warned_of(name):
     frame, parts = data(FAMILIES[name].process, True)
-    order = np.random.default_rng(0).permutation(400) + 400 * np.arange(len(frame) // 400)[:, None]
+    size = len(parts.ids)
+    order = np.random.default_rng(0).permutation(size) + size * np.arange(len(frame) // size)[:, None]
     with pytest.warns(asp.DataWarning, match="rows of the data do not match"):
         fit(name, frame.iloc[order.ravel()].set_axis(frame.index), parts)
 

@@ -76,8 +76,10 @@ def arrows(ax):
 
 
 def test_the_arrow_points_the_true_way(scatter):
-    ax = fit(scatter, scatter.parts).plot()
-    assert arrows(ax) == [pytest.approx(90, abs=15)]
+    model = fit(scatter, scatter.parts)
+    ax, named = model.plot(), asp.compare(model).isotropy.iloc[0]
+    assert model.strongest_direction().angle == pytest.approx(90, abs=15)
+    assert arrows(ax) == [pytest.approx(named["angle"])]
     assert "Strongest from the north" in ax.get_title()
 
 
@@ -90,12 +92,11 @@ def test_no_direction_is_named_without_evidence(scatter):
         assert "noise" in ax.get_title()
 
 
-def test_a_test_goes_by_its_own_verdict(scatter):
+def test_the_block_test_decides_and_a_tests_own_p_value_stands_beside_it(scatter):
     """Nine replicates cannot give a p value below 0.1, however clear the model's own test is."""
     test = asp.Isotropy_Fourier(scatter.y, scatter.x, scatter.w, scatter.xy, 1, bootstrap=9, seed=0)
-    assert arrows(test.unrestricted.plot())
     ax = test.plot()
-    assert not arrows(ax)
+    assert arrows(ax) == arrows(test.unrestricted.plot()) != []
     assert "p = 0.100" in ax.get_title()
 
 

@@ -65,13 +65,15 @@ def test_a_finding_of_the_classical_test_alone_names_no_direction(boston):
     assert table.loc["Likelihood ratio test, p"].ne("").tolist() == [True, False]
 
 
-def test_models_without_a_block_test_say_so_and_show_no_direction(world):
+def test_a_model_without_a_block_test_says_which_test_decides(world):
     links = (world.w.sparse + world.w.sparse.T > 0).astype(float)
     with ignoring():
         car = asp.ML_CAR_Aniso(world.y, world.x, asp.fourier_weights(links, world.xy, [2]))
         comparison = asp.compare({"CAR": car, "EGLS": asp.EGLS_Aniso(world.y, world.x, world.xy)})
     assert rows(comparison).loc[TEST].tolist() == [f"{car.isotropy_test().p_value:.3f}", "not tested"]
-    assert DIRECTION not in rows(comparison).index and "CAR model has no block test" in words(comparison)
+    assert rows(comparison).loc[DIRECTION, "EGLS"] == "" and "CAR model has no block test" in words(
+        comparison
+    )
 
 
 def test_row_sums_and_fixed_effects_take_one_line_each(world):

@@ -119,6 +119,7 @@ class StrongestDirection(Tabular):
     description: str
     _origin: Origin = EAST
     _is_bounded: bool = True
+    _has_two_ends: bool = False
     _remarks: tuple[str, ...] = ()
 
     def to_frame(self) -> pd.DataFrame:
@@ -139,6 +140,8 @@ class StrongestDirection(Tabular):
     def _caption(self) -> str:
         if not self._is_bounded:
             return "The data single out no direction, so the peak of the estimate may be noise"
+        if self._has_two_ends:
+            return "Dependence is strongest along an axis. The data cannot tell this end of it from the other"
         return f"Dependence is {self.description}"
 
     def _footnotes(self) -> list[str]:

@@ -6,6 +6,7 @@ import pandas as pd
 from ...estimation.field.parameters import MOST_RATIO
 from ...estimation.field.search import FieldFit, FieldSearch
 from ...inference.evidence import Evidence
+from ...inputs.options import compass
 from ...reporting.summary import number
 from ...results import verdicts
 
@@ -70,8 +71,10 @@ def tail_notes(z: np.ndarray) -> list[str]:
 def verdict(evidence: Evidence | None, ratio_p: float) -> list[str]:
     """Give the verdict, and say why the likelihood ratio, whose p value this is, may differ."""
     notes = verdicts.sentences(evidence)
-    if evidence is None or evidence.rejects:
-        return notes
+    assert evidence is not None
+    if evidence.rejects:
+        axes = [compass(axis.angle, axial=True) for axis in evidence.directions.values() if axis]
+        return notes + [f"So correlation reaches furthest along the {axis} axis." for axis in axes]
     if ratio_p > evidence.level:
         return [*notes, "So the angle means little. Consider anisotropic=False."]
     return [

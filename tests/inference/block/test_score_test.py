@@ -231,8 +231,10 @@ def test_no_direction_is_named_or_bounded_without_evidence():
         x = random.normal(size=100)
         model = asp.ML_Lag_Aniso(asp.simulate(w, 0.4, x, [1], seed=random), x, parts)
         peak = model.strongest_direction()
-        assert (peak.upper - peak.lower < 360) <= (model.isotropy_test("wald").p_value <= 0.05)
-        assert ("is strongest" in model.summary) <= (model.isotropy_test().p_value <= 0.05)
+        rejects = model.isotropy_test("block").p_value <= 0.05
+        assert (
+            (peak.upper - peak.lower < 360) == ("is strongest" in " ".join(model.summary.split())) <= rejects
+        )
         assert 0 <= peak.angle < 360
 
 
@@ -243,7 +245,8 @@ def test_an_axis_is_not_reported_as_one_of_its_ends_and_printed_angles_wrap():
     assert "cannot tell its two ends apart" in " ".join(axis.summary.split())
     east = asp.ML_Lag_Aniso(asp.simulate(parts, {"W": 0.4, "cos1": 0.4}, x, [3], seed=1), x, parts)
     peak = east.strongest_direction()
-    wrapped = f"{round(peak.lower) % 360} to {round(peak.upper) % 360} degrees counter-clockwise from east"
+    angle, lower, upper = asp.compare(east).isotropy[["angle", "lower", "upper"]].round().astype(int).iloc[0]
+    wrapped = f"{angle - lower} below to {upper - angle} above, in degrees counter-clockwise"
     assert peak.lower < 0 or peak.upper > 360
     assert wrapped in " ".join(east.summary.split())
     assert all(0 <= float(cell) < 360 for cell in repr(peak).splitlines()[2].split())

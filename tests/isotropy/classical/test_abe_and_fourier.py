@@ -69,7 +69,7 @@ def test_score_forms_need_only_the_isotropic_fit(example_one, monkeypatch, form)
     )
     test = asp.Isotropy_Fourier(*example_one, test=form)
     assert set(fitted) == {"W"}
-    assert test.summary and "cos1" not in fitted
+    assert test.to_frame().size and test.restricted.betas.size and "cos1" not in fitted
     assert test.statistic == pytest.approx(test.unrestricted.isotropy_test(form).statistic)
 
 

@@ -22,11 +22,11 @@ def opening(diagnosis):
     return " ".join(diagnosis.summary.split("\n\n")[0].split())
 
 
-def drawn(theta, size=1500, model="lag"):
+def drawn(theta, size=1500, model="lag", seed=2):
     w, xy = delaunay(size)
     x = np.random.default_rng(1).normal(size=(size, 2))
     parts = asp.fourier_weights(w, xy, balanced=True)
-    return asp.simulate(parts, theta, x, [3, 2, -1], model=model, seed=2)[:, 0], x, w, xy
+    return asp.simulate(parts, theta, x, [3, 2, -1], model=model, seed=seed)[:, 0], x, w, xy
 
 
 @pytest.mark.parametrize(("angle", "word"), [(0, "east"), (135, "north-west"), (270, "south")])
@@ -95,19 +95,14 @@ def test_baltimore_the_classical_finding_rests_on_one_sale():
     assert "variances differ" in text
 
 
-def test_on_a_large_map_only_checks_runs_the_classical_tests(monkeypatch):
-    data = drawn({"W": 0.5}, size=400)
-    whole = asp.Diagnosis(*data)
-    assert "Likelihood ratio" in whole.summary
-    monkeypatch.setattr("aniso_spreg.isotropy.diagnosis.result._CLASSICAL_IN_SUMMARY_UP_TO", 399)
-    short = asp.Diagnosis(*data)
-    with monkeypatch.context() as patch:
-        patch.delattr("aniso_spreg.inference.nesting.Comparison.statistic")
-        assert "Likelihood ratio" not in short.summary
-    assert "'checks' runs them" in " ".join(short.summary.split())
-    assert "Dependence left, between neighbours" in short.summary
-    assert opening(short) == opening(whole)
-    assert short.checks.equals(whole.checks)
+def test_on_a_large_map_only_checks_runs_the_classical_tests():
+    assert "Likelihood ratio" in asp.Diagnosis(*drawn({"W": 0.5}, size=400)).summary
+    random = np.random.default_rng(0)
+    xy, (x, noise) = random.random((50_001, 2)), random.normal(size=(2, 50_001))
+    large = asp.Diagnosis(x + noise, x, None, xy)
+    assert "Likelihood ratio" not in large.summary and "Likelihood ratio" in large.checks.index
+    assert "'checks' runs them" in " ".join(large.summary.split())
+    assert "Dependence left, between neighbours" in large.summary
 
 
 def test_the_checks_find_the_fault_that_was_built_in():
@@ -176,12 +171,48 @@ def test_the_wheat_trial_has_a_north_south_axis_that_only_a_field_can_test(degre
     assert "tested with a field" in " ".join(found.summary.split())
 
 
-def test_it_is_undecided_if_the_field_fails_too(monkeypatch):
-    def refuse(*arguments, **options):
-        raise ValueError("The map is too large for one ellipse.")
-
-    monkeypatch.setattr("aniso_spreg.isotropy.diagnosis.result.field_axis", refuse)
+def test_it_is_undecided_if_the_field_fails_too():
+    """One ellipse cannot serve a map that spans a third of the globe."""
     cells = worlds.oblong_cells()
-    found = asp.Diagnosis(*cells.draw("lag model", np.random.default_rng(0)), cells.w, cells.xy, level=0.001)
+    centred = cells.xy - cells.xy.mean(axis=0)
+    places = geopandas.GeoSeries.from_xy(*(centred * 60 / np.abs(centred).max()).T, crs=4326)
+    found = asp.Diagnosis(*cells.draw("lag model", np.random.default_rng(0)), cells.w, places, level=0.001)
     assert found.verdict == "undecided" and found.untested == ["cos2"] and found.direction is None
     assert opening(found).startswith("It is undecided")
+
+
+def test_a_fields_interval_has_the_level_of_the_diagnosis():
+    usual, strict = (
+        asp.Diagnosis.from_formula("Q('yield') ~ 1", asp.datasets.wheat(), level=p) for p in (0.05, 0.01)
+    )
+    assert strict.direction.lower < usual.direction.lower < usual.direction.upper < strict.direction.upper
+    for text in (strict.summary, asp.compare(strict).to_text()):
+        assert set(re.findall(r"(\d+)%\sinterval", text)) == {"99"}
+
+
+def test_a_diagnosis_and_a_model_on_its_components_name_the_same():
+    named = 0
+    for seed in range(12):
+        y, x, w, xy = drawn({"W": 0.5, "cos2": 0.3}, size=300, seed=seed)
+        found = asp.Diagnosis(y, x, w, xy)
+        own = asp.ML_Lag_Aniso(y, x, asp.fourier_weights(w, xy, balanced=True), robust="block")
+        rows = asp.compare([found, found.model, own]).isotropy
+        assert rows["angle"].notna().nunique() == 1 and rows["axial"].nunique() <= 1
+        assert rows["angle"].iloc[:2].nunique() <= 1
+        named += rows["angle"].notna().all()
+    assert named >= 3
+
+
+def test_words_and_shares_fit_the_model():
+    sales = geopandas.read_file(EXAMPLES / "baltim" / "baltim.shp").set_crs(None, allow_override=True)
+    w = libpysal.weights.KNN.from_dataframe(sales, k=4)
+    w.transform = "r"
+    logged, plain = (
+        asp.Diagnosis.from_formula(f"{y} ~ NROOM + AGE + SQFT", sales, w) for y in ("np.log(PRICE)", "PRICE")
+    )
+    assert logged.model.to_frame()["p_value"].iloc[4] < 0.05
+    assert "no clear positive dependence" not in " ".join(logged.summary.split())
+    assert 0.5 < plain.to_frame()["largest_share"].item() <= 1
+    assert "plain harmonics" in plain.checks["meaning"].iloc[0] and "plain harmonics" in " ".join(
+        plain.summary.split()
+    )

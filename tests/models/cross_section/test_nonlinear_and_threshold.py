@@ -38,7 +38,7 @@ def test_alpha_and_kappa_of_arbias_bump_are_recovered():
     )
     with pytest.raises(ValueError, match="not identified"):
         m.isotropy_test()
-    assert "strongest from the north" in m.summary
+    assert "strongest from the north" in " ".join(m.summary.split())
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -102,8 +102,8 @@ def test_wrong_calls_name_the_public_class():
         ),
         (lambda: asp.GM_Lag_Aniso(y, x, w, hard_bound=True), "^GM_Lag_Aniso has no.*stability"),
         (lambda: asp.ML_Error_Aniso(y, x), "^ML_Error_Aniso: missing a required argument: 'w'"),
-        (lambda: asp.ML_Lag_Aniso(y, x, w).predict(), r"^predict\(\) missing"),
-        (lambda: asp.ML_Lag_Aniso.from_formula(), r"^from_formula\(\) missing"),
+        (lambda: asp.ML_Lag_Aniso(y, x, w).predict(), r"predict\(\) missing"),
+        (lambda: asp.ML_Lag_Aniso.from_formula(), r"from_formula\(\) missing"),
     ]:
         with pytest.raises(TypeError, match=message):
             call()

@@ -14,7 +14,7 @@ from ..runtime.errors import InfeasibleError
 from .block.outcome import BlockOutcome
 from .dependence import TermEstimate
 from .direction.angles import Direction
-from .direction.function import DirectionFunction, has_direction
+from .direction.function import DirectionFunction, has_direction, parts_outside_f
 
 LEVEL = 0.05
 BLOCK_TEST = "block score test"
@@ -56,9 +56,16 @@ class Evidence:
         return bool(self.p_value <= self.level + 1e-12)
 
     def with_directions(
-        self, terms: Sequence[str], read: Callable[[], tuple[Mapping[str, TermEstimate], str]]
+        self,
+        terms: Sequence[str],
+        read: Callable[[], tuple[Mapping[str, TermEstimate], str]],
+        tests_regressors: bool,
     ) -> "Evidence":
-        """Apply the rule to these terms. ``read`` gives their estimates and its source, and may refit to do so."""
+        """Apply the rule to these terms. ``read`` gives their estimates and its source, and may refit to do so.
+
+        A rejection speaks only for the term that shows most. Any other must show a direction by itself; and so must
+        that one, if the test also looked at other components, or ``tests_regressors``.
+        """
         nothing = replace(self, directions=dict.fromkeys(terms))
         if not self.rejects or not terms:
             return nothing
@@ -66,7 +73,17 @@ class Evidence:
             estimates, source = read()
         except InfeasibleError as problem:
             return replace(nothing, notes=[*self.notes, str(problem)])
-        directions = {name: _direction_of(estimates[name], self.level) for name in terms}
+        functions = {
+            name: DirectionFunction(estimates[name]) for name in terms if _is_readable(estimates[name])
+        }
+        leader = min(functions, key=lambda name: functions[name].p_value, default=None)
+        if tests_regressors or any(parts_outside_f(each.term.components) for each in estimates.values()):
+            leader = None
+        directions = dict.fromkeys(terms) | {
+            name: function.direction(1 - self.level)
+            for name, function in functions.items()
+            if name == leader or function.p_value <= self.level
+        }
         return replace(self, directions=directions, source=source if any(directions.values()) else "")
 
 
@@ -83,7 +100,5 @@ def by_block_test(run: Callable[[], BlockOutcome], level: float, reason: str = B
     return Evidence(test=BLOCK_TEST, reason=reason, p_value=p_value, level=level)
 
 
-def _direction_of(estimate: TermEstimate, level: float) -> Direction | None:
-    if not (estimate.converged and estimate.is_signed and has_direction(estimate.term.components)):
-        return None
-    return DirectionFunction(estimate).direction(1 - level)
+def _is_readable(estimate: TermEstimate) -> bool:
+    return estimate.converged and estimate.is_signed and has_direction(estimate.term.components)

@@ -63,7 +63,10 @@ class Examination:
         level = level or LEVEL
         directed = [name for name, term in process.named_terms.items() if has_direction(term.components)]
         tested = self._verdict(level, bool(directed)) if known is None else replace(known, level=level)
-        return tested.with_directions(directed if tested.test else [], self._estimates_as_tested)
+        terms = directed if tested.test else []
+        return tested.with_directions(
+            terms, self._estimates_as_tested, self.specification.design.recipe.directional
+        )
 
     def local_test(self, term: Term) -> tuple[float, bool]:
         """Return the p value of direction anywhere on the map, and whether the coefficients show it."""

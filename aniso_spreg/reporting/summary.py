@@ -31,7 +31,11 @@ def number(value: float, decimals: int = 4) -> str:
 
 def paragraphs(notes: Iterable[str], indent: str = "  ") -> list[str]:
     """Wrap each note to the width of a summary."""
-    return [line for note in notes for line in textwrap.wrap(note, WIDTH, subsequent_indent=indent)]
+    return [
+        line
+        for note in notes
+        for line in textwrap.wrap(note, WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+    ]
 
 
 def regression_summary(

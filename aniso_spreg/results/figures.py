@@ -8,7 +8,7 @@ from scipy import special
 
 from ..estimation.filters import Exponential
 from ..inference.dependence import TermEstimate
-from ..inference.direction.function import DirectionFunction, angle_origin, has_direction, is_in_f
+from ..inference.direction.function import DirectionFunction, angle_origin, has_direction, parts_outside_f
 from ..inference.evidence import Evidence
 from ..plotting.canvas import COVERAGE
 from ..plotting.coefficients import plot_coefficients
@@ -44,8 +44,7 @@ def draw_term(
         lines.append("sign reversed, so that positive f is positive dependence")
     if any(map(is_length, components)):
         lines.append("allowing for the length of links")
-    outside = [c.name for c in components if not is_in_f(c, origin) and not is_length(c)]
-    if outside and components.curve is None:
+    if outside := parts_outside_f(components):
         lines.append(f"not counting {', '.join(outside)}")
     angles = CIRCLE if edges is None else (edges[:-1] + np.diff(edges) / 2) % 360
     figure = DirectionFigure(

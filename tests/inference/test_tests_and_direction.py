@@ -267,3 +267,17 @@ def test_the_default_test_of_a_block_fit_points_to_the_block_test(northern):
     with pytest.warns(asp.IdentificationWarning, match="test='block'"):
         default = model.isotropy_test()
     assert default.statistic == model.isotropy_test("lr").statistic
+
+
+def test_an_attributes_effect_lends_no_evidence_to_a_compass_direction():
+    w, xy = delaunay(200)
+    x, age = np.random.default_rng(100).normal(size=(2, 200))
+    parts = asp.fourier_weights(w, xy, balanced=True) + asp.attribute_weights(w, age, balanced=True)
+    theta = {"W": 0.3, parts.names[-1]: 0.9}
+    models = [
+        asp.ML_Lag_Aniso(asp.simulate(parts, theta, x, [4], seed=seed), x, parts, robust="block")
+        for seed in range(60)
+    ]
+    rows = asp.compare(models).isotropy
+    assert (rows["p_value"] <= 0.05).mean() > 0.7
+    assert rows["angle"].notna().sum() <= 8  # the 99.7% point at a level of 5%

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy.stats import qmc
 
 from ...estimation.filters import Exponential
 from ...inputs.options import read_choice
+from ...weights.builders.by_length import is_length
 from ...weights.builders.by_place import is_local
 from ...weights.component_set import ComponentSet
 from ...weights.description import Component
@@ -53,6 +55,12 @@ def has_direction(components: ComponentSet) -> bool:
     if components.curve is not None:
         return components.curve.keys is None
     return any(component.is_directional for component in components) and not is_local(components)
+
+
+def parts_outside_f(components: ComponentSet) -> list[str]:
+    """Name the components that are no part of f, and do not stand for the length of links."""
+    origin = angle_origin(components)
+    return [member.name for member in components if not is_in_f(member, origin) and not is_length(member)]
 
 
 def chosen_term(terms: Mapping[str, TermEstimate], name: str | None) -> str:
@@ -182,7 +190,7 @@ class DirectionFunction:
 
     def direction(self, coverage: float) -> Direction | None:
         """Given that direction matters, return the direction; or the axis; or None if f does not show which."""
-        odd, even = self._p_value_of_part(-1), self._p_value_of_part(1)
+        odd, even = self._odd_and_even
         axial = not tells_the_ends_apart(odd, even, 1 - coverage)
         # Fieller's interval for the phase of one harmonic is bounded exactly if its p value is below this.
         if not (even if axial else odd) < np.exp(-(special.ndtri((1 + coverage) / 2) ** 2) / 2):
@@ -198,6 +206,16 @@ class DirectionFunction:
             _origin=peak._origin,
             _has_two_ends=axial and odd < 1,
         )
+
+    @property
+    def p_value(self) -> float:
+        """The p value of Wald tests that f is constant: the lower of its odd and even parts', allowing for both."""
+        tested = [p_value for p_value in self._odd_and_even if p_value < 1]
+        return len(tested) * min(tested) if tested else 1.0
+
+    @cached_property
+    def _odd_and_even(self) -> tuple[float, float]:
+        return self._p_value_of_part(-1), self._p_value_of_part(1)
 
     def _p_value_of_part(self, sign: int) -> float:
         """Return the p value of a Wald test that ``f(a) + sign * f(a + 180)`` is constant; 1 if it must be."""

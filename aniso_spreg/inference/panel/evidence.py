@@ -43,4 +43,5 @@ def panel_evidence(
         return terms_of(refit, block_covariance(refit, panel_blocks(wider, in_time()))), source
 
     found = by_block_test(block, level, _REASON)
-    return found.with_directions(list(terms) if found.test and has_direction(components) else [], as_tested)
+    directed = list(terms) if found.test and has_direction(components) else []
+    return found.with_directions(directed, as_tested, design.recipe.directional)

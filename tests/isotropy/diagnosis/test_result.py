@@ -172,11 +172,12 @@ def test_the_wheat_trial_has_a_north_south_axis_that_only_a_field_can_test(degre
 
 
 def test_it_is_undecided_if_the_field_fails_too():
-    """One ellipse cannot serve a map that spans a third of the globe."""
-    cells = worlds.oblong_cells()
-    centred = cells.xy - cells.xy.mean(axis=0)
-    places = geopandas.GeoSeries.from_xy(*(centred * 60 / np.abs(centred).max()).T, crs=4326)
-    found = asp.Diagnosis(*cells.draw("lag model", np.random.default_rng(0)), cells.w, places, level=0.001)
+    """One ellipse cannot serve oblong cells along a fifth of the equator."""
+    cells = np.indices((100, 6)).reshape(2, -1).T
+    w = 1.0 * (np.abs(cells[:, None] - cells).max(axis=2) == 1)
+    places = geopandas.GeoSeries.from_xy(*(cells * [0.75, 1]).T, crs=4326)
+    x, noise = np.random.default_rng(0).normal(size=(2, 600))
+    found = asp.Diagnosis(x + noise, x, w / w.sum(axis=1, keepdims=True), places, level=0.001)
     assert found.verdict == "undecided" and found.untested == ["cos2"] and found.direction is None
     assert opening(found).startswith("It is undecided")
 

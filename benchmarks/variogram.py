@@ -15,6 +15,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from unittest import mock
 
+import geopandas as gpd
 import numba
 import numpy as np
 import pandas as pd
@@ -27,6 +28,7 @@ from aniso_spreg.variogram import EGLS_Aniso, directional_variogram
 from .report import show, timed
 
 DIRECTIONS, BINS, CUT_OFF = (0, 45, 90, 135), 20, 6500
+DOWNTOWN = (513_546, 221_071)
 
 
 def measure(case, job, repeats=3):
@@ -110,9 +112,28 @@ def other_cases(frame, z):
     return rows
 
 
+def about_centre(frame, z):
+    """Return the rows that compare directions about a centre with the same directions by compass."""
+    generator = np.random.default_rng(0)
+    country = gpd.GeoSeries.from_xy(*generator.uniform((-120, 25), (-70, 49), (1000, 2)).T, crs=4326)
+    cases = {
+        "Lucas": (z, frame[["x", "y"]].to_numpy(), CUT_OFF, DOWNTOWN),
+        "Lucas, longitude and latitude": (z[::2], frame.geometry[::2].to_crs(4326), CUT_OFF, (-83.54, 41.65)),
+        "1,000 points over a continent": (z[:1000], country, 1.5e6, (-90, 40)),
+    }
+    rows = []
+    for case, (values, places, cut_off, centre) in cases.items():
+        job = partial(directional_variogram, values, places, DIRECTIONS, bins=BINS, max_distance=cut_off)
+        job(center=centre)
+        compass, about = (timed(partial(job, center=own), 3)[1] for own in (None, centre))
+        rows.append({"case": case, "by compass": compass, "about a centre": about, "ratio": about / compass})
+    return rows
+
+
 def main():
     frame = datasets.lucas()
     z = np.log(frame["price"].to_numpy(float))
     title = f"Lucas County: {len(z):,} sales, {len(DIRECTIONS)} directions, {BINS} bins to {CUT_OFF:,} m"
     show(title, against_peers(z, frame[["x", "y"]].to_numpy()))
+    show("Seconds by compass and about a centre", about_centre(frame, z))
     show("Other cases", other_cases(frame, z))

@@ -28,18 +28,26 @@ class Binning:
 
     @classmethod
     def read(
-        cls, directions: Any, *, tolerance: Any, bandwidth: Any, bins: Any, max_distance: Any, binning: Any
+        cls,
+        directions: Any,
+        *,
+        tolerance: Any,
+        bandwidth: Any,
+        bins: Any,
+        max_distance: Any,
+        binning: Any,
+        about_centre: bool = False,
     ) -> "Binning":
         """Check the options."""
         reach = read_reach(max_distance)
         binning = read_choice(binning, "binning", ("width", "count"))
-        angles, tolerance, bandwidth = read_directions(directions, tolerance, bandwidth)
+        angles, tolerance, bandwidth = read_directions(directions, tolerance, bandwidth, about_centre)
         bins = read_bins(bins, reach, binning)
         return cls(
             angles=angles, tolerance=tolerance, bandwidth=bandwidth, bins=bins, reach=reach, binning=binning
         )
 
-    def lay_out(self, sample: Sample) -> tuple[PairSearch, LagClasses]:
+    def lay_out(self, sample: Sample, centre: np.ndarray | None = None) -> tuple[PairSearch, LagClasses]:
         """Return the search for the pairs of a sample, and their classes."""
         if isinstance(self.bins, np.ndarray):
             edges = self.bins
@@ -51,7 +59,12 @@ class Binning:
             if self.binning == "count":
                 edges = _equal_counts(search, edges, sample.noise)
         return search, LagClasses(
-            edges, sample.noise, angles=self.angles, tolerance=self.tolerance, bandwidth=self.bandwidth
+            edges,
+            sample.noise,
+            angles=self.angles,
+            tolerance=self.tolerance,
+            bandwidth=self.bandwidth,
+            centre=centre,
         )
 
 

@@ -71,10 +71,10 @@ def _tally(search: PairSearch, sorter: Sorter, robust: bool, runs: np.ndarray) -
     if search.geodesics is None:
         points, lookup = (search.x, search.y, search.values), (sorter.bounds, sorter.guide, sorter.cones)
         buffers = np.empty((4, _BUFFER)), np.empty(_BUFFER, dtype=np.int64)
-        kernels.tally_runs(runs, *points, *lookup, robust, *buffers, table.ravel())
+        kernels.tally_runs(runs, *points, *lookup, sorter.centre, robust, *buffers, table.ravel())
     else:
         for pairs in search.batches(runs):
-            distance, slot = sorter.label(pairs)
+            distance, slot = sorter.label(search, pairs)
             change = search.values.take(pairs.second) - search.values.take(pairs.first)
             kernels.tally(slot, distance, change, len(slot), robust, table.ravel())
     return sorter.fold(table).sum(axis=2)

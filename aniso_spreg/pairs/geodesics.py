@@ -12,22 +12,28 @@ _HIGHEST = 85.0
 
 
 class Geodesics:
-    """``Surface.separation`` between numbered points, exact for pairs within ``reach`` of each other."""
+    """``Surface.separation`` between numbered points, exact for pairs within ``reach`` of each other.
+
+    Attributes
+    ----------
+    frames
+        For each point, its earth-centred position and the unit vectors east, north and up.
+    """
 
     def __init__(self, xy: np.ndarray, surface: Surface, reach: float) -> None:
         assert surface.geod is not None
-        self._xy, self._surface, self._frames = xy, surface, None
+        self.xy, self.surface = xy, surface
         self._eccentricity = surface.geod.es / (1 - surface.geod.es)
-        if reach <= _LONGEST and np.abs(xy[:, 1]).max() <= _HIGHEST and surface.geod.a > 6e6:
-            frames = np.concatenate([surface.cartesian(xy)[:, None], local_axes(xy)], axis=1)
-            self._frames = np.ascontiguousarray(frames)
+        self._are_short = reach <= _LONGEST and np.abs(xy[:, 1]).max() <= _HIGHEST and surface.geod.a > 6e6
+        frames = np.concatenate([surface.cartesian(xy)[:, None], local_axes(xy)], axis=1)
+        self.frames = np.ascontiguousarray(frames)
 
     def between(self, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the east and north parts of the way from each first point to its second."""
-        if self._frames is None:
-            return self._surface.separation(self._xy[first], self._xy[second])
+        if not self._are_short:
+            return self.surface.separation(self.xy[first], self.xy[second])
         east, north = np.empty((2, len(first)))
-        _from_chords(self._frames, self._eccentricity, first, second, east, north)
+        _from_chords(self.frames, self._eccentricity, first, second, east, north)
         return east, north
 
 

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.options import compass
+from ..inputs.variogram_options import axis_name
 from ..runtime.errors import DataWarning, listing, warn
 from . import pair_kernels as kernels
+from .about_centre import along_and_across
 from .pair_search import Pairs, PairSearch
 
 POOLED = "all"
@@ -22,7 +23,8 @@ _GUIDE_CELLS = 4096
 class LagClasses:
     """Bins ``(lower, upper]`` crossed with directions, which may overlap. No angles means one pooled class.
 
-    A pair within ``noise`` of a boundary counts as on it.
+    A pair within ``noise`` of a boundary counts as on it. With a ``centre``, angles are measured from the line
+    between a pair's midpoint and that location, and otherwise from east.
     """
 
     edges: np.ndarray
@@ -30,6 +32,12 @@ class LagClasses:
     angles: np.ndarray = field(default_factory=lambda: np.empty(0))
     tolerance: float = 90.0
     bandwidth: float = np.inf
+    centre: np.ndarray | None = None
+
+    @property
+    def about_centre(self) -> bool:
+        """Whether directions are measured about a centre."""
+        return self.centre is not None
 
     @property
     def directions(self) -> list[Any]:
@@ -53,10 +61,23 @@ class LagClasses:
 
     def describe(self) -> list[str]:
         """Return a note on what the directions mean, if there are any."""
-        axes = ", ".join(f"{angle:g} ({compass(angle, axial=True)})" for angle in self.angles)
+        axes = ", ".join(f"{angle:g} ({axis_name(angle, self.about_centre)})" for angle in self.angles)
         band = f" and a bandwidth of {self.bandwidth:g}" if np.isfinite(self.bandwidth) else ""
-        note = f"Degrees counter-clockwise from east: {axes}; each within {self.tolerance:g}{band}."
+        origin = "the line between a pair's midpoint and the centre" if self.about_centre else "east"
+        note = f"Degrees counter-clockwise from {origin}: {axes}; each within {self.tolerance:g}{band}."
         return [note] if axes else []
+
+    def in_words(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return a table for print, in which directions about a centre cannot be taken for compass angles."""
+        if not self.about_centre:
+            return table
+
+        def name(angle: Any) -> str:
+            return angle if angle == POOLED else f"{angle:g} ({axis_name(angle, True)})"
+
+        if "direction" in table:
+            return table.assign(direction=table["direction"].map(name))
+        return table.rename(index=name)
 
     def warn_of_empty(self, pairs: np.ndarray) -> None:
         """Warn of directions that have no pairs, and so no rows in a table."""
@@ -86,6 +107,8 @@ class Sorter:
         half = np.radians(classes.tolerance)
         limits = [np.cos(half), np.sin(half), classes.bandwidth + classes.noise, classes.noise]
         self.cones = np.array([[np.cos(a), np.sin(a), *limits] for a in np.radians(angles)]).reshape(-1, 6)
+        self.centre = classes.centre if classes.centre is not None and len(angles) else np.empty(0)
+        self._noise = classes.noise
         masks = np.arange(2 ** len(angles))
         self.members = np.array([(masks >> c) & 1 == 1 for c in range(len(angles))] or [[True]])
         self.size = len(masks) * len(self.bounds)
@@ -93,17 +116,20 @@ class Sorter:
         binned[self.members.any(axis=0), 2:-1] = True
         self._binned = binned.ravel()
 
-    def label(self, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
+    def label(self, search: PairSearch, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
         """Return the distance and the slot of each pair."""
         count = len(pairs.first)
         distance, slot = np.empty(count), np.empty(count, dtype=np.int64)
-        kernels.label(pairs.east, pairs.north, count, self.bounds, self.guide, self.cones, distance, slot)
+        vectors = pairs.east, pairs.north
+        if len(self.centre):
+            vectors = along_and_across(search, pairs, self.centre, cones=self.cones, noise=self._noise)
+        kernels.label(*vectors, count, self.bounds, self.guide, self.cones, distance, slot)
         return distance, slot
 
     def links(self, search: PairSearch, runs: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
         """Yield batches of the two ends and the slot of the pairs that are in some class."""
         for pairs in search.batches(runs):
-            slot = self.label(pairs)[1]
+            slot = self.label(search, pairs)[1]
             kept = self._binned[slot]
             yield pairs.first[kept], pairs.second[kept], slot[kept]
 

@@ -93,6 +93,16 @@ def tally(
         _add_to_cell(table, slot[k] * LANES + (k & (LANES - 1)), distance[k], change[k])  # type: ignore[call-arg]
 
 
+@inner_kernel
+def turned(east: float, north: float, x: float, y: float, noise: float) -> tuple[float, float]:
+    """Return the parts along and across of a planar vector that starts at (x, y) from the centre."""
+    x, y = x + east / 2, y + north / 2
+    is_at_centre = x * x + y * y <= noise * noise
+    x, y = (east if is_at_centre else x), (north if is_at_centre else y)
+    scale = 1 / np.sqrt(x * x + y * y + 1e-300)
+    return (east * x + north * y) * scale, (north * x - east * y) * scale
+
+
 # These copies have no wrapper for Python, so a first variogram waits less for the compiler.
 _label = inner_kernel(getattr(label, "py_func", label))
 _tally = inner_kernel(getattr(tally, "py_func", tally))
@@ -107,12 +117,16 @@ def tally_runs(
     bounds: np.ndarray,
     guide: np.ndarray,
     cones: np.ndarray,
+    centre: np.ndarray,
     robust: bool,
     scratch: np.ndarray,
     slot: np.ndarray,
     table: np.ndarray,
 ) -> None:
-    """Label and tally runs of planar pairs, through buffers small enough to stay in the fastest cache."""
+    """Label and tally runs of planar pairs, through buffers small enough to stay in the fastest cache.
+
+    Directions are measured about ``centre``, unless it is empty.
+    """
     east, north, change, distance = scratch[0], scratch[1], scratch[2], scratch[3]
     filled = 0
     for run in range(len(runs)):
@@ -126,6 +140,11 @@ def tally_runs(
                 east[k] = x[j] - x_i
                 north[k] = y[j] - y_i
                 change[k] = values[j] - value
+            if len(centre):
+                from_x, from_y, noise = x_i - centre[0], y_i - centre[1], cones[0, 5]
+                for step in range(count):
+                    k = np.uint64(filled + step)
+                    east[k], north[k] = turned(east[k], north[k], from_x, from_y, noise)
             start += count
             filled += count
             if count == room or run == len(runs) - 1:

@@ -6,42 +6,53 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..inputs.options import compass
+from ..inputs.variogram_options import axis_name
 from ..runtime.errors import counted
-from .canvas import GREY, SEQUENTIAL, axes, colour, literal, marker, with_unit
+from .canvas import GREY, SEQUENTIAL, axes, colour, literal, marker, set_title, with_unit
 
 _LARGEST_MARKER = 90
 _MOST_NAMED_GROUPS = 7
+_ROW_FILL = 0.88  # of the space between two groups' baselines
 
 
 class RangeEllipse(NamedTuple):
-    """The range along the long axis, its ratio to that across, and the axis in degrees."""
+    """The range along the long axis, its ratio to that across, the axis in degrees, and whether a test supports it."""
 
     range: float
     ratio: float
     angle: float
+    is_supported: bool
 
 
-def plot_variogram(table: pd.DataFrame, *, title: str, unit: str | None, ax: Any) -> Any:
+class FittedCurves(NamedTuple):
+    """An empirical variogram, its fits by direction, and their curves: a row a distance, a column a direction."""
+
+    table: pd.DataFrame
+    fits: pd.DataFrame
+    curves: pd.DataFrame
+
+
+def plot_variogram(
+    table: pd.DataFrame, *, title: str, unit: str | None, ax: Any, about_centre: bool = False
+) -> Any:
     """Draw the empirical variogram, its points joined by thin lines."""
     ax = axes(ax)
     for index, (_, rows) in enumerate(table.groupby("direction", sort=False)):
         ax.plot(rows["distance"], rows["gamma"], color=colour(index), linewidth=0.8, alpha=0.6)
-    _points(ax, table, {})
+    _points(ax, table, {}, about_centre)
     return _label(ax, title, unit)
 
 
-def plot_fit(
-    table: pd.DataFrame, fits: pd.DataFrame, curves: pd.DataFrame, *, title: str, unit: str | None, ax: Any
-) -> Any:
-    """Draw the empirical variogram with ``curves``, which has a row a distance and a column a direction."""
+def plot_fit(fitted: FittedCurves, *, title: str, unit: str | None, ax: Any, about_centre: bool) -> Any:
+    """Draw the empirical variogram with its curves."""
+    table, fits, curves = fitted
     ax = axes(ax)
     remarks = {}
     for index, direction in enumerate(table["direction"].unique()):
         row = fits.loc[direction]
         ax.plot(curves.index, curves[direction], "--" if row["flag"] else "-", color=colour(index))
         remarks[direction] = row["flag"] or f"range {_figure(row['range'])}"
-    _points(ax, table, remarks)
+    _points(ax, table, remarks, about_centre)
     return _label(ax, title, unit)
 
 
@@ -66,7 +77,7 @@ def plot_map(
     unit: str | None,
     ax: Any,
 ) -> Any:
-    """Draw the variogram map, and the ellipse at which a fit reaches its sill."""
+    """Draw the variogram map, and the ellipse at which a fit reaches its sill: dashed, unless a test supports it."""
     ax = axes(ax, size=(6.2, 5.2))
     mesh = ax.pcolormesh(east, north, gamma, cmap=SEQUENTIAL, shading="nearest")
     ax.figure.colorbar(mesh, ax=ax, label="Semivariance")
@@ -75,15 +86,23 @@ def plot_map(
         from matplotlib.patches import Ellipse
 
         long = 2 * ellipse.range
+        dashes = {width: "-" if ellipse.is_supported else (0, (9 / width, 9 / width)) for width in (3, 1.5)}
         for shade, width in (("black", 3), ("white", 1.5)):
             ax.add_patch(
                 Ellipse(
-                    (0, 0), long, long / ellipse.ratio, angle=ellipse.angle, fill=False, ec=shade, lw=width
+                    (0, 0),
+                    long,
+                    long / ellipse.ratio,
+                    angle=ellipse.angle,
+                    fill=False,
+                    ec=shade,
+                    lw=width,
+                    ls=dashes[width],
                 )
             )
     ax.set(xlabel=with_unit("Lag east", unit), ylabel=with_unit("Lag north", unit))
     ax.locator_params(nbins=6)
-    ax.set_title(literal(title), fontsize="medium")
+    set_title(ax, title)
     return ax
 
 
@@ -117,54 +136,98 @@ def plot_isotropy_test(simulated: np.ndarray | None, *, statistic: float, p_valu
 
 
 def plot_groups(
-    tables: Mapping[Any, pd.DataFrame], directions: list[Any], *, title: str, unit: str | None, ax: Any
+    tables: Mapping[Any, pd.DataFrame], *, title: str, unit: str | None, ax: Any, about_centre: bool
 ) -> Any:
     """Draw every group's variogram. Groups too many to tell apart by colour are coloured by direction."""
     ax = axes(ax)
     named = len(tables) <= _MOST_NAMED_GROUPS
+    series, labels = _series({name: table["direction"] for name, table in tables.items()}, about_centre)
     for number, (name, table) in enumerate(tables.items()):
         for direction, rows in table.groupby("direction", sort=False):
-            index = directions.index(direction)
+            index = series[name][direction]
             style = {"color": colour(number if named else index), "marker": marker(index)}
             ax.plot(rows["distance"], rows["gamma"], linewidth=0.8, markersize=4, alpha=0.8, **style)
         if named:
             ax.plot([], [], color=colour(number), label=literal(f" {name}"))
-    for index, direction in enumerate(directions):
-        ax.plot([], [], marker(index), color=GREY if named else colour(index), label=_direction(direction))
+    for index, label in enumerate(labels):
+        ax.plot([], [], marker(index), color=GREY if named else colour(index), label=label)
     _label(ax, title, unit)
     ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 
-def plot_group_ranges(table: pd.DataFrame, *, title: str, unit: str | None, ax: Any) -> Any:
-    """Draw a row for each group with its effective range in each direction."""
-    places, names = pd.factorize(table["group"])
-    ax = axes(ax, size=(6.8, 1.8 + 0.3 * len(names)))
-    directions = table["direction"].unique()
-    for index, direction in enumerate(directions):
-        own = (table["direction"] == direction).to_numpy()
-        shift, label = 0.5 * ((index + 0.5) / len(directions) - 0.5), _direction(direction)
-        ax.plot(
-            table["effective_range"][own],
-            places[own] + shift,
-            marker(index),
-            color=colour(index),
-            label=label,
-        )
-    ax.set_yticks(range(len(names)), [literal(name) for name in names])
-    ax.set(
-        xlabel=with_unit("Effective range", unit),
-        ylabel="Group",
-        xlim=(0, None),
-        ylim=(len(names) - 0.5, -0.5),
+def plot_group_fits(
+    groups: Mapping[Any, list[FittedCurves]], *, title: str, unit: str | None, ax: Any, about_centre: bool
+) -> Any:
+    """Draw a row for each group, with its points, curves and effective ranges on a scale of its own.
+
+    A group's last fit is the one whose points are shown. A group without any gets an empty row.
+    """
+    ax = axes(ax, size=(8.0, 1.4 + max(0.65 * len(groups), 3.0)))
+    series, labels = _series(
+        {
+            name: pd.Series([d for fit in fits for d in fit.fits.index], dtype=object)
+            for name, fits in groups.items()
+        },
+        about_centre,
     )
-    ax.grid(axis="y", linewidth=0.4)
-    ax.set_title(literal(f"{title}\nflagged fits are not shown"), fontsize="medium")
+    ticks = []
+    for place, (name, fits) in enumerate(groups.items()):
+        base = place + 0.5
+        ax.axhline(base, color=GREY, linewidth=0.4)
+        top = fits[-1].table["gamma"].max() if fits else 0.0
+        ticks.append(literal(f"{name}\n(0 to {top:.3g})" if fits else f"{name}\n(no variogram)"))
+        for fitted in fits:
+            _draw_row(
+                ax, fitted, series[name], base=base, scale=_ROW_FILL / (top or 1), points=fitted is fits[-1]
+            )
+    for index, label in enumerate(labels):
+        ax.plot([], [], color=colour(index), marker=marker(index), markersize=4, label=label)
+    ax.plot([], [], "|", color=GREY, markersize=10, markeredgewidth=2, label="effective range")
+    ax.plot([], [], "--", color=GREY, linewidth=1, label="flagged fit: no range")
+    ax.set_yticks(range(len(groups)), ticks, fontsize="small")
+    ax.tick_params(axis="y", length=0)
+    ax.set(xlabel=with_unit("Distance", unit), ylabel="Group, and the span of its semivariance")
+    ax.set(xlim=(0, None), ylim=(len(groups) - 0.5, -0.5))
+    ax.set_title(literal(title), fontsize="medium")
     ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 
-def _points(ax: Any, table: pd.DataFrame, remarks: dict[Any, str]) -> None:
+def _draw_row(
+    ax: Any, fitted: FittedCurves, series: dict[Any, int], *, base: float, scale: float, points: bool
+) -> None:
+    """Draw one group's fit above its baseline, on axes whose y runs downward."""
+    for direction, fit in fitted.fits.iterrows():
+        index, curve = series[direction], scale * fitted.curves[direction]
+        style = {"color": colour(index), "linewidth": 1}
+        ax.plot(curve.index, base - curve.where(curve < 1), "--" if fit["flag"] else "-", **style)
+        if points:
+            rows = fitted.table[fitted.table["direction"] == direction]
+            ax.plot(rows["distance"], base - scale * rows["gamma"], marker(index), markersize=3, **style)
+        if not fit["flag"]:
+            ax.plot(fit["effective_range"], base - 0.1, "|", markersize=10, markeredgewidth=2, **style)
+
+
+def _series(
+    directions: Mapping[Any, pd.Series], about_centre: bool
+) -> tuple[dict[Any, dict[Any, int]], list[str]]:
+    """Number each group's directions for colours and markers, and label those numbers.
+
+    Where the groups have too many different directions between them, each group's are counted in its own order.
+    """
+    own = {name: list(dict.fromkeys(column)) for name, column in directions.items()}
+    distinct = list(dict.fromkeys(direction for listed in own.values() for direction in listed))
+    longest = max(own.values(), key=len)
+    if len(distinct) <= max(_MOST_NAMED_GROUPS, len(longest)):
+        numbers = {direction: index for index, direction in enumerate(distinct)}
+        return dict.fromkeys(own, numbers), [_direction(direction, about_centre) for direction in distinct]
+    labels = [_direction(direction) for direction in longest if isinstance(direction, str)]
+    labels += [f"each group's direction {index + 1}" for index in range(len(longest) - len(labels))]
+    return {name: {d: index for index, d in enumerate(listed)} for name, listed in own.items()}, labels
+
+
+def _points(ax: Any, table: pd.DataFrame, remarks: dict[Any, str], about_centre: bool = False) -> None:
     """Draw the classes, with the area of each marker following its pairs, and the legend."""
     most = table["pairs"].max()
 
@@ -182,7 +245,7 @@ def _points(ax: Any, table: pd.DataFrame, remarks: dict[Any, str]) -> None:
             zorder=3,
             **style,
         )
-        label = ": ".join(filter(None, [_direction(direction), remarks.get(direction)]))
+        label = ": ".join(filter(None, [_direction(direction, about_centre), remarks.get(direction)]))
         ax.plot([], [], label=label, **style)
         if "envelope_lower" in table:
             band = rows["distance"], rows["envelope_lower"], rows["envelope_upper"]
@@ -197,12 +260,20 @@ def _points(ax: Any, table: pd.DataFrame, remarks: dict[Any, str]) -> None:
 def _label(ax: Any, title: str, unit: str | None) -> Any:
     ax.set(xlabel=with_unit("Distance", unit), ylabel="Semivariance")
     ax.set(xlim=(0, None), ylim=(0, 1.05 * ax.get_ylim()[1]))
-    ax.set_title(literal(title), fontsize="medium")
+    set_title(ax, title)
     return ax
 
 
-def _direction(angle: Any) -> str:
-    return "all directions" if isinstance(angle, str) else f"{angle:.4g}° ({compass(angle, axial=True)})"
+def axis_label(angle: float, about_centre: bool) -> str:
+    """Name an axis for a legend."""
+    name = axis_name(angle, about_centre)
+    if not about_centre:
+        return f"{angle:.4g}° ({name})"
+    return f"{f'{angle:.4g}° from' if name == 'oblique' else name} the way to the centre"
+
+
+def _direction(angle: Any, about_centre: bool = False) -> str:
+    return "all directions" if isinstance(angle, str) else axis_label(angle, about_centre)
 
 
 def _figure(value: float) -> str:

@@ -11,6 +11,8 @@ from ..pairs.lag_classes import LagClasses
 from ..pairs.pair_search import PairSearch
 from ..runtime.random_columns import shuffled
 
+_GRADIENT = "A gradient toward the centre raises the semivariance along the way to it. isotropy_test() allows for that."
+
 
 class BinnedSample:
     """The sums over the pairs of a sample, as arrays by direction and bin and as a long table."""
@@ -26,6 +28,13 @@ class BinnedSample:
         self.coincident_pairs = int(coincident.pairs)
         self.coincident_gamma = float(coincident.gamma) if self.coincident_pairs else None
         self.table = classes.frame(distance=self.sums.distance, pairs=self.sums.pairs, gamma=self.sums.gamma)
+
+    def notes(self) -> list[str]:
+        """Return the notes that say what the directions mean. The last says how to read them."""
+        return [
+            *self.classes.describe(),
+            _GRADIENT if self.classes.about_centre else self.sample.surface.note,
+        ]
 
     def search(self) -> PairSearch:
         """Return a new search for the pairs. None is kept, since it is as large as the sample."""

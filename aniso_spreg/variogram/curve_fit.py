@@ -8,10 +8,10 @@ import pandas as pd
 
 from ..covariance.families import Family
 from ..covariance.field_model import FieldModel
-from ..inputs.options import read_angle
+from ..inputs.variogram_options import read_axis
 from ..pairs.class_sums import Sums
 from ..pairs.lag_classes import POOLED
-from ..plotting.variograms import plot_fit
+from ..plotting.variograms import FittedCurves, plot_fit
 from ..reporting.tabular import Tabular
 from .binned_sample import BinnedSample
 from .least_squares import one_curve as ls
@@ -64,13 +64,14 @@ class VariogramFit(Tabular):
         distance
             One or more distances.
         direction
-            One of the directions of the variogram. It may be left out if there is only one.
+            One of the directions of the variogram. It may be left out if there is only one. About a centre,
+            "along" is 0 and "across" is 90.
         """
         names = list(self._curves)
         if direction is None or direction == POOLED:
             found = names if len(names) == 1 else []
         else:
-            angle = read_angle(direction, "direction")
+            angle = read_axis(direction, "direction", self._binned.classes.about_centre)
             found = [name for name in names if name == POOLED or (name - angle) % 180 == 0]
         if not found:
             raise ValueError(f"direction must be one of {names}, not {direction!r}.")
@@ -79,22 +80,36 @@ class VariogramFit(Tabular):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the variogram with these curves, dashed where flagged, and return the Axes."""
-        distance = np.linspace(0, self._binned.classes.edges[-1], 400)
-        curves = pd.DataFrame(
-            {direction: curve(distance) for direction, curve in self._curves.items()}, distance
+        return plot_fit(
+            self._drawn(),
+            title=self._caption(),
+            unit=self._binned.sample.surface.unit,
+            ax=ax,
+            about_centre=self._binned.classes.about_centre,
         )
-        unit = self._binned.sample.surface.unit
-        return plot_fit(self._binned.table, self.table, curves, title=self._caption(), unit=unit, ax=ax)
 
     def to_frame(self) -> pd.DataFrame:
         """Return ``table`` without the figures that a flag rules out as estimates."""
         return without_flagged(self.table)
 
+    def _drawn(self) -> FittedCurves:
+        distance = np.linspace(0, self._binned.classes.edges[-1], 400)
+        curves = {direction: curve(distance) for direction, curve in self._curves.items()}
+        return FittedCurves(self._binned.table, self.table, pd.DataFrame(curves, distance))
+
+    def _shown(self) -> pd.DataFrame:
+        return self._binned.classes.in_words(self.to_frame())
+
     def _field_model(self) -> FieldModel:
         """Return the one curve as an isotropic covariance."""
         if list(self._curves) != [POOLED]:
+            first = (
+                "Compute the variogram without center. Then use"
+                if self._binned.classes.about_centre
+                else "Use"
+            )
             raise ValueError(
-                "Curves for separate directions make no covariance. Use fit_geometric, or fit a variogram "
+                f"Curves for separate directions make no covariance. {first} fit_geometric, or fit a variogram "
                 "with directions=None."
             )
         curve = self._curves[POOLED]
@@ -111,6 +126,8 @@ class VariogramFit(Tabular):
         return f"{self.model.capitalize()} variogram of {self._binned.sample.name}, {ls.WEIGHTS[self._weighting]}"
 
     def _footnotes(self) -> list[str]:
+        if self._binned.classes.about_centre:
+            return [*notes_on(self.table), *self._binned.notes()]
         return [*notes_on(self.table), self._binned.sample.surface.note]
 
 

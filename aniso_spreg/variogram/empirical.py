@@ -26,7 +26,8 @@ class DirectionalVariogram(Tabular):
     Attributes
     ----------
     table : DataFrame
-        One row for each class that has pairs: ``direction`` ("all" if pooled), the ``lower`` and
+        One row for each class that has pairs: ``direction`` ("all" if pooled; about a centre, 0 is along the way
+        to it and 90 across), the ``lower`` and
         ``upper`` edges of the bin, the mean ``distance``, ``pairs`` and ``gamma``. With permutations,
         ``envelope_lower`` and ``envelope_upper`` hold the middle 95% of each class's permuted values.
     n : int
@@ -73,7 +74,8 @@ class DirectionalVariogram(Tabular):
 
         Each class is compared with the model's mean over the distances and directions of its pairs.
         Without that, wide classes would pull the ratio towards 1. An ellipse needs three directions,
-        so a variogram with fewer is first computed again at 0, 45, 90 and 135 degrees.
+        so a variogram with fewer is first computed again at 0, 45, 90 and 135 degrees. A variogram about a
+        centre has no one ellipse, and is refused.
 
         Parameters
         ----------
@@ -92,6 +94,11 @@ class DirectionalVariogram(Tabular):
         if read_count(simulations, "simulations"):
             simulations = read_count(simulations, "simulations", 39)
         binned = self._binned
+        if binned.classes.about_centre:
+            raise ValueError(
+                "An ellipse has one axis for the whole map, and the way to a centre turns from place to place. Use "
+                "fit() for the ranges along and across it, or compute the variogram without center for an ellipse."
+            )
         if binned.sums.pairs.any(axis=1).sum() < 3 or binned.classes.tolerance == 90:
             binned = binned.turned(FOUR_AXES)
         return GeometricFit(binned, family, weighting=weighting, simulations=simulations, seed=seed)
@@ -120,24 +127,38 @@ class DirectionalVariogram(Tabular):
         or a mixture of them if one clearly misses; or, for a smooth field, a Matern by likelihood.
         It is stationary: a trend, or a variance that changes
         over the map, can also lead to rejection.
+
+        About a centre, the test allows for both. It takes out a spline in the distance to the centre and a
+        quadratic surface, and divides by a spread that varies with that distance and across the map. The null
+        model is a Matern, fitted to what is left by restricted likelihood, and each simulation is treated as the
+        data were. So the test can disagree with ``table``, which still holds any gradient.
         """
         return compare_directions(self._binned, read_count(simulations, "simulations", 39), read_seed(seed))
 
     def plot(self, ax: Any = None) -> Any:
         """Draw semivariance against distance, with markers sized by pairs, and return the Axes."""
         unit = self._binned.sample.surface.unit
-        return plot_variogram(self.table, title=f"Variogram of {self.name}", unit=unit, ax=ax)
+        return plot_variogram(
+            self.table,
+            title=f"Variogram of {self.name}",
+            unit=unit,
+            ax=ax,
+            about_centre=self._binned.classes.about_centre,
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return a copy of ``table``."""
         return self.table.copy()
+
+    def _shown(self) -> pd.DataFrame:
+        return self._binned.classes.in_words(self.table)
 
     def _caption(self) -> str:
         estimator = "Cressie-Hawkins" if self._binned.robust else "Matheron"
         return f"Variogram of {self.name} ({estimator}, {counted(self.n, 'point')})"
 
     def _footnotes(self) -> list[str]:
-        notes = [*self._binned.classes.describe(), self._binned.sample.surface.note]
+        notes = self._binned.notes()
         if self.coincident_pairs:
             notes.append(
                 f"Left out of the bins: {counted(self.coincident_pairs, 'pair')} of coincident points, "

@@ -19,7 +19,7 @@ from ..plotting.variograms import plot_class_means
 from ..reporting.tabular import Tabular
 from ..runtime.errors import IdentificationWarning, InfeasibleError, warn
 from .binned_sample import BinnedSample
-from .isotropy_test import compare_directions
+from .isotropy_test import TEST, compare_directions
 from .least_squares import one_curve as ls
 from .least_squares.class_means import Quadrature, Solution, solve
 from .least_squares.kinds import choose_kind
@@ -151,23 +151,36 @@ class GeometricFit(Tabular):
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """Return ``table`` without the figures that a flag rules out, and without a kind that is in doubt."""
+        """Return ``table`` without the figures that a flag rules out, and without a kind that is in doubt.
+
+        ``axis`` names the long axis only if the variogram test of isotropy, whose p value is beside it, supports one.
+        """
         hidden = ["partial_sill", "range", "ratio"] if self.flag else []
-        return self.table.assign(**dict.fromkeys(hidden, np.nan), kind=self._supported_kind)
+        return self.table.assign(
+            **dict.fromkeys(hidden, np.nan),
+            kind=self._supported_kind,
+            axis=compass(self.angle, axial=True) if self._has_axis else None,
+            variogram_test_p=self._p_value,
+        )
+
+    @property
+    def _has_axis(self) -> bool:
+        """Whether the long axis may be named. Every rendering asks this."""
+        return bool(self._p_value <= _LEVEL)
 
     @property
     def _supported_kind(self) -> str | None:
-        is_supported = self._is_kind_clear and self._p_value <= _LEVEL and self.kind != "isotropic"
+        is_supported = self._is_kind_clear and self._has_axis and self.kind != "isotropic"
         return self.kind if is_supported else None
 
     def _finding(self) -> str:
         """Say in a few words what the test of isotropy makes of the ellipse."""
         if np.isnan(self._p_value):
             return "the ellipse is not tested"
-        if self._p_value > _LEVEL:
-            return f"no clear evidence of an axis (test of isotropy: p = {self._p_value:.2g})"
+        if not self._has_axis:
+            return f"no clear evidence of an axis ({TEST}: p = {self._p_value:.2g}, above {_LEVEL:g})"
         axis = f"{compass(self.angle, axial=True)}, {self.angle:.0f} degrees counter-clockwise from east"
-        return f"the long axis runs {axis} (p = {self._p_value:.2g})"
+        return f"the long axis runs {axis} ({TEST}: p = {self._p_value:.2g})"
 
     def _field_model(self) -> FieldModel:
         if self.partial_sill == 0:
@@ -264,7 +277,7 @@ class GeometricFit(Tabular):
             notes.append(f"{finding[0].upper()}{finding[1:]}.")
         if self._supported_kind:
             notes.append(_KINDS[self._supported_kind])
-        elif self._p_value <= _LEVEL:
+        elif self._has_axis:
             notes.append("The data do not settle whether the directions differ in range or in sill.")
         notes += ls.explain([self.flag])
         if self.flag in (ls.BEYOND, ls.BELOW):

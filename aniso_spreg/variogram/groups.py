@@ -1,6 +1,7 @@
 """One variogram and one fit for each submarket, in one table."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,11 @@ import pandas as pd
 
 from ..covariance.families import read_family
 from ..inputs.located_values import NoVariogramError, Sample
+from ..inputs.options import read_count, read_seed
 from ..pairs.lag_classes import POOLED
-from ..plotting.variograms import plot_group_ranges, plot_groups
+from ..plotting.basemap import Basemap
+from ..plotting.submarkets import Submarket, plot_submarkets
+from ..plotting.variograms import plot_group_fits, plot_groups
 from ..reporting.tabular import Tabular
 from ..runtime.errors import DataWarning, counted, listing, warn
 from ..runtime.glossary import VARIOGRAM
@@ -17,6 +21,8 @@ from ..runtime.help_text import explains
 from ..runtime.threads import in_threads
 from . import curve_fit
 from .empirical import DirectionalVariogram
+from .group_tests import compare_by_group
+from .isotropy_test import SIGNIFICANCE, TEST
 from .least_squares.one_curve import WEIGHTS, read_weights
 
 _NO_VARIOGRAM = "no variogram"
@@ -41,6 +47,8 @@ class GroupedVariogram(Tabular):
         codes: np.ndarray,
         names: list[Any],
         compute: Callable[[Sample, int], DirectionalVariogram],
+        *,
+        directions: Mapping[Any, list[float]],
     ) -> None:
         members = pd.Series(codes).groupby(codes).indices
 
@@ -55,7 +63,9 @@ class GroupedVariogram(Tabular):
                 return str(error)
 
         outcomes = dict(zip(names, in_threads(attempt, range(len(names))), strict=True))
-        self._sizes = {name: len(members.get(code, ())) for code, name in enumerate(names)}
+        self._sample, self._directions = sample, directions
+        self._rows = {name: members.get(code, np.empty(0, dtype=int)) for code, name in enumerate(names)}
+        self._sizes = {name: len(rows) for name, rows in self._rows.items()}
         self.variograms = {name: v for name, v in outcomes.items() if isinstance(v, DirectionalVariogram)}
         self.skipped = {name: reason for name, reason in outcomes.items() if isinstance(reason, str)}
         if not self.variograms:
@@ -74,22 +84,91 @@ class GroupedVariogram(Tabular):
         """Fit each group, pooled and by direction, as in Table 4 of Gillen et al. (2001)."""
         return GroupedFit(self, read_family(model).name, read_weights(weights))
 
+    def isotropy_test(self, seed: Any = 0, *, simulations: int | None = None) -> pd.DataFrame:
+        """Run :meth:`DirectionalVariogram.isotropy_test` in each group, and allow for the number of groups.
+
+        Parameters
+        ----------
+        seed
+            Makes the simulations repeatable.
+        simulations
+            How many fields are drawn for each group. By default 199, and then, where p is at most 0.05, enough new
+            ones for the adjusted p value to reach 0.025 or less.
+
+        Returns
+        -------
+        DataFrame
+            By group: ``n``, ``statistic``, ``df``, ``p_value`` and Holm's ``p_adjusted``, over the groups that could be
+            tested. ``axis`` is the direction in which values are most alike, and NaN unless ``p_adjusted`` is at most
+            0.05; ``finding`` puts it in words, and ``test`` names the test. ``reason`` says why a group was not tested.
+        """
+        if simulations is not None:
+            simulations = read_count(simulations, "simulations", 39)
+        groups = {name: self.skipped.get(name) or self.variograms[name]._binned for name in self._sizes}
+        tests = compare_by_group(groups, simulations, read_seed(seed))
+        tests.insert(0, "n", list(self._sizes.values()))
+        return tests
+
     def plot(self, ax: Any = None) -> Any:
         """Draw the variograms, a colour for each group and a marker for each direction; return the Axes."""
         tables = {name: variogram.table for name, variogram in self.variograms.items()}
-        unit = self._first.sample.surface.unit
-        return plot_groups(tables, self._first.classes.directions, title=self._caption(), unit=unit, ax=ax)
+        unit, about_centre = self._sample.surface.unit, self._first.classes.about_centre
+        return plot_groups(tables, title=self._caption(), unit=unit, ax=ax, about_centre=about_centre)
+
+    def plot_map(self, ax: Any = None, *, tests: pd.DataFrame | None = None) -> Any:
+        """Map the groups and their centres, with an axis wherever the test supports one; return the Axes.
+
+        Parameters
+        ----------
+        ax
+            Where to draw. By default, a new figure.
+        tests
+            A frame from :meth:`isotropy_test`, which saves running it again. By default, that of ``isotropy_test()``.
+        """
+        tests = self._default_tests if tests is None else tests
+        is_frame = isinstance(tests, pd.DataFrame) and {"n", "p_adjusted", "axis"} <= set(tests)
+        if not is_frame or tests["n"].to_dict() != self._sizes:
+            raise ValueError("tests must be the whole frame that isotropy_test() of this variogram returned.")
+        submarkets = [
+            Submarket(
+                name=name,
+                rows=self._rows[name],
+                centre=self.variograms[name]._binned.classes.centre if name in self.variograms else None,
+                is_tested=not np.isnan(p_value),
+                differs=p_value <= SIGNIFICANCE,
+                axis=axis,
+            )
+            for name, p_value, axis in zip(tests.index, tests["p_adjusted"], tests["axis"], strict=True)
+            if self._sizes[name]
+        ]
+        sample = self._sample
+        basis = f"{TEST.capitalize()} at {SIGNIFICANCE:.0%}, with Holm's adjustment for their number"
+        if not self._first.classes.about_centre:
+            basis += ". A trend can pass for an axis"
+        basemap = Basemap(sample.xy, sample.surface, sample.shapes)
+        return plot_submarkets(basemap, submarkets, xy=sample.xy, name=sample.name, basis=basis, ax=ax)
+
+    @cached_property
+    def _default_tests(self) -> pd.DataFrame:
+        return self.isotropy_test()
 
     def to_frame(self) -> pd.DataFrame:
         """Return a copy of ``table``."""
         return self.table.copy()
+
+    def _shown(self) -> pd.DataFrame:
+        return self._first.classes.in_words(self.table)
 
     def _caption(self) -> str:
         return f"Variograms of {self._first.sample.name} in {counted(len(self.variograms), 'group')}"
 
     def _footnotes(self) -> list[str]:
         skipped = [f"No variogram for {name!r}. {reason}" for name, reason in self.skipped.items()]
-        return [*self._first.classes.describe(), self._first.sample.surface.note, *skipped]
+        meanings = {name: variogram._binned.classes.describe() for name, variogram in self.variograms.items()}
+        if all(meaning == self._first.classes.describe() for meaning in meanings.values()):
+            return [*self._first.notes(), *skipped]
+        own = [f"Group {name!r}. {note}" for name, meaning in meanings.items() for note in meaning]
+        return [*own, self._first.notes()[-1], *skipped]
 
 
 class GroupedFit(Tabular):
@@ -106,33 +185,45 @@ class GroupedFit(Tabular):
 
     def __init__(self, grouped: GroupedVariogram, model: str, weighting: str) -> None:
         self.model, self._grouped, self._weighting = model, grouped, weighting
-        directions = list(dict.fromkeys([POOLED, *grouped._first.classes.directions]))
         blank = dict.fromkeys(curve_fit.COLUMNS, np.nan) | {"pairs": 0, "flag": _NO_VARIOGRAM}
 
-        def fit(name: Any) -> pd.DataFrame:
+        def fit(name: Any) -> list[curve_fit.VariogramFit]:
             if name in grouped.skipped:
-                table = pd.DataFrame([blank] * len(directions))
-            else:
-                own = grouped.variograms[name]
-                parts = (
-                    [DirectionalVariogram(own._binned.turned(np.empty(0))), own]
-                    if len(directions) > 1
-                    else [own]
-                )
-                table = pd.concat([part.fit(model, weighting).table for part in parts], ignore_index=True)
-            return pd.DataFrame({"direction": directions, "n": grouped._sizes[name]}).join(table)
+                return []
+            own = grouped.variograms[name]
+            pooled = (
+                [DirectionalVariogram(own._binned.turned(np.empty(0)))] if grouped._directions[name] else []
+            )
+            return [part.fit(model, weighting) for part in [*pooled, own]]
+
+        def table(name: Any) -> pd.DataFrame:
+            directions, fits = [POOLED, *grouped._directions[name]], self._fits[name]
+            figures = pd.DataFrame([blank] * len(directions))
+            if fits:
+                figures = pd.concat([part.table for part in fits], ignore_index=True)
+            return pd.DataFrame({"direction": directions, "n": grouped._sizes[name]}).join(figures)
 
         names = list(grouped._sizes)
-        self.table = _stack(dict(zip(names, in_threads(fit, names), strict=True)))
+        self._fits = dict(zip(names, in_threads(fit, names), strict=True))
+        self.table = _stack({name: table(name) for name in names})
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the effective range of each group by direction, where it is estimated; return the Axes."""
-        unit = self._grouped._first.sample.surface.unit
-        return plot_group_ranges(self.to_frame(), title=self._caption(), unit=unit, ax=ax)
+        """Draw a row for each group, with its points, curves and effective ranges; return the Axes."""
+        first = self._grouped._first
+        return plot_group_fits(
+            {name: [fit._drawn() for fit in fits] for name, fits in self._fits.items()},
+            title=self._caption(),
+            unit=first.sample.surface.unit,
+            ax=ax,
+            about_centre=first.classes.about_centre,
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return ``table`` without the figures that a flag rules out as estimates."""
         return curve_fit.without_flagged(self.table)
+
+    def _shown(self) -> pd.DataFrame:
+        return self._grouped._first.classes.in_words(self.to_frame())
 
     def _caption(self) -> str:
         name = self._grouped._first.sample.name

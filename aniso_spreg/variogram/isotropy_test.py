@@ -4,14 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import linalg, optimize, special, stats
+from scipy import linalg, special, stats
 
-from ..covariance.families import FAMILIES
-from ..covariance.gaussian_field import Covariance, GaussianField
-from ..estimation.field.search import FieldSearch
 from ..inference.hypothesis import HypothesisTest
-from ..inputs.geometry.local_frame import LocalFrame
-from ..inputs.located_values import Sample
+from ..inputs.variogram_options import axis_name
 from ..pairs.class_sums import sum_fields, sum_pairs
 from ..pairs.lag_classes import LagClasses
 from ..pairs.pair_search import PairSearch
@@ -19,13 +15,15 @@ from ..plotting.variograms import plot_isotropy_test
 from ..runtime.errors import InfeasibleError
 from ..runtime.replicates import Replicates
 from .binned_sample import BinnedSample
-from .least_squares.one_curve import CHANCE, best_heights, precision
+from .null_fields import fields_about_centre, stationary_fields
 
+TEST = "variogram test of isotropy"
+SIGNIFICANCE = 0.05
 _LEAST_PAIRS = 10
 _AMPLE_PAIRS = 100
 _MOST_BANDS = 8
-_NEIGHBOURS = 15
-_SMOOTH, _MOST_NUGGET = 0.8, 0.1
+_CLEAR_LEAD = 2.0  # standard deviations
+_ALLOWED_FOR = "A mean and a spread that change with the distance to the centre were taken out first."
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,10 +34,19 @@ class VariogramIsotropyTest(HypothesisTest):
     share of all statistics, the observed one included, that are at least as large as it.
     """
 
-    _blind_spot: str = ""
+    _notes: tuple[str, ...] = ()
+    _most_alike: float = np.nan
+
+    @property
+    def axis(self) -> float:
+        """That one of the variogram's directions in which values are most alike.
+
+        NaN unless the test rejects at the 5% level and one direction stands out.
+        """
+        return self._most_alike if self.p_value <= SIGNIFICANCE else np.nan
 
     def _footnotes(self) -> list[str]:
-        return [self._blind_spot] if self._blind_spot else []
+        return list(self._notes)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the simulated statistics beside the observed one, and return the Axes."""
@@ -57,31 +64,34 @@ def compare_directions(
             "the variogram with, say, directions=(0, 45, 90, 135)."
         )
     scores = special.ndtri(stats.rankdata(sample.values) / (len(sample.values) + 1))
-    search = PairSearch(replace(sample, values=scores), classes.edges[-1])
+    scored = replace(sample, values=scores)
+    search = PairSearch(scored, classes.edges[-1])
     bands, usable = _bands(search, classes)
-    points = sample.surface.cartesian(sample.xy)[search.order]
-    covariance, nugget = _smooth_fit(replace(sample, values=scores)) or _isotropic_fit(search, classes)
-    field = GaussianField(points, covariance, nugget, seed)
-    totals = [sum_fields(search, bands, search.values[:, None].copy(), False)]
-    totals += [sum_fields(search, bands, block, False) for block in field.rearrangements(scores, count)]
+    if classes.centre is None:
+        blocks = stationary_fields(scored, search, classes, count=count, seed=seed)
+    else:
+        blocks = fields_about_centre(scored, search, classes.centre, count=count, seed=seed)
+    totals = [sum_fields(search, bands, block, False) for block in blocks]
     # Among heavily tied values a class can sum to zero, which has no logarithm.
     logs = np.log(np.concatenate(totals, axis=2) + 1e-3 * scores.var())
-    contrasts = [
-        linalg.helmert(inside.sum()) @ logs[inside, band]
-        for band, inside in enumerate(usable.T)
-        if inside.sum() > 1
-    ]
+    compared = [(np.flatnonzero(inside), band) for band, inside in enumerate(usable.T) if inside.sum() > 1]
+    contrasts = [linalg.helmert(len(rows)) @ logs[rows, band] for rows, band in compared]
     df = sum(map(len, contrasts))
     if 2 * df > count:
         raise InfeasibleError(
             f"{count} simulations are too few for {df} contrasts between directions. Pass "
             f"simulations={10 * df} or use fewer directions."
         )
-    statistics = np.max(
-        [_surprise(np.concatenate(contrasts[: k + 1]).T) for k in range(len(contrasts))], axis=0
-    )
+    surprises = np.array([_surprise(np.concatenate(contrasts[: k + 1]).T) for k in range(len(contrasts))])
+    statistics = surprises.max(axis=0)
     p_value = Replicates(statistics[1:], 0).upper_tail(statistics[0])
+    most_alike = _most_alike(logs, compared[: surprises[:, 0].argmax() + 1], classes.angles)
     null = f"the variogram is the same in directions {', '.join(f'{a:g}' for a in classes.angles)}"
+    notes = _blind_spot(classes.angles)
+    if classes.about_centre:
+        named = ", ".join(f"{angle:g} ({axis_name(angle, True)})" for angle in classes.angles)
+        null = f"the variogram is the same at {named} degrees from the way to the centre"
+        notes = (_ALLOWED_FOR, f"By this {TEST}: {finding(p_value, most_alike, about_centre=True)}.")
     return VariogramIsotropyTest(
         name="Simulation",
         null=null,
@@ -89,18 +99,46 @@ def compare_directions(
         df=df,
         p_value=p_value,
         sim=statistics[1:],
-        _blind_spot=_blind_spot(classes.angles),
+        _notes=notes,
+        _most_alike=most_alike,
     )
 
 
-def _blind_spot(angles: np.ndarray) -> str:
+def finding(p_value: float, most_alike: float, *, about_centre: bool) -> str:
+    """Say in a few words what a test shows."""
+    if p_value > SIGNIFICANCE:
+        return "no evidence of an axis"
+    if np.isnan(most_alike):
+        return "directions differ, but no axis stands out"
+    name = axis_name(most_alike, about_centre)
+    return f"most alike at {most_alike:g} degrees from along" if name == "oblique" else f"most alike {name}"
+
+
+def _most_alike(logs: np.ndarray, compared: list[tuple[np.ndarray, int]], angles: np.ndarray) -> float:
+    """Return the direction whose semivariance lies furthest below the others', or NaN if none clearly does.
+
+    ``logs`` is by direction, band and field, with the data first. The simulations give the yardstick.
+    """
+    lead = np.zeros((len(angles), logs.shape[2]))
+    for rows, band in compared:
+        lead[rows] += _standardised(logs[rows, band].mean(axis=0) - logs[rows, band])
+    observed = _standardised(lead)[:, 0]
+    return float(angles[observed.argmax()]) if observed.max() >= _CLEAR_LEAD else np.nan
+
+
+def _standardised(rows: np.ndarray) -> np.ndarray:
+    simulated = rows[:, 1:]
+    return (rows - simulated.mean(axis=1, keepdims=True)) / (simulated.std(axis=1, keepdims=True) + 1e-12)
+
+
+def _blind_spot(angles: np.ndarray) -> tuple[str, ...]:
     """Return the caution that two directions call for."""
     if len(angles) > 2:
-        return ""
+        return ()
     middle = angles.mean() % 90
     return (
         f"Two directions cannot see a diagonal axis, midway between them ({middle:g} or {middle + 90:g} degrees "
-        "counter-clockwise from east). Use directions=(0, 45, 90, 135), or ML_Field_Aniso."
+        "counter-clockwise from east). Use directions=(0, 45, 90, 135), or ML_Field_Aniso.",
     )
 
 
@@ -121,58 +159,6 @@ def _bands(search: PairSearch, classes: LagClasses) -> tuple[LagClasses, np.ndar
             "or the tolerance."
         )
     return replace(classes, edges=edges[cuts]), usable
-
-
-def _smooth_fit(sample: Sample) -> tuple[Covariance, float] | None:
-    """Return a Matern that is fitted by likelihood, if that shows the field to be smooth.
-
-    Least squares takes the slow start of such a variogram for a nugget. Fields with a nugget vary less from
-    one direction to another, and a test against them would reject too often.
-    """
-    points = LocalFrame.around(sample.xy, sample.surface).place(sample.xy)
-    constant = np.ones((len(points), 1))
-    search = FieldSearch(
-        sample.values, constant, points, family="matern", fixed={}, reml=False, neighbours=_NEIGHBOURS
-    )
-    fit = search.isotropic
-    if fit.model.smoothness < _SMOOTH or fit.model.nugget_share > _MOST_NUGGET:
-        return None
-    return (
-        lambda lags: fit.model.sill * fit.model.correlation_of_lags(lags / fit.model.range),
-        fit.model.nugget,
-    )
-
-
-def _isotropic_fit(search: PairSearch, classes: LagClasses) -> tuple[Covariance, float]:
-    """Fit a nugget and one curve to the pooled variogram on fine bins, or a mixture if that misses clearly.
-
-    A mixture also follows the accidents of the sample, which makes the test conservative.
-    """
-    reach = classes.edges[-1]
-    edges = np.concatenate([[0], reach * 2 ** np.arange(-8, 0.1, 1 / 3)])
-    bins = sum_pairs(search, LagClasses(edges, classes.noise))[0].occupied()
-    shortest = bins.distance[np.searchsorted(bins.pairs.cumsum(), min(30, bins.pairs.sum()))]
-    ranges = np.geomspace(shortest, 8 * reach, 100)
-    parts = [(family, length / family.effective) for family in FAMILIES.values() for length in ranges]
-    rises = np.array([family.rise(bins.distance / length) for family, length in parts])
-    # Each bin is drawn towards the variance as if by ten more pairs, so that none gets a huge weight.
-    level = (bins.gamma * bins.pairs + 10 * search.values.var()) / (bins.pairs + 10)
-    weights = precision(bins.pairs, len(search.values)) / level**2
-    nuggets, sills = best_heights(rises, bins.gamma, weights)
-    errors = (bins.gamma - nuggets[:, None] - sills[:, None] * rises) ** 2 @ weights
-    design = np.column_stack([np.ones(len(weights)), rises[::4].T]) * np.sqrt(weights)[:, None]
-    mixture = optimize.lsq_linear(design, bins.gamma * np.sqrt(weights), (0, np.inf), "bvls")
-    best = errors.argmin()
-    nugget, used = nuggets[best], [(sills[best], *parts[best])]
-    if errors[best] - 2 * mixture.cost > CHANCE:
-        nugget, *heights = mixture.x
-        used = [(height, *part) for height, part in zip(heights, parts[::4], strict=True) if height > 0]
-
-    def covariance(lags: np.ndarray) -> np.ndarray:
-        distance = np.sqrt((lags * lags).sum(axis=0))
-        return sum((height * (1 - s.rise(distance / a)) for height, s, a in used), np.zeros(distance.shape))
-
-    return covariance, max(nugget, 1e-9)
 
 
 def _surprise(rows: np.ndarray) -> np.ndarray:

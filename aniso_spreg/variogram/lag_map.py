@@ -66,7 +66,8 @@ class VariogramMap(Tabular):
             Where to draw. By default, a new figure.
         ellipse
             The fit whose effective range is drawn. True takes the best of the three families on the
-            same data, and False draws none.
+            same data, and False draws none. It is dashed unless the fit's test of isotropy supports an axis,
+            which takes a fit from ``fit_geometric``.
         """
         fit = ellipse if isinstance(ellipse, GeometricFit) else None
         if fit is None and read_flag(ellipse, "ellipse"):
@@ -76,7 +77,7 @@ class VariogramMap(Tabular):
         if fit is not None and fit.flag:
             title += f"\nno ellipse: {fit.flag}"
         elif fit is not None:
-            outline = RangeEllipse(fit.range * fit._family.effective, fit.ratio, fit.angle)
+            outline = RangeEllipse(fit.range * fit._family.effective, fit.ratio, fit.angle, fit._has_axis)
             title += f"\nfitted range, ratio {fit.ratio:.2f}\n{fit._finding()}"
         # Rows and columns that no step of a grid falls in are left to their neighbours.
         rows, columns = (~np.isnan(self.gamma).all(axis=axis) | (self.lags == 0) for axis in (1, 0))

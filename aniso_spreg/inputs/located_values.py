@@ -26,10 +26,12 @@ class Sample:
     xy: np.ndarray
     surface: Surface
     name: str
+    shapes: np.ndarray | None = None
 
     def subset(self, rows: np.ndarray) -> "Sample":
         """Return some of the rows."""
-        return replace(self, values=self.values[rows], xy=self.xy[rows])
+        shapes = None if self.shapes is None else self.shapes[rows]
+        return replace(self, values=self.values[rows], xy=self.xy[rows], shapes=shapes)
 
     @cached_property
     def noise(self) -> float:
@@ -76,6 +78,7 @@ def read_sample(y: Any, coords: Any, missing: str, **others: Table) -> tuple[Sam
     locations, surface = read_coordinates(coords)
     aligned = align(None, {"y": values, "coords": locations, **others}, missing)
     name = values.names[0] if values.names else "y"
-    sample = Sample(aligned.values["y"].ravel(), aligned.values["coords"], surface, name)
+    shapes = None if locations.shapes is None else locations.shapes[aligned.taken["coords"]]
+    sample = Sample(aligned.values["y"].ravel(), aligned.values["coords"], surface, name, shapes)
     sample.require_variation()
     return sample, aligned

@@ -26,7 +26,7 @@ from .least_squares.kinds import choose_kind
 
 _PARAMETERS = 5
 # Stricter than the usual 5%, so that the test, run again with another seed, does not contradict what is printed.
-_LEVEL = 0.02
+_NAMED_UP_TO = 0.02
 _KINDS = {
     "geometric": "Geometric anisotropy: the directions differ in range, and not in sill.",
     "zonal": "Zonal anisotropy: the directions differ in sill, which an ellipse can only imitate.",
@@ -166,7 +166,7 @@ class GeometricFit(Tabular):
     @property
     def _has_axis(self) -> bool:
         """Whether the long axis may be named. Every rendering asks this."""
-        return bool(self._p_value <= _LEVEL)
+        return bool(self._p_value <= _NAMED_UP_TO)
 
     @property
     def _supported_kind(self) -> str | None:
@@ -178,7 +178,7 @@ class GeometricFit(Tabular):
         if np.isnan(self._p_value):
             return "the ellipse is not tested"
         if not self._has_axis:
-            return f"no clear evidence of an axis ({TEST}: p = {self._p_value:.2g}, above {_LEVEL:g})"
+            return f"no clear evidence of an axis ({TEST}: p = {self._p_value:.2g}, above {_NAMED_UP_TO:g})"
         axis = f"{compass(self.angle, axial=True)}, {self.angle:.0f} degrees counter-clockwise from east"
         return f"the long axis runs {axis} ({TEST}: p = {self._p_value:.2g})"
 

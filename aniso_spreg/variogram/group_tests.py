@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..inference.evidence import LEVEL
 from ..runtime.errors import IdentificationWarning, InfeasibleError, warn
 from ..runtime.threads import in_threads
 from .binned_sample import BinnedSample
-from .isotropy_test import SIGNIFICANCE, TEST, VariogramIsotropyTest, compare_directions, finding
+from .isotropy_test import TEST, VariogramIsotropyTest, compare_directions, finding
 
 _FIRST_SIMULATIONS = 199
 
@@ -39,15 +40,15 @@ def compare_by_group(
     tested = {number: test for number, test in enumerate(outcomes) if not isinstance(test, str)}
     enough = max(1000, 40 * len(tested)) - 1
     if simulations is None:
-        small = [number for number, test in tested.items() if test.p_value <= SIGNIFICANCE]
+        small = [number for number, test in tested.items() if test.p_value <= LEVEL]
         for number, again in zip(
             small, in_threads(lambda number: attempt(number, enough), small), strict=True
         ):
             outcomes[number] = again
-    elif len(tested) / (simulations + 1) > SIGNIFICANCE:
+    elif len(tested) / (simulations + 1) > LEVEL:
         warn(
             f"With {simulations} simulations and {len(tested)} groups, no adjusted p value can reach "
-            f"{SIGNIFICANCE:g}. Pass simulations={enough}, or leave it out.",
+            f"{LEVEL:g}. Pass simulations={enough}, or leave it out.",
             IdentificationWarning,
         )
     adjusted = holm(np.array([np.nan if isinstance(test, str) else test.p_value for test in outcomes]))
@@ -74,7 +75,7 @@ def _row(part: BinnedSample | str, test: VariogramIsotropyTest | str, adjusted: 
         "df": test.df,
         "p_value": test.p_value,
         "p_adjusted": adjusted,
-        "axis": test.axis if adjusted <= SIGNIFICANCE else np.nan,
+        "axis": test.axis if adjusted <= LEVEL else np.nan,
         "finding": finding(adjusted, test.axis, about_centre=part.classes.about_centre),
         "test": TEST,
         "reason": "",

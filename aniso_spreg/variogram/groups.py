@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..covariance.families import read_family
+from ..inference.evidence import LEVEL
 from ..inputs.located_values import NoVariogramError, Sample
 from ..inputs.options import read_count, read_seed
 from ..pairs.lag_classes import POOLED
@@ -22,7 +23,7 @@ from ..runtime.threads import in_threads
 from . import curve_fit
 from .empirical import DirectionalVariogram
 from .group_tests import compare_by_group
-from .isotropy_test import SIGNIFICANCE, TEST
+from .isotropy_test import TEST
 from .least_squares.one_curve import WEIGHTS, read_weights
 
 _NO_VARIOGRAM = "no variogram"
@@ -135,14 +136,14 @@ class GroupedVariogram(Tabular):
                 rows=self._rows[name],
                 centre=self.variograms[name]._binned.classes.centre if name in self.variograms else None,
                 is_tested=not np.isnan(p_value),
-                differs=p_value <= SIGNIFICANCE,
+                differs=p_value <= LEVEL,
                 axis=axis,
             )
             for name, p_value, axis in zip(tests.index, tests["p_adjusted"], tests["axis"], strict=True)
             if self._sizes[name]
         ]
         sample = self._sample
-        basis = f"{TEST.capitalize()} at {SIGNIFICANCE:.0%}, with Holm's adjustment for their number"
+        basis = f"{TEST.capitalize()} at {LEVEL:.0%}, with Holm's adjustment for their number"
         if not self._first.classes.about_centre:
             basis += ". A trend can pass for an axis"
         basemap = Basemap(sample.xy, sample.surface, sample.shapes)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special, stats
 
+from ..inference.evidence import LEVEL
 from ..inference.hypothesis import HypothesisTest
 from ..inputs.variogram_options import axis_name
 from ..pairs.class_sums import sum_fields, sum_pairs
@@ -18,7 +19,6 @@ from .binned_sample import BinnedSample
 from .null_fields import fields_about_centre, stationary_fields
 
 TEST = "variogram test of isotropy"
-SIGNIFICANCE = 0.05
 _LEAST_PAIRS = 10
 _AMPLE_PAIRS = 100
 _MOST_BANDS = 8
@@ -43,7 +43,7 @@ class VariogramIsotropyTest(HypothesisTest):
 
         NaN unless the test rejects at the 5% level and one direction stands out.
         """
-        return self._most_alike if self.p_value <= SIGNIFICANCE else np.nan
+        return self._most_alike if self.p_value <= LEVEL else np.nan
 
     def _footnotes(self) -> list[str]:
         return list(self._notes)
@@ -106,7 +106,7 @@ def compare_directions(
 
 def finding(p_value: float, most_alike: float, *, about_centre: bool) -> str:
     """Say in a few words what a test shows."""
-    if p_value > SIGNIFICANCE:
+    if p_value > LEVEL:
         return "no evidence of an axis"
     if np.isnan(most_alike):
         return "directions differ, but no axis stands out"

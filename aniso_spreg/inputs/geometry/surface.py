@@ -92,6 +92,19 @@ class Surface:
             return longitude_and_latitude(self.crs, xy)
         return xy @ _axes(self.crs)
 
+    def in_crs(self, xy: np.ndarray) -> np.ndarray:
+        """Turn locations on this surface back into the user's coordinates."""
+        if self.crs is None:
+            return xy
+        if self.geod is None:
+            return xy @ _axes(self.crs).T
+        base, transformer = _geodetic(self.crs)
+        xy = xy / longitude_and_latitude(base, np.ones((1, 2)))
+        if transformer is None:
+            return xy
+        east, north = map(_for_pyproj, xy.T)
+        return np.column_stack(transformer.transform(east, north, direction="INVERSE"))
+
     def separation(
         self, origin: np.ndarray, target: np.ndarray, at_origin: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:

@@ -11,6 +11,7 @@ from ..runtime.errors import InfeasibleError, listing
 from .formula.evaluation import Formula
 from .geometry.coordinates import read_coordinates
 from .geometry.local_frame import LocalFrame
+from .geometry.plausibility import check_new_places
 from .located_values import Sample
 from .options import read_flag
 from .regressors import read_fitted_columns, read_regressors, require_estimable, with_constant
@@ -81,6 +82,7 @@ class PointRegression:
                 x = formula.regressors(x).set_axis(self.given, axis=1)
             tables["x"] = read_fitted_columns(x, self.given)
         aligned = align(None, tables | {"coords": locations}, None)
+        check_new_places(aligned.values["coords"], self.sample.xy, self.sample.surface)
         columns = np.ones((len(aligned.rows.labels), len(self.names)))
         if varying:
             columns[:, -len(varying) :] = aligned.values["x"][:, [self.given.index(name) for name in varying]]

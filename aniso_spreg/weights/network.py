@@ -12,6 +12,7 @@ from libpysal.weights import W
 from scipy import sparse
 
 from ..inputs.geometry.coordinates import Surface, read_coordinates
+from ..inputs.geometry.long_frames import one_row_a_unit
 from ..inputs.tables.columns import Table
 from ..inputs.tables.rows import Aligned, Rows, align
 from ..inputs.weights.link_lengths import check_source, warn_of_long_links
@@ -52,6 +53,7 @@ class Network:
 def read_places(coords: Any, rows: Rows) -> Places:
     """Read locations in the order of rows that are already settled."""
     table, surface = read_coordinates(coords)
+    table = one_row_a_unit(table, rows.all_labels)
     return Places(table.values, surface, table.shapes).on_units(
         align(rows, {"coords": table}, None).taken["coords"]
     )
@@ -70,7 +72,8 @@ def read_network(
     matrix, ids = read_weights(w)
     tables, surface = dict(tables or {}), Surface()
     if coords is not None:
-        tables["coords"], surface = read_coordinates(coords)
+        located, surface = read_coordinates(coords)
+        tables["coords"] = located if "y" in tables else one_row_a_unit(located, ids)
     aligned = align(rows_of(w, matrix, ids), tables, missing)
     links, weights = Links(matrix), matrix.data
     if not aligned.survivors.all():

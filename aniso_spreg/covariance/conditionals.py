@@ -38,12 +38,21 @@ class Conditionals(NamedTuple):
     information: np.ndarray
 
 
-def conditionals(model: FieldModel, scaled: np.ndarray, sets: np.ndarray, derivatives: int) -> Conditionals:
+def conditionals(
+    model: FieldModel,
+    scaled: np.ndarray,
+    sets: np.ndarray,
+    derivatives: int,
+    variances: np.ndarray | None = None,
+) -> Conditionals:
     """Condition the last member of each set on the others. ``scaled`` is from ``model.in_ranges``.
 
     There are 0, 4 or 5 derivatives: in the nugget's share, the log of the mean range, the log of the
-    ratio, a stretch of the same size along the diagonal, and the log of the smoothness.
+    ratio, a stretch of the same size along the diagonal, and the log of the smoothness. Without derivatives,
+    points may have ``variances`` other than the sill, as means of several observations do.
     """
+    assert variances is None or not derivatives
+    variances = np.empty(0) if variances is None else variances
     size = sets.shape[1]
     result = Conditionals(
         weights=np.empty((len(sets), 1 + derivatives, size)),
@@ -54,13 +63,15 @@ def conditionals(model: FieldModel, scaled: np.ndarray, sets: np.ndarray, deriva
     triangles = np.empty((max(derivatives, 1), size * (size + 1) // 2, _LANES))
     places = np.empty((3, size, _LANES))
     vectors = np.empty((1 + derivatives, size, _LANES))
-    _condition(scaled, sets, *tables, float(1 - model.nugget_share), places, triangles, vectors, *result)
+    share = float(1 - model.nugget_share)
+    _condition(scaled, variances, sets, *tables, share, places, triangles, vectors, *result)
     return result
 
 
 @kernel
 def _condition(
     scaled: np.ndarray,
+    variances: np.ndarray,
     sets: np.ndarray,
     table: np.ndarray,
     by_smoothness: np.ndarray,
@@ -86,6 +97,7 @@ def _condition(
                 point = sets[start + min(lane, used - 1), i]
                 for axis in range(3):
                     places[axis, i, lane] = scaled[point, axis] if point >= 0 else _FAR * (i + 1)
+                factor[i * (i + 3) // 2, lane] = variances[point] if len(variances) else 1.0
                 for d in range(1 + derivatives):
                     vectors[d, i, lane] = 0.0
             own[last, lane] = 1.0
@@ -151,8 +163,6 @@ def _factorise(factor: np.ndarray, size: int) -> None:
     lanes = factor.shape[1]
     for i in range(size):
         row = i * (i + 1) // 2
-        for lane in range(lanes):
-            factor[row + i, lane] = 1.0
         for j in range(i + 1):
             other, at = j * (j + 1) // 2, np.uint64(row + j)
             for k in range(j):

@@ -85,15 +85,20 @@ class FieldModel:
                 "to_gstools needs GSTools, which comes with the 'kriging' extra: "
                 "pip install 'aniso_spreg[kriging]'."
             ) from error
-        options = {"len_scale": self.range}
-        if self.family == MATERN:
-            options = {"len_scale": self.range * np.sqrt(self.smoothness), "nu": self.smoothness}
-        return getattr(gstools, self.family.capitalize())(
+        model = getattr(gstools, self.family.capitalize())(
             dim=2,
             var=self.partial_sill,
             nugget=self.nugget,
             anis=1 / self.ratio,
             angles=np.radians(self.angle),
             rescale=1.0,
-            **options,
+            len_scale=self.range * (np.sqrt(self.smoothness) if self.family == MATERN else 1),
         )
+        if self.family == MATERN:
+            least, most = model.arg_bounds["nu"][:2]
+            if (
+                self.smoothness < least
+            ):  # GSTools stops at 0.2 by default, though its formula holds below that.
+                model.set_arg_bounds(nu=[self.smoothness, most])
+            model.nu = self.smoothness
+        return model

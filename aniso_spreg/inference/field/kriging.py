@@ -11,8 +11,10 @@ from scipy.spatial.distance import cdist
 from ...covariance.conditionals import conditionals
 from ...covariance.field_model import FieldModel
 from ...covariance.gaussian_field import GaussianField
+from ...covariance.ordering import ABSENT
 from ...estimation.field.exact import cholesky_factor
 from ...estimation.field.terms import Basis, Regression
+from ...inputs.geometry.addresses import Addresses
 from ...runtime.memory import require_memory
 from ...runtime.threads import in_threads, serial_blas
 
@@ -100,29 +102,50 @@ class Kriging:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the simple kriging of columns of values, and its variance as a share of the sill."""
         known, new = self.model.in_ranges(self.points), self.model.in_ranges(points)
-        smoothed = np.empty((len(new), columns.shape[1]))
-        variance = np.empty(len(new))
-        if self.neighbours is None:
-            white = linalg.solve_triangular(self._factor, columns, lower=True, check_finite=False)
-            for start in range(0, len(new), _CHUNK):
-                rows = slice(start, start + _CHUNK)
-                with_known = self.model.correlation(cdist(new[rows], known, "sqeuclidean")).T
-                weights = linalg.solve_triangular(self._factor, with_known, lower=True, check_finite=False)
-                smoothed[rows] = weights.T @ white
-                variance[rows] = 1 - np.square(weights).sum(axis=0)
-            return smoothed, variance
+        if self.neighbours is not None:
+            return self._smooth_nearby(columns, known, new, self.neighbours, without_self)
+        smoothed, variance = np.empty((len(new), columns.shape[1])), np.empty(len(new))
+        white = linalg.solve_triangular(self._factor, columns, lower=True, check_finite=False)
+        for start in range(0, len(new), _CHUNK):
+            rows = slice(start, start + _CHUNK)
+            with_known = self.model.correlation(cdist(new[rows], known, "sqeuclidean")).T
+            weights = linalg.solve_triangular(self._factor, with_known, lower=True, check_finite=False)
+            smoothed[rows] = weights.T @ white
+            variance[rows] = 1 - np.square(weights).sum(axis=0)
+        return smoothed, variance
 
-        tree, both = KDTree(known), np.vstack([known, new])
-        count = min(self.neighbours, len(known) - 1)
+    @cached_property
+    def _addresses(self) -> Addresses:
+        found = Addresses.of(self.points)
+        return found if found.are_shared else found.in_row_order()
+
+    def _smooth_nearby(
+        self, columns: np.ndarray, known: np.ndarray, new: np.ndarray, neighbours: int, without_self: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Krige from the nearest addresses. The mean of the rows at one says all that they know of the field."""
+        addresses = self._addresses
+        sites, means, counts = known[addresses.first], addresses.means(columns), addresses.counts
+        tree, size = KDTree(sites), len(sites)
+        if without_self:  # After the addresses come, for each row, the others at its address.
+            others = counts[addresses.of_row] - 1
+            sums = (means * counts[:, None])[addresses.of_row] - columns
+            means = np.vstack([means, sums / np.maximum(others, 1)[:, None]])
+            sites, counts = np.vstack([sites, known]), np.append(counts, np.maximum(others, 1))
+        both = np.vstack([sites, new])
+        variances = np.append(1 - self.model.nugget_share * (1 - 1 / counts), np.ones(len(new)))
+        count = min(neighbours, size if addresses.are_shared else size - 1)
+        smoothed, variance = np.empty((len(new), columns.shape[1])), np.empty(len(new))
 
         def from_neighbours(start: int) -> None:
             own = np.arange(start, min(start + _CHUNK, len(new)))
-            near = tree.query(new[own], count + 1)[1]
+            near = tree.query(new[own], min(count + 1, size))[1]
             if without_self:
-                near = np.take_along_axis(near, np.argsort(near == own[:, None], kind="stable"), axis=1)
-            sets = np.column_stack([near[:, :count], len(known) + own]).astype(np.int32)
-            weights = conditionals(self.model, both, sets, 0).weights
-            smoothed[own] = -(weights[:, :, :-1] @ columns[sets[:, :-1]])[:, 0] / weights[:, :, -1]
+                is_own = near == addresses.of_row[own, None]
+                near = np.where(is_own, np.where(others[own] > 0, size + own, ABSENT)[:, None], near)
+                near = np.take_along_axis(near, np.argsort(near == ABSENT, kind="stable"), axis=1)
+            sets = np.column_stack([near[:, :count], len(sites) + own]).astype(np.int32)
+            weights = conditionals(self.model, both, sets, 0, variances).weights
+            smoothed[own] = -(weights[:, :, :-1] @ means[sets[:, :-1]])[:, 0] / weights[:, :, -1]
             variance[own] = weights[:, 0, -1] ** -2
 
         with serial_blas():

@@ -3,9 +3,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import special
+from scipy.spatial.distance import cdist
 
 import aniso_spreg as asp
 from tests.models.field import dense
+from tests.support import ignoring
 
 NEW_XY = np.array([[0.5, 0.5], [0.51, 0.5], [0.1, 0.9], [3.0, 3.0]])
 NEW_X = np.array([[0.0, 1.0], [1.0, 1.0], [-2.0, 0.0], [4.0, 5.0]])
@@ -74,3 +77,41 @@ def test_a_formula_predicts_by_label_in_any_crs(sample):
         fit.predict(None, new)
     with pytest.raises(ValueError, match="where to predict"):
         arrays.predict(x)
+
+
+@pytest.fixture(scope="module")
+def flats():
+    """Values at 25 addresses, of which some have more rows than kriging has neighbours, and some have one."""
+    random = np.random.default_rng(0)
+    places, at = random.random((25, 2)), np.repeat(np.arange(25), np.resize([70, 1, 2, 1, 9], 25))
+    level = np.linalg.cholesky(np.exp(-cdist(places, places) / 0.5)) @ random.normal(size=25)
+    x = random.normal(size=(len(at), 2))
+    return level[at] + x[:, 0] + 0.5 * random.normal(size=len(at)), x, places[at]
+
+
+def test_kriging_counts_addresses_and_not_their_rows(flats):
+    y, x, xy = flats
+    fit = asp.ML_Field_Aniso(y, x, xy, anisotropic=False, neighbors=30)
+    estimates = dense.estimates(fit)
+    simple = dense.covariance("exponential", estimates, xy)
+    with_new = dense.spatial("exponential", estimates, NEW_XY, xy)
+    found = fit.predict(NEW_X, NEW_XY)
+    assert_allclose(
+        found["mean"] - found["trend"], with_new @ np.linalg.solve(simple, fit.u[:, 0]), atol=1e-6
+    )
+    precision, left_out = np.linalg.inv(simple), fit.cross_validate()
+    assert_allclose(y - left_out["mean"], precision @ fit.u[:, 0] / precision.diagonal(), atol=1e-6)
+    assert_allclose(left_out["std_err"] ** 2, 1 / precision.diagonal(), rtol=0.05)
+
+    order = np.random.default_rng(1).permutation(len(y))
+    shuffled = asp.ML_Field_Aniso(y[order], x[order], xy[order], anisotropic=False, neighbors=30)
+    assert_allclose(shuffled.predict(NEW_X, NEW_XY), found, atol=1e-6)
+    assert_allclose(shuffled.cross_validate(), left_out.iloc[order], atol=1e-6)
+
+
+def test_a_rough_matern_field_goes_to_gstools(sample):
+    with ignoring(asp.IdentificationWarning):
+        fit = asp.ML_Field_Aniso(*sample, model="matern", anisotropic=False, fixed={"smoothness": 0.12})
+    lags = np.array([0.01, 0.3, 2.0])
+    expected = fit.partial_sill * 2**0.88 / special.gamma(0.12) * lags**0.12 * special.kv(0.12, lags)
+    assert_allclose(fit.to_gstools().covariance(fit.range * lags), expected)

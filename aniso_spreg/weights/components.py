@@ -32,8 +32,9 @@ class Components(Tabular, Mapping[str, W]):
 
     Notes
     -----
-    Each look-up makes a new ``W``, so that changing it changes nothing here. ``esda.Moran``
-    row-standardises what it is given: pass it ``transformation="o"`` with a signed component.
+    Each look-up makes a new ``W``, so that changing it changes nothing here. Moran's I divides by the
+    sum of the weights, so it does not apply to a harmonic, whose sum is near zero. Give ``esda.Moran`` a
+    sector, or use :func:`directional_correlogram`.
 
     Examples
     --------
@@ -99,6 +100,9 @@ class Components(Tabular, Mapping[str, W]):
 
     def graph(self, name: str) -> Graph:
         """Return one component as a libpysal ``Graph``.
+
+        Its ``to_gwt(path)`` saves the component for other programs. A GAL file would lose the weights and
+        their signs.
 
         Parameters
         ----------

@@ -10,12 +10,12 @@ from libpysal.graph import Graph
 from libpysal.weights import WSP, W
 from scipy import sparse
 
-from ...runtime.errors import AlignmentError, counted, listing
+from ...runtime.errors import AlignmentError, DataWarning, counted, listing, warn
 from ...runtime.memory import require_memory
 from ..tables.columns import read_table
 from ..tables.labels import is_labelled, require_unique
 from ..tables.rows import Rows
-from .table import read_weights_table
+from .table import read_weights_table, refuse_list_of_links
 
 
 def read_weights(w: Any, argument: str = "w") -> tuple[sparse.csr_array, pd.Index]:
@@ -45,7 +45,7 @@ def read_matrix(w: Any, argument: str) -> tuple[sparse.csr_array, pd.Index]:
     if isinstance(w, W):
         matrix, ids = _from_dictionaries(w, argument)
     elif isinstance(w, Graph):
-        matrix, ids = _from_graph(w)
+        matrix, ids = _from_graph(w, argument)
     elif isinstance(w, WSP):
         matrix = sparse.csr_array(w.sparse, dtype=float, copy=True)
         ids = None if w.id_order is None else _index(w.id_order)
@@ -56,6 +56,8 @@ def read_matrix(w: Any, argument: str) -> tuple[sparse.csr_array, pd.Index]:
     elif isinstance(w, np.ndarray | pd.DataFrame | list | tuple):
         matrix, ids = _from_dense(w, argument)
     else:
+        if isinstance(w, pd.Series) and w.index.nlevels == 2:
+            refuse_list_of_links(w.index.to_frame(index=False).assign(weight=w.to_numpy()), argument)
         raise TypeError(
             f"{argument} must be a libpysal W or Graph, a SciPy sparse matrix or an array, "
             f"not {type(w).__name__}."
@@ -122,10 +124,28 @@ def _from_dictionaries(w: W, argument: str) -> tuple[sparse.csr_array, pd.Index]
     return sparse.csr_array((values, columns, starts), shape=(len(ids), len(ids))), lookup
 
 
-def _from_graph(graph: Graph) -> tuple[sparse.csr_array, pd.Index]:
-    """Read the adjacency table by its codes, in the order of ``unique_ids``."""
-    adjacency, ids = graph.adjacency, graph.unique_ids
+def _from_graph(graph: Graph, argument: str) -> tuple[sparse.csr_array, pd.Index]:
+    """Read the adjacency table by its codes, in the order of ``unique_ids``.
+
+    A list of edges may have a unit only as a neighbour. libpysal then puts it last, or leaves it out of the
+    ids. If the others are sorted, its place is among them.
+    """
+    adjacency = graph.adjacency
     index = adjacency.index
+    ids, neighbours = (
+        level[pd.unique(codes)] for level, codes in zip(index.levels, index.codes, strict=True)
+    )
+    if len(only_neighbours := neighbours.difference(ids, sort=False)):
+        is_sorted, ids = ids.is_monotonic_increasing, ids.append(only_neighbours)
+        if is_sorted:
+            ids = ids.sort_values()
+        else:
+            warn(
+                f"{argument} lists {listing(only_neighbours)} only as a neighbour, so it does not say which row "
+                "that is, and it was put last. Unless the data are indexed by the ids, add a link of weight 0 "
+                "from each such unit to itself, in its place among the others.",
+                DataWarning,
+            )
     rows, columns = (
         ids.get_indexer(level)[codes] for level, codes in zip(index.levels, index.codes, strict=True)
     )
@@ -135,11 +155,13 @@ def _from_graph(graph: Graph) -> tuple[sparse.csr_array, pd.Index]:
 
 def _from_dense(w: Any, argument: str) -> tuple[sparse.csr_array, pd.Index | None]:
     require_memory(
-        32 * len(w) ** 2,
+        32 * len(w) * (w.shape[-1] if hasattr(w, "shape") else len(w)),
         f"Reading {argument}, a dense matrix of {len(w):,} rows,",
         "Pass sparse weights instead: a libpysal W or Graph, or a SciPy sparse matrix.",
     )
     if isinstance(w, pd.DataFrame):
         values, ids = read_weights_table(w, argument)
         return sparse.csr_array(values), ids
-    return sparse.csr_array(read_table(w, argument).values), None
+    values = read_table(w, argument).values
+    refuse_list_of_links(pd.DataFrame(values), argument)
+    return sparse.csr_array(values), None

@@ -18,6 +18,7 @@ from ..runtime.errors import listing
 from ..weights.component_set import ComponentSet
 
 _LARGEST_EXPONENT = 30
+_WORTH_SCALING, _SCALINGS, _SMALLEST_SCALE = 4, 8, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -267,9 +268,21 @@ class Exponential(Filter):
 
     @cached_property
     def norm(self) -> float:
-        """An operator norm of B."""
+        """An operator norm of B.
+
+        A hub makes the largest row sum far exceed the spectral radius. Scaling the units toward the leading
+        eigenvector of |B| gives another norm, which comes close to it.
+        """
         size = np.abs(self.b)
-        return float(min(self.links.row_sums(size).max(), np.bincount(self.links.columns, size).max()))
+        norm = min(self.links.row_sums(size).max(), np.bincount(self.links.columns, size).max())
+        if norm > _WORTH_SCALING:
+            matrix, scale = self.links.matrix(size), np.ones(self.links.size)
+            for _ in range(_SCALINGS):
+                image = matrix @ scale
+                norm = min(norm, (image / scale).max())
+                scale = np.sqrt(scale * image)
+                scale = np.maximum(scale / scale.max(), _SMALLEST_SCALE)
+        return float(norm)
 
     def is_admissible(self, skip_proof: bool = False) -> bool:
         return self.norm < _LARGEST_EXPONENT

@@ -19,6 +19,7 @@ from .surface import Surface, longitude_and_latitude
 _SHORTENING_IF_NAMED = 0.02
 _SHORTENING_IF_GUESSED = 0.05
 _FEWEST_PLACES = 10
+_NARROWEST = 2.0  # metres
 # A stray is this many times as far from the middle as all the places nearer than it. Those at (0, 0) need less.
 _STRAY, _STRAY_AT_ZERO = 8.0, 1.5
 _MOST_STRAYS = 0.05
@@ -62,7 +63,7 @@ class Map:
 def check_map(places: Map) -> None:
     """Warn of degrees taken for a plane, swapped axes, stray points and far exclaves."""
     if len(places.distinct):
-        for check in (_degrees_on_a_plane, _swapped_axes, _strays, _exclaves):
+        for check in (_degrees_on_a_plane, _converted_from_degrees, _swapped_axes, _strays, _exclaves):
             for message in check(places):
                 warn(message, DataWarning)
 
@@ -96,10 +97,11 @@ def _degrees_on_a_plane(places: Map) -> Iterator[str]:
     starts_at_origin = (np.abs(low) <= 0.1 * (high - low)).all()  # A field trial or a simulated square.
     if starts_at_origin or (np.abs(xy).max(axis=0) > [360, 90]).any():
         return
-    if not named and _is_coarse_lattice(xy):
+    has_code = crs is not None and crs.to_authority() is not None
+    if not named and not has_code and _is_coarse_lattice(xy):
         return
     if crs is not None:
-        is_local = crs.to_authority() is None and (low * high <= 0).all()
+        is_local = not has_code and (low * high <= 0).all()
         if not is_local and crs.axis_info[0].unit_conversion_factor <= 1 and len(places.distinct) > 2:
             yield (
                 f"{argument} looks like longitude and latitude, but its CRS ({crs.name}) makes it a map "
@@ -121,6 +123,24 @@ def _degrees_on_a_plane(places: Map) -> Iterator[str]:
         f"degree east is {shortening:.0%} shorter here than a degree north, which makes isotropic data look "
         f"anisotropic. If these are degrees, pass {remedy}. If not, pass a plain array."
     )
+
+
+def _converted_from_degrees(places: Map) -> Iterator[str]:
+    """Degrees that were labelled as metres, and then converted, leave a map too small to be real."""
+    surface, crs = places.surface, places.surface.crs
+    if crs is None or len(places.distinct) < _FEWEST_PLACES:
+        return
+    if not crs.is_geographic and (
+        not crs.is_projected or np.abs(places.given.values[places.sample]).max() <= 360
+    ):
+        return
+    width = surface.metres * np.ptp(surface.cartesian(places.xy[places.sample]), axis=0).max()
+    if width < _NARROWEST:
+        yield (
+            f"By its CRS, {places.argument} is a map only {width:.2g} m wide. If it was made by to_crs from "
+            "longitude and latitude that were labelled as metres, its directions are wrong: correct that label "
+            "first, with set_crs(4326, allow_override=True). If the map is right, pass a plain array."
+        )
 
 
 def _is_coarse_lattice(xy: np.ndarray) -> bool:

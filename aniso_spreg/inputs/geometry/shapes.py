@@ -58,7 +58,9 @@ def centres(shapes: np.ndarray, crs: pyproj.CRS | None) -> tuple[np.ndarray, np.
     Those have another part so far away that the centroid of the whole is near neither.
     """
     extended = np.flatnonzero((shapely.get_type_id(shapes) > 0) & ~shapely.is_empty(shapes))
-    xy = _coordinates(np.where(shapely.get_type_id(shapes) == 0, shapes, None))
+    points = shapes.copy()
+    points[extended] = None
+    xy = _coordinates(points)
     extended = extended[np.isfinite(shapely.bounds(shapes[extended])).all(axis=1)]
     if not len(extended):
         return xy, extended

@@ -80,6 +80,12 @@ def test_degrees_under_a_projected_crs(place, code, degrees):
     assert_array_equal(located(wrong.get_coordinates().to_numpy()), located(right))
 
 
+@pytest.mark.parametrize("code", [4326, 32631])
+def test_degrees_that_were_labelled_as_metres_and_then_converted(code):
+    with pytest.warns(asp.DataWarning, match=r"a map only 0\.\d+ m wide"):
+        located(sites().set_crs(3857, allow_override=True).to_crs(code))
+
+
 def test_degrees_without_a_crs_are_mended_as_told():
     right = sites()
     for wrong, remedy in [

@@ -110,8 +110,20 @@ def _restricted_root(design: PanelDesign, within: Subspace) -> tuple[Equations, 
         others = within.free @ linalg.null_space(within.free[design.past_span])
         root, is_found = find(start.after_one_step(within.free), others)
     if not is_found:
-        raise InfeasibleError(
-            "The block test's own fit, which has period effects, has no solution. That can happen with few units, "
-            "each linked to most of the others."
-        )
+        raise InfeasibleError(_why_no_root(design))
     return root, root.rough_sensitivity()
+
+
+def _why_no_root(design: PanelDesign) -> str:
+    opening = "The block test's own fit, which has period effects, has no solution."
+    if design.layout.components.links.is_dense:
+        return f"{opening} That can happen with few units, each linked to most of the others."
+    cause = (
+        "a pattern travels across the map, or barely fades"
+        if design.is_dynamic
+        else "dependence is at its limit"
+    )
+    return (
+        f"{opening} No stable model without the tested terms comes near these data, as happens when {cause}. "
+        "test='wald' needs no such fit, but takes the model to be right."
+    )

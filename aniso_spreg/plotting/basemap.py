@@ -6,6 +6,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
+from ..inputs.geometry.shapes import centres
 from ..inputs.geometry.surface import Surface, degrees_per_unit
 from .canvas import GREY, axes, with_unit
 
@@ -36,8 +37,7 @@ class Basemap:
         self.aspect = 1.0
         if crs is not None and self.is_geographic:
             self.shapes = _in_one_piece(self.shapes, 360 / degrees_per_unit(crs))
-        are_points = (shapely.get_type_id(self.shapes) == 0).all()
-        self.anchors = shapely.get_coordinates(self.shapes if are_points else shapely.centroid(self.shapes))
+        self.anchors = centres(self.shapes, None)[0]
         if crs is not None and self.is_geographic:
             latitude = self.anchors[:, 1].mean() * degrees_per_unit(crs)
             self.aspect = 1 / max(np.cos(np.radians(latitude)), 0.1)

@@ -13,6 +13,7 @@ from ..estimation.field.terms import Basis, Regression
 from ..inference.field.kriging import Kriging
 from ..inputs.formula.evaluation import Formula, read_formula
 from ..inputs.formula.rows import dropped_by_coords
+from ..inputs.geometry.coordinates import formula_coords
 from ..inputs.geometry.local_frame import LocalFrame
 from ..inputs.options import read_count, read_seed
 from ..inputs.point_regression import PointRegression
@@ -97,7 +98,7 @@ class KrigedRegression(Results):
         **options
             Any other argument of the class, by name.
         """
-        coords = frame if coords is None else coords
+        coords = formula_coords(formula, frame, coords)
         dropped = dropped_by_coords(frame, coords, options.get("missing"))
         y, x, constant, learnt = read_formula(formula, frame, dropped)
         options = {"constant": constant, **options}

@@ -1,4 +1,5 @@
 import json
+from contextlib import nullcontext
 from itertools import pairwise
 from pathlib import Path
 
@@ -107,7 +108,8 @@ def test_boundaries_of_a_lattice_survive_rounding(all_pairs, step, offset, toler
 def test_a_far_outlier_and_a_straight_line(all_pairs, cloud):
     z, xy = cloud
     for points in (np.vstack([xy[1:], [1e7, -1e7]]), xy * [1, 0], xy * [0, 1]):
-        table = directional_variogram(z, points, 0, 90, [0, 2, 5]).table
+        with pytest.warns(DataWarning, match="far from the rest") if points.max() == 1e7 else nullcontext():
+            table = directional_variogram(z, points, 0, 90, [0, 2, 5]).table
         assert_same_classes(table, by_hand(z, all_pairs(points), [0], 90, [0, 2, 5]))
 
 

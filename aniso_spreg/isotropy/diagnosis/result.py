@@ -19,6 +19,7 @@ from ...inference.hypothesis import HypothesisTest
 from ...inference.nesting import Comparison, Nesting, obstacle
 from ...inputs.formula.evaluation import Formula, read_formula
 from ...inputs.formula.rows import dropped_by_coords
+from ...inputs.geometry.coordinates import formula_coords
 from ...inputs.options import read_count, read_number
 from ...models.cross_section.arguments import read_variables, sample_of, specify_for
 from ...models.cross_section.fitted import Model
@@ -103,7 +104,10 @@ class Diagnosis(Tabular):
         self._level = read_number(level, "level", above=0, below=1)
         self._options = Options.read(model, constant=constant, robust="block", seed=seed)
         tables, names = read_variables(y, x)
-        network, name_w = read_any_network(w, coords, missing, tables)
+        # The block test needs this many units, for its null model and three for each restriction.
+        is_plain = self._options.model in ("lag", "error", "gm", "sma", "mess")
+        fewest = 23 + len(names) if is_plain else 50 + 6 * len(names)
+        network, name_w = read_any_network(w, coords, missing, tables, pool_from=fewest)
         self._sample = replace(sample_of(network.rows, network.data, tables, names), name_w=name_w)
         self._network = network
         self._harmonics = fourier_components(network, 2, balanced=True)
@@ -137,7 +141,7 @@ class Diagnosis(Tabular):
             The keywords of the class, such as ``model="error"`` for dependence in the errors, ``level=0.01`` for
             a stricter verdict, or ``missing="drop"``.
         """
-        coords = frame if coords is None else coords
+        coords = formula_coords(formula, frame, coords)
         left_out = dropped_by_coords(frame, coords, options.get("missing"))
         y, x, constant, learnt = read_formula(formula, frame, left_out)
         diagnosis = cls(y, x, w, coords, **{"constant": constant, **options})

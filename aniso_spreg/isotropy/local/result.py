@@ -16,6 +16,7 @@ from ...inference.hypothesis import table_of_tests
 from ...inference.local_tests import ANYWHERE, HOMOGENEITY, Ladder, climb, regional_trend
 from ...inputs.formula.evaluation import read_formula
 from ...inputs.formula.rows import dropped_by_coords
+from ...inputs.geometry.coordinates import formula_coords
 from ...inputs.options import read_choice, read_count
 from ...inputs.regressors import dependent_columns, is_constant, with_constant
 from ...models.cross_section.arguments import Sample, read_variables, sample_of, specify_for
@@ -132,7 +133,7 @@ class Local_Anisotropy(Tabular):
             The keywords of the class, such as ``harmonics=[2]`` for axes, ``groups`` for regions in place of a
             smooth change, or ``missing="drop"``.
         """
-        coords = frame if coords is None else coords
+        coords = formula_coords(formula, frame, coords)
         left_out = dropped_by_coords(frame, coords, options.get("missing"))
         y, x, constant, _ = read_formula(formula, frame, left_out)
         if not constant:

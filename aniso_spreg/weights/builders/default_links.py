@@ -11,7 +11,7 @@ from scipy import sparse, spatial
 from ...inputs.geometry.addresses import Addresses
 from ...inputs.geometry.coordinates import Surface, read_coordinates
 from ...inputs.tables.columns import Table
-from ...inputs.tables.rows import Aligned, align
+from ...inputs.tables.rows import Aligned, Rows, align
 from ...inputs.weights.links import Links
 from ...runtime.errors import DataWarning, counted, warn
 from ..network import Network, aligned_shapes, read_located_network
@@ -58,9 +58,8 @@ def read_default_network(
         and len(addresses.first) >= pool_from
         and _can_pool(addresses, with_own, aligned)
     ):
-        order = np.argsort(addresses.first)
-        matrix, aligned = adjacent[order][:, order], _pooled(aligned, addresses.in_row_order())
-        name = f"{name}, between the means of {len(addresses.of_row):,} rows at {len(order):,} addresses"
+        matrix, aligned = adjacent, _pooled(aligned, addresses)
+        name = f"{name}, between the means of {len(addresses.of_row):,} rows at {len(addresses.first):,} addresses"
     else:
         matrix = among_rows(with_own, addresses)
     matrix.sort_indices()
@@ -116,12 +115,10 @@ def _pooled(aligned: Aligned, addresses: Addresses) -> Aligned:
         "the first. To keep every row, pass your own w, such as delaunay_knn(coords).",
         DataWarning,
     )
-    kept = np.zeros(len(aligned.rows.kept), dtype=bool)
-    kept[np.flatnonzero(aligned.rows.kept)[addresses.first]] = True
     values = {name: addresses.means(array) for name, array in aligned.values.items()}
     return replace(
         aligned,
-        rows=replace(aligned.rows, kept=kept),
+        rows=Rows.of(aligned.rows.labels[addresses.first], aligned.rows.owner),
         values=values | {"coords": aligned.values["coords"][addresses.first]},
         taken={name: positions[addresses.first] for name, positions in aligned.taken.items()},
     )

@@ -290,3 +290,23 @@ def test_the_packages_own_maps_and_simulated_ones_raise_no_alarm():
     located(
         gpd.GeoSeries.from_xy(*(10 * random.normal(size=(2, 99))), crs="+proj=aeqd +lat_0=50 +datum=WGS84")
     )
+
+
+@pytest.mark.parametrize("model", [asp.Diagnosis, asp.Local_Anisotropy, asp.ML_Field_Aniso, asp.EGLS_Aniso])
+def test_a_formula_needs_geometry_or_coords(model):
+    a = arguments()
+    two = pd.DataFrame({"price": a.y, "age": a.x["age"]})
+    for frame, formula in [
+        (two, "price ~ age"),
+        (two.assign(town="Linz", east=a.coords.x, north=a.coords.y), "price ~ age"),
+        (pd.DataFrame({"x": a.x["age"], "y": a.y, "z": a.x["corner"]}), "y ~ x + z"),
+    ]:
+        with pytest.raises(ValueError, match=r"no geometry.*coords=frame\[\['east', 'north'\]\]"):
+            model.from_formula(formula, frame)
+    with pytest.raises(TypeError, match="from_wkt"):
+        model.from_formula("price ~ age", two.assign(geometry=a.coords.to_wkt()))
+    options = {"harmonics": [2]} if model is asp.Local_Anisotropy else {}
+    xyz = a.coords.get_coordinates().assign(z=a.y)
+    with ignoring(asp.IdentificationWarning):
+        told = model.from_formula("z ~ 1", xyz, coords=xyz[["x", "y"]], **options)
+        assert model.from_formula("z ~ 1", xyz, **options).summary == told.summary

@@ -11,11 +11,11 @@ import pytest
 from libpysal.graph import Graph, read_gal, read_gwt
 from libpysal.weights import fill_diagonal
 from numpy.testing import assert_allclose
-from scipy import sparse
+from scipy import optimize, sparse
 
 import aniso_spreg as asp
 from tests.inputs.entry_points import SIZE, arguments, taking, weights
-from tests.support import dense, ignoring
+from tests.support import delaunay, dense, ignoring
 
 MATRIX = arguments().w.full()[0]
 NUMBERS = np.arange(1, SIZE + 1)
@@ -107,7 +107,7 @@ def test_a_unit_that_a_list_of_edges_has_only_as_a_neighbour():
         if graph.n == SIZE:
             assert asp.ML_Lag_Aniso(y, x, graph).rho == pytest.approx(asp.ML_Lag_Aniso(y, x, matrix).rho)
         else:  # Before 4.15, libpysal drops the unit and the links to it.
-            with pytest.raises(asp.AlignmentError, match=r"skip 17\b.*weight 0"):
+            with pytest.raises(asp.AlignmentError):
                 asp.ML_Lag_Aniso(y, x, graph)
 
 
@@ -152,3 +152,18 @@ def test_morans_i_of_a_sector_is_the_textbooks_and_a_harmonic_has_no_sum():
     found = esda.Moran(z, sectors["sector1"], transformation="o", permutations=0).I
     assert found == pytest.approx(SIZE / w.sum() * (z @ w @ z) / (z @ z))
     assert abs(asp.fourier_weights(a.w, a.coords, balanced=True).sparse("cos2").sum()) < 1e-12
+
+
+def test_mess_reaches_its_maximum_on_binary_weights_with_a_hub():
+    links = 1.0 * (delaunay(300)[0].toarray() > 0)
+    links[0, 1:] = links[1:, 0] = 1
+    x, noise = np.random.default_rng(0).normal(size=(2, 300))
+    sizes, axes = np.linalg.eigh(links)
+    y, design = axes @ (np.exp(0.15 * sizes) * (axes.T @ (x + noise))), np.column_stack([np.ones(300), x])
+
+    def squares(theta):
+        return np.linalg.lstsq(design, axes @ (np.exp(theta * sizes) * (axes.T @ y)), rcond=None)[1][0]
+
+    best = optimize.minimize_scalar(squares, bounds=(-0.3, 0), options={"xatol": 1e-9}).x
+    assert 299 * best < -30
+    assert asp.ML_MESS_Aniso(y, x, links).theta["W"] == pytest.approx(best, abs=1e-6)

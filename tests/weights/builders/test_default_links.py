@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 import aniso_spreg as asp
+from aniso_spreg.inputs.tables.columns import Table
 from aniso_spreg.weights.builders.default_links import read_default_network
 from tests.support import delaunay, ignoring, turned
 
@@ -187,3 +188,26 @@ def test_tests_do_not_depend_on_the_order_of_rows_at_one_address(entry):
     y, order = x + noise + np.sin(6 * xy[:, 0]), np.random.default_rng(1).permutation(len(xy))
     first, second = (entry(y[rows], x[rows], None, xy[rows]) for rows in (slice(None), order))
     assert first.summary.split("\n\n")[0] == second.summary.split("\n\n")[0]
+
+
+@pytest.mark.parametrize("model", ["lag", "error", "gm", "sma", "mess"])
+def test_crowded_addresses_are_diagnosed_by_their_means(model):
+    random = np.random.default_rng(0)
+    xy, at = random.random((30, 2)), random.permutation(np.repeat(np.arange(30), np.resize([40, 160], 30)))
+    xy = xy[np.argsort(xy[:, 0])]
+    x, noise = random.normal(size=(2, 3000))
+    frame = pd.DataFrame({"y": x + noise + np.sin(6 * xy[at, 0]), "x": x})
+    means = frame.groupby(at).mean()
+    with ignoring(asp.AnisoWarning):
+        expected = asp.Diagnosis(means["y"], means["x"], None, xy, model)
+        with pytest.warns(asp.DataWarning, match="3,000 rows share 30 addresses"):
+            found = asp.Diagnosis.from_formula("y ~ x", frame, coords=xy[at], model=model)
+        assert "means of 3,000 rows at 30 addresses" in " ".join(found.summary.split())
+        assert found.p_value == pytest.approx(expected.p_value, abs=1e-3)
+        assert_allclose(found.model.y[:, 0], means["y"][at[found.influence.index]])
+
+
+def test_rows_stay_apart_if_their_means_lose_a_regressor():
+    xy, floor = delaunay(30)[1].repeat(50, axis=0), np.tile(np.arange(50.0), 30)[:, None]
+    network, _ = read_default_network(xy, "raise", {"x": Table(floor)}, pool_from=25)
+    assert network.links.size == 1500

@@ -125,6 +125,11 @@ def secant_update(step: np.ndarray, miss: np.ndarray, gradient: np.ndarray) -> n
     along = miss @ step
     if along**2 > 1e-3 * (miss @ miss) * (step @ step):
         return np.outer(miss, miss / along)
-    weight = gradient / (gradient @ step)
-    half = np.outer(miss - along * weight / 2, weight)
+    return rank_two_update(step, miss, gradient)
+
+
+def rank_two_update(step: np.ndarray, miss: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """Return a symmetric change that maps the step to the miss, and is zero between vectors normal to ``across``."""
+    weight = across / (across @ step)
+    half = np.outer(miss - (miss @ step) * weight / 2, weight)
     return half + half.T

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from ..linalg.multifrontal.buffers import reused_buffers
 from ..runtime.errors import InfeasibleError
@@ -10,9 +11,11 @@ from .absorbed import Absorber, Groups
 from .filters import Autoregressive, Conditional, Exponential, Filter
 from .information import inverse_root
 from .linear_scores import LinearScores
+from .optimiser import rank_two_update
 from .process import Process, State
 
 _STEP = 1e-6
+_ENTRIES_AT_ONCE = 2**22
 _MOST_DIFFERENCES = 12
 
 
@@ -80,19 +83,30 @@ def require_unit_scores(kinds: list[type[Filter] | None]) -> None:
 
 
 def likelihood_scores(
-    state: State, basis: np.ndarray, y: np.ndarray, errors: np.ndarray, groups: Groups | None = None
+    state: State,
+    basis: np.ndarray,
+    y: np.ndarray,
+    errors: np.ndarray,
+    groups: Groups | None = None,
+    many: slice = slice(0, 0),
 ) -> Scores:
     """Return the scores of the basis coefficients and theta, times the variance, given ``F y - X beta``.
 
     With innovations e and ``G_q = K_q inv(K)``, the score of unit i is ``-e_i (de/dtheta_q)_i + G_q[i, i] e_i^2``,
     which has a mean of zero whatever the variance of e_i. The innovations themselves serve as the probe for
     ``tr(G_p G_q)`` in the derivative, so the whole takes one selected inverse and a few solves.
+
+    ``many`` marks columns of the basis that are so many that fitting them would shift that mean.
     """
     innovations, count = state.whitened(errors), basis.shape[1]
     pulls, diagonals, handed = _pieces(state, basis, y, errors)
     own = diagonals * innovations
     by_unit = pulls * innovations
     by_unit[:, count:] += own * innovations + handed
+    if many.stop > many.start:
+        fitted = pulls[:, : many.stop] - Absorber(groups, state.error).explained(pulls[:, : many.stop])
+        orthonormal = linalg.qr(fitted, mode="economic")[0][:, many]
+        by_unit[:, count:] -= _fitting_bias(state, orthonormal, diagonals) * innovations**2
     jacobian = pulls.T @ pulls
     jacobian[count:] += 2 * own.T @ pulls
     jacobian[count:, count:] += _probed_traces(state, innovations)
@@ -102,6 +116,19 @@ def likelihood_scores(
         by_unit -= explained * innovations
         jacobian -= explained.T @ pulls
     return Scores(by_unit, jacobian)
+
+
+def _fitting_bias(state: State, columns: np.ndarray, diagonals: np.ndarray) -> np.ndarray:
+    """Return the mean that fitting orthonormal columns gives each unit's scores, for each unit of its squared residual.
+
+    With their hat matrix H, it is ``(G_q H)[i, i] - G_q[i, i] H[i, i]``, over the share ``1 - H[i, i]`` of the unit's
+    variance that its residual keeps.
+    """
+    leverages = np.sum(columns**2, axis=1, keepdims=True)
+    bias = -diagonals * leverages
+    for part in np.array_split(columns, min(1 + columns.size // _ENTRIES_AT_ONCE, columns.shape[1]), axis=1):
+        bias += np.column_stack([np.sum(spread * part, axis=1) for spread in state.spread(part)])
+    return bias / np.maximum(1 - leverages, 0.1)
 
 
 def likelihood_gradients(
@@ -137,8 +164,8 @@ def _remaining_curvature(state: State, y: np.ndarray, errors: np.ndarray, traces
     """Return the curvature in theta beyond the products of first derivatives, by differences of the gradient.
 
     ``traces`` is the gradient of the log-determinants at ``state``. Each difference costs a factorisation. With
-    many components only the first, W, gets one: dependence left in the residuals biases their probe of its trace,
-    and hardly that of the others.
+    many components only the isotropic theta of each term gets one: dependence left in the residuals biases their probe
+    of its trace, and hardly that of the others.
     """
     innovations = state.whitened(errors)
     variance, unlagged = np.mean(innovations**2), state.unlagged(y)
@@ -150,14 +177,17 @@ def _remaining_curvature(state: State, y: np.ndarray, errors: np.ndarray, traces
     process = Process(*(None if f is None else f.term for f in (state.lag, state.error)))
     theta = np.concatenate([f.theta for f in state.filters])
     sizes = np.concatenate([np.linalg.norm(f.slope_values, axis=1) for f in state.filters]) / np.sqrt(len(y))
-    steps = np.diag(_STEP / np.where(sizes > 0, sizes, 1))
-    curvature = np.zeros_like(steps)
+    curvature, directions = np.zeros((len(theta),) * 2), np.eye(len(theta))
     if len(theta) > _MOST_DIFFERENCES:
-        curvature, steps = _probed_traces(state, innovations) / variance, steps[:1]
+        curvature = _probed_traces(state, innovations) / variance
+        wholes = [(term.components.isotropic, np.eye(term.size)[0]) for term in process.terms]
+        directions = linalg.block_diag(*(first if whole is None else whole for whole, first in wholes))
     centre = traces - of_squares(state)
-    for q, step in enumerate(steps):
-        moved = process.at(theta + step)
-        curvature[q] = curvature[:, q] = (centre - moved.gradient() + of_squares(moved)) / step[q]
+    for direction in directions:
+        length = _STEP / (np.linalg.norm(sizes * direction) or 1)
+        moved = process.at(theta + length * direction)
+        miss = (centre - moved.gradient() + of_squares(moved)) / length - curvature @ direction
+        curvature += rank_two_update(direction, miss, direction)
     return curvature
 
 

@@ -28,8 +28,8 @@ class Component:
         How it varies with a link's direction, if it is a function of that alone.
     meaning
         What multiplies the weight of a link, in words.
-    ordering
-        By unit, the variable that decides which way its links point, if one does.
+    ordering, ordered_by
+        By unit, the variable that decides which way its links point, if one does; and its name.
     share
         If it is balanced, the share of each unit's total weight that it holds: 0, or 1 / q for a sector.
     """
@@ -39,6 +39,7 @@ class Component:
     meaning: str = ""
     ordering: np.ndarray | None = None
     share: float | None = None
+    ordered_by: str = ""
 
     @classmethod
     def shaped(cls, name: str, shape: Shape) -> Self:

@@ -92,8 +92,9 @@ class NullModel:
         The model to fit, and the subspace of theta to fit it in.
     full, basis
         Its process and its orthonormal regressors, each followed by what is tested.
-    regressors
-        How many of the first columns of the basis were there before the lags of the trend.
+    regressors, splines
+        How many of the first columns of the basis were there before the lags of the trend; and which of them are the
+        splines of variables that order links.
     directions
         Among the coefficients of the basis and the theta of ``full``.
     trend
@@ -107,6 +108,7 @@ class NullModel:
     full: Process
     basis: np.ndarray
     regressors: int
+    splines: slice
     directions: Directions
     trend: np.ndarray
     exogenous: list[np.ndarray]

@@ -71,7 +71,9 @@ class MaximumLikelihood:
         fit = null.specification.fit(y, within=null.within)
         theta, basis, groups = null.in_full(fit.theta), null.basis, fit.design.groups
         state = null.full.at(theta)
-        scores = likelihood_scores(state, basis, y, fit.errors, groups).along(np.hstack(null.directions))
+        scores = likelihood_scores(state, basis, y, fit.errors, groups, null.splines).along(
+            np.hstack(null.directions)
+        )
         pulls, absorber = innovation_pulls(state, basis, y, fit.errors), Absorber(groups, state.error)
         linear = LinearScores(pulls, state.whitened(fit.errors), null.regressors, absorber.explained)
         estimates = np.concatenate([fit.gamma, np.zeros(basis.shape[1] - len(fit.gamma)), theta])

@@ -2,16 +2,20 @@
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress, cycle, islice
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
+from ...estimation.absorbed import demeaned
 from ...estimation.blocks import blocks_of, reaches_too_far
 from ...estimation.cross_section.fit import NullModel, Specification
 from ...estimation.design_matrix import Design
 from ...estimation.starts import Subspace
 from ...estimation.unit_scores import Directions, require_unit_scores
 from .null import block_null
+from .orderings import ROWS_PER_COLUMN, jump_columns, orderings_of, spline_columns
 from .outcome import BlockOutcome, judge, nothing_to_test, require_rows
 from .sign_flips import refusing_singular
 
@@ -26,6 +30,12 @@ class BlockTest:
         self._wide, self._design = wide, design
         self.null = block_null(wide.process, within, has_regressors=design.has_regressors)
         self.hypothesis = hypothesis + self.null.exceptions
+        restricted = (
+            np.abs(np.eye(len(within.free)) - within.free @ np.linalg.pinv(within.free)).max(axis=1) > 1e-8
+        )
+        members = [m for term in wide.process.terms for m in islice(cycle(term.components), term.size)]
+        self.restricted = list(compress(members, restricted))
+        self.orderings = orderings_of(members) if orderings_of(self.restricted) else []
 
     @refusing_singular()
     def run(self, y: np.ndarray) -> BlockOutcome:
@@ -44,12 +54,13 @@ class BlockTest:
         return replace(outcome, untested=self.null.untested, reaches_too_far=reaches_too_far(components))
 
     def _null_model(self, y: np.ndarray) -> NullModel:
-        null, trend = self.null, self._trend(y)
+        null, (shaped, exogenous) = self.null, self._with_orderings(y)
+        trend = self._trend(y, exogenous)
         plain_lags, length_lags = null.trend_lags(
             lambda row, vectors: null.fitted.terms[0].operators[row] @ vectors,
             trend if self._wide.estimator.reads_covariance else trend[:, :0],
         )
-        plain = self._design.extended(plain_lags)
+        plain = shaped.extended(plain_lags)
         design = plain.extended(length_lags)
         basis = design.extended(self._tested_regressors).basis
         groups = np.hsplit(np.eye(basis.shape[1]), [plain.basis.shape[1], design.basis.shape[1]])
@@ -58,20 +69,40 @@ class BlockTest:
             within=null.within,
             full=null.full,
             basis=basis,
-            regressors=self._design.basis.shape[1],
+            regressors=shaped.basis.shape[1],
+            splines=slice(self._design.basis.shape[1], shaped.basis.shape[1]),
             directions=Directions(*map(linalg.block_diag, groups, (null.free, null.lengths, null.tested))),
             trend=trend,
-            exogenous=[self._exogenous, plain_lags, self._tested_regressors],
+            exogenous=[exogenous, plain_lags, self._tested_regressors],
         )
 
-    def _trend(self, y: np.ndarray) -> np.ndarray:
+    def _with_orderings(self, y: np.ndarray) -> tuple[Design, np.ndarray]:
+        """Add any effect of the variables that order links to the regressors, and to the exogenous columns."""
+        if not self.orderings:
+            return self._design, self._exogenous
+        w, splines, smooth = self._splines
+        jumps = jump_columns(self.orderings, w, smooth.basis, demeaned(y, smooth.groups))
+        shaped = smooth.extended(jumps)
+        if self._exogenous is self._design.basis:
+            return shaped, shaped.basis
+        return shaped, replace(smooth, basis=self._exogenous).extended(np.hstack([splines, jumps])).basis
+
+    def _trend(self, y: np.ndarray, exogenous: np.ndarray) -> np.ndarray:
         """Return the part of y that the exogenous columns explain, about its mean."""
-        if not self._design.has_regressors and self._wide.estimator.reads_covariance:
+        if not (self._design.has_regressors or self.orderings) and self._wide.estimator.reads_covariance:
             return np.zeros_like(y)
-        explained = self._exogenous @ (self._exogenous.T @ y)
+        explained = exogenous @ (exogenous.T @ y)
         if (groups := self._design.groups) is not None:
             explained += groups.means(y)[groups.codes]
         return explained - explained.mean()
+
+    @cached_property
+    def _splines(self) -> tuple[Any, np.ndarray, Design]:
+        """The weights behind the ordered components, the splines with their lags, and the design with those."""
+        parts = next(term.components for term in self._wide.process.terms if orderings_of(term.components))
+        w = None if parts.base is None else parts.links.matrix(parts.base)
+        splines = spline_columns(self.orderings, w, parts.links.size / ROWS_PER_COLUMN)
+        return w, splines, self._design.extended(np.hstack([np.ones((len(splines), 1)), splines]))
 
     @cached_property
     def _exogenous(self) -> np.ndarray:

@@ -103,7 +103,7 @@ def threshold_profile(
     options, rows, best, earlier = Options.read("lag", constant=constant, method=method), [], None, None
     with progress_bar(progress, "thresholds", len(grid)) as bar:
         for h in grid:
-            components = threshold_components(network, h, max_distance)
+            components = threshold_components(network, h, max_distance, None)
             specification = specify_for(sample, components, options, quiet=h != grid.max(), like=earlier)
             model, earlier = ML_Lag_Aniso._of(specification.fit(sample.y), sample, options), specification
             warn_about(model._fit)

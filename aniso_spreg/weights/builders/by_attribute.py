@@ -45,7 +45,13 @@ class Similarity(Component):
 
 @explains(WEIGHTS)
 def attribute_weights(
-    w: Any, frame: Any, kind: str = "higher", *, balanced: bool = False, missing: str = "raise"
+    w: Any,
+    frame: Any,
+    kind: str = "higher",
+    *,
+    coords: Any = None,
+    balanced: bool = False,
+    missing: str = "raise",
 ) -> Components:
     """Let dependence vary with how a neighbour's attributes compare with the unit's own (Deng 2006).
 
@@ -57,6 +63,9 @@ def attribute_weights(
         The value of link (i, j), with ``d = v_j - v_i``. "higher" is 1 if d > 0 (Deng's eq. 38), "lower"
         is 1 if d < 0, "difference" is d, and "similarity" is ``exp(-abs(d) / s)``, where s is the
         standard deviation of v. Prediction keeps the s of the fit.
+    coords
+        The units' locations, which let the block test allow for the length of links. Give them with
+        "similarity", since similar neighbours are often the nearer ones.
     missing
         "raise", or "drop" to leave out units with missing values.
 
@@ -68,18 +77,18 @@ def attribute_weights(
     kind = read_choice(kind, "kind", _MEANINGS)
     table = read_table(frame, "frame")
     names = _free_names(table.names or [f"var_{k + 1}" for k in range(table.values.shape[1])], "frame")
-    network = read_network(w, missing, tables={"frame": table})
+    network = read_network(w, missing, coords, {"frame": table})
     factors: dict[Component, np.ndarray | float] = {WHOLE: 1.0}
     for name, column in zip(names, network.data["frame"].T, strict=True):
         gaps, meaning = _gaps(column, network.links), _MEANINGS[kind].format(name)
         if kind == "similarity":
             spread = float(column.std()) or 1.0
-            factors[Similarity(name, meaning=meaning, ordering=column, spread=spread)] = np.exp(
-                -np.abs(gaps) / spread
+            factors[Similarity(name, meaning=meaning, ordering=column, ordered_by=name, spread=spread)] = (
+                np.exp(-np.abs(gaps) / spread)
             )
         else:
             values = {"higher": gaps > 0, "lower": gaps < 0, "difference": gaps}[kind]
-            factors[Component(name, meaning=meaning, ordering=column)] = values
+            factors[Component(name, meaning=meaning, ordering=column, ordered_by=name)] = values
     return Components._of(components_of_network(network, factors, balanced=balanced))
 
 
@@ -153,12 +162,15 @@ def threshold_weights(
     Components
         The single component ``threshold``.
     """
-    network = read_network(w, missing, coords, {"values": read_column(values, "values")})
-    return Components._of(threshold_components(network, h, max_distance))
+    column = read_column(values, "values")
+    network = read_network(w, missing, coords, {"values": column})
+    return Components._of(threshold_components(network, h, max_distance, column.names))
 
 
-def threshold_components(network: Network, h: float, max_distance: float | None) -> ComponentSet:
-    """Build the one-directional weights of a network that holds ``values``."""
+def threshold_components(
+    network: Network, h: float, max_distance: float | None, names: list[str] | None
+) -> ComponentSet:
+    """Build the one-directional weights of a network that holds ``values``, whose column had these ``names``."""
     values, links = network.data["values"][:, 0], network.links
     if (h := read_number(h, "h")) < 0:
         raise ValueError(f"h is a ratio of positive values, so it cannot be {h:g}.")
@@ -180,7 +192,9 @@ def threshold_components(network: Network, h: float, max_distance: float | None)
     if not keep.any():
         raise ValueError(f"No link passes the threshold h={h:g}. Use a smaller one.")
     meaning = f"neighbour's value is at least {h:g} times own"
-    component = Component("threshold", meaning=meaning, ordering=values if h > 0 else None)
+    component = Component(
+        "threshold", meaning=meaning, ordering=values if h > 0 else None, ordered_by=(names or ["values"])[0]
+    )
     return components_of_network(network, {component: keep})
 
 

@@ -97,7 +97,8 @@ def radial_weights(
     network = read_located_network(w, coords, missing)
     xy, surface, rows = network.data["coords"], network.surface, network.links.rows
     target = np.broadcast_to(read_point(center, surface, "center"), xy.shape).copy()
-    inward = bearings_of(*surface.separation(xy, target, at_origin=True), surface.noise(xy))
+    to_centre = surface.separation(xy, target, at_origin=True)
+    inward, distance = bearings_of(*to_centre, surface.noise(xy)), np.hypot(*to_centre)
     link = link_bearings(network)
     east, north = inward.east[rows], inward.north[rows]
     turned = Bearings(
@@ -105,9 +106,8 @@ def radial_weights(
     )
     factors: dict[Component, np.ndarray | float] = {WHOLE: 1.0}
     for order in (1, 2):
-        factors[Component.shaped(f"radial_cos{order}", Wave(order, origin=CENTRE))] = turned.harmonic(order)[
-            0
-        ]
+        wave = Component.shaped(f"radial_cos{order}", Wave(order, origin=CENTRE))
+        factors[replace(wave, ordering=distance, ordered_by="distance")] = turned.harmonic(order)[0]
     return Components._of(components_of_network(network, factors, balanced=balanced))
 
 

@@ -1,0 +1,102 @@
+"""Smooth effects of the variables that order links, for the null model of a block test.
+
+A component such as "the neighbour is older", or "the neighbour lies toward the centre", also picks up whatever the
+formula misses of the effect of age, or of distance. So the null model holds a spline of each such variable, and
+that spline's lag. Where y shows a jump that no spline can follow, it holds that too.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, special, stats
+from scipy.interpolate import BSpline
+
+from ...weights.description import Component
+
+# studies/orderings.py measures the size and the power that these give.
+_MOST_COLUMNS = 20
+ROWS_PER_COLUMN = 5
+_COMMON_VALUE = 0.1
+_CUBIC = 3
+_MOST_JUMPS = 8
+_CLEAR_JUMP = 16  # the square of a t value that the best of all cuts rarely reaches by chance
+
+
+class Ordering(NamedTuple):
+    """A variable that orders links, and its name."""
+
+    name: str
+    values: np.ndarray
+
+
+def orderings_of(components: Iterable[Component]) -> list[Ordering]:
+    """Return the distinct variables that order these components' links, other than constants."""
+    found: list[Ordering] = []
+    for component in components:
+        values = component.ordering
+        if values is not None and np.ptp(values) > 0 and not any(np.array_equal(values, v) for _, v in found):
+            found.append(Ordering(component.ordered_by, values))
+    return found
+
+
+def spline_columns(orderings: Sequence[Ordering], w: Any, most: float) -> np.ndarray:
+    """Return a spline of each variable, and then their lags through ``w``, if there is one: about ``most`` in all."""
+    count = min(np.cbrt(len(orderings[0].values)), most / (2 * len(orderings)), _MOST_COLUMNS)
+    own = np.hstack([_smooth_columns(values, max(int(count), 2)) for _, values in orderings])
+    return own if w is None else np.hstack([own, w @ own])
+
+
+def jump_columns(orderings: Sequence[Ordering], w: Any, basis: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return a dummy, and its lag, for each clear jump of y at a value of a variable, beyond an orthonormal basis.
+
+    The jump may be in the effect of a unit's own value or in that of its neighbours'.
+    """
+    jumps, extra = y[:, :0], y[:, :0] if w is None else w @ y
+    for _ in range(min(_MOST_JUMPS, (len(y) - basis.shape[1]) // (4 * ROWS_PER_COLUMN))):
+        added = extra - basis @ (basis.T @ extra)
+        basis = np.hstack([basis, linalg.orth(added, rcond=1e-7)]) if added.any() else basis
+        residuals = y - basis @ (basis.T @ y)
+        views = residuals if w is None else np.hstack([residuals, w.T @ residuals])
+        views = views - basis @ (basis.T @ views)
+        gain, extra = max(
+            (_best_cut(values, basis, views) for _, values in orderings), key=lambda cut: cut[0]
+        )
+        if not gain > _CLEAR_JUMP:
+            break
+        extra = extra if w is None else np.hstack([extra, w @ extra])
+        jumps = np.hstack([jumps, extra])
+    return jumps
+
+
+def _best_cut(values: np.ndarray, basis: np.ndarray, residuals: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return the largest squared t value of a dummy for the values up to a cut, in any column; and that dummy."""
+    order = np.argsort(values)
+    ranked = values[order]
+    cuts = np.flatnonzero(ranked[1:] > ranked[:-1])
+    unexplained = cuts + 1 - np.sum(np.cumsum(basis[order], axis=0)[cuts] ** 2, axis=1)
+    variances = np.maximum(np.mean(residuals**2, axis=0), np.finfo(float).tiny)
+    sums = np.max(np.cumsum(residuals[order], axis=0)[cuts] ** 2 / variances, axis=1)
+    gains = sums / np.maximum(unexplained, 1)
+    return gains.max(), (values <= ranked[cuts[gains.argmax()]]).astype(float)[:, None]
+
+
+def _smooth_columns(values: np.ndarray, count: int) -> np.ndarray:
+    """Return about ``count`` columns that, with a constant, can follow any smooth function of the values.
+
+    Few distinct values get a dummy each, as does any value that many units share. Knots lie closer in the tails, where
+    a logarithm or a steep gradient bends most, and normal scores follow a tail that is too long for a cubic.
+    """
+    distinct, place, counts = np.unique(values, return_inverse=True, return_counts=True)
+    if len(distinct) <= count + 1:
+        return (place[:, None] == np.arange(1, len(distinct))).astype(float)
+    scaled = (values - distinct[0]) / np.ptp(distinct)
+    scores = special.ndtri(stats.rankdata(values) / (len(values) + 1))
+    if count <= _CUBIC + 1:
+        return np.column_stack([scores, scores**2, scaled, scores**3][:count])
+    shares = (1 - np.cos(np.linspace(0, np.pi, count - 2))) / 2
+    knots = np.pad(np.quantile(np.unique(scaled), shares), _CUBIC, mode="edge")
+    spline = BSpline.design_matrix(scaled, knots, _CUBIC).toarray()[:, 1:]
+    return np.column_stack(
+        [spline, scores, place[:, None] == np.flatnonzero(counts >= _COMMON_VALUE * len(values))]
+    )

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from itertools import compress, cycle, islice
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ...estimation.cross_section.fit import NullModel, Specification
 from ...estimation.design_matrix import Design
 from ...estimation.starts import Subspace
 from ...estimation.unit_scores import Directions, require_unit_scores
+from ...weights.description import WHOLE
 from .null import block_null
 from .orderings import ROWS_PER_COLUMN, jump_columns, orderings_of, spline_columns
 from .outcome import BlockOutcome, judge, nothing_to_test, require_rows
@@ -33,7 +34,7 @@ class BlockTest:
         restricted = (
             np.abs(np.eye(len(within.free)) - within.free @ np.linalg.pinv(within.free)).max(axis=1) > 1e-8
         )
-        members = [m for term in wide.process.terms for m in islice(cycle(term.components), term.size)]
+        members = [m for t in wide.process.terms for m in (t.components if t.is_linear else [WHOLE] * t.size)]
         self.restricted = list(compress(members, restricted))
         self.orderings = orderings_of(members) if orderings_of(self.restricted) else []
 
@@ -102,7 +103,8 @@ class BlockTest:
         parts = next(term.components for term in self._wide.process.terms if orderings_of(term.components))
         w = None if parts.base is None else parts.links.matrix(parts.base)
         splines = spline_columns(self.orderings, w, parts.links.size / ROWS_PER_COLUMN)
-        return w, splines, self._design.extended(np.hstack([np.ones((len(splines), 1)), splines]))
+        splines = np.hstack([np.ones((len(splines), 1)), splines])
+        return w, splines, self._design.extended(splines)
 
     @cached_property
     def _exogenous(self) -> np.ndarray:

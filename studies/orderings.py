@@ -3,8 +3,8 @@
     python -m studies.orderings [part ...] [--only TEXT] [--samples N]
 
 The parts are ``size`` and ``power``; each writes ``results/orderings_<part>.csv``. ``--only`` reruns the cells whose
-name holds a text, and keeps the others. Unless a cell says otherwise, y is a lag process with rho = 0.4 and noise of 0.3,
-and the formula has one other regressor and a straight line in the attribute.
+name holds a text, and keeps the others. Unless a cell says otherwise, y is a lag process with rho = 0.4 and noise
+of 0.3, and the formula has one other regressor and a straight line in the attribute.
 """
 
 from collections.abc import Callable

@@ -132,6 +132,14 @@ def assert_size(rate, samples):
     assert 0 < round(rate * samples) <= stats.binom.ppf(0.99, samples, 0.05) < 0.1 * samples
 
 
+@contextmanager
+def ignoring_the_bias_of_gaps():
+    """Silence that one warning, in a test of what ``missing="drop"`` computes."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*biases the coefficient of W toward zero", asp.DataWarning)
+        yield
+
+
 def binomial_range(count, chance):
     """The numbers of successes that leave out one chance in a thousand."""
     low, high = stats.binom.interval(0.999, count, chance)

@@ -11,6 +11,7 @@ from scipy import linalg
 
 from ..runtime.errors import InfeasibleError, counted, listing
 from .tables.columns import Table, read_table, source_of
+from .tables.containers import as_pandas
 
 _BLOCK = 64
 CONSTANT = "CONSTANT"
@@ -46,6 +47,7 @@ def columns_named(name: str, columns: list[str]) -> list[str]:
 
 def read_fitted_columns(x: Any, given: list[str]) -> Table:
     """Pick the regressors from a frame by name. Unnamed columns go by position."""
+    x = as_pandas(x)
     if isinstance(x, pd.Series) and x.name is not None:
         x = x.to_frame()
     source = None

@@ -10,6 +10,7 @@ from ..runtime.errors import counted, listing
 from .geometry.coordinates import Surface, read_point
 from .options import compass, read_angle, read_angles, read_choice, read_count, read_number
 from .tables.columns import Table, read_column
+from .tables.containers import as_pandas
 
 _MOST_BINS = 10_000
 _ABOUT_A_CENTRE = {"along": 0.0, "across": 90.0}
@@ -99,6 +100,7 @@ def read_bins(bins: Any, reach: float | None, binning: str) -> int | np.ndarray:
 
 def read_groups(groups: Any) -> tuple[Table, list[Any]]:
     """Return the number of each row's group, NaN where it has none, and the names of the groups."""
+    groups = as_pandas(groups)
     if isinstance(groups, str) or not np.iterable(groups):
         raise TypeError(f"groups must hold one label for each row, not {groups!r}. Pass the column itself.")
     labels = groups.index if isinstance(groups, pd.Series | pd.DataFrame) else None

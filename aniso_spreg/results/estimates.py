@@ -130,8 +130,11 @@ class Results(Tabular):
         """The covariance of ``betas``."""
         matrix = self._covariance()
         if np.isnan(matrix).any():
-            warn(SINGULAR, IdentificationWarning)
+            warn(self._why_singular(), IdentificationWarning)
         return matrix
+
+    def _why_singular(self) -> str:
+        return SINGULAR
 
     @result
     def std_err(self) -> np.ndarray:

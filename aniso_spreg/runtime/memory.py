@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
@@ -30,8 +31,9 @@ def available_memory() -> float:
     process = psutil.Process()
     used = process.memory_info()
     limits = [psutil.virtual_memory().available, *room_in_cgroups(used.rss, _MEMBERSHIP, _CGROUPS)]
-    if hasattr(psutil, "RLIMIT_AS") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        limits.append(cap - used.vms)
+    for limit, use in (("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")):  # ulimit -v and ulimit -d
+        if hasattr(psutil, limit) and (cap := process.rlimit(getattr(psutil, limit))[0]) > 0:
+            limits.append(cap - getattr(used, use))
     return max(min(limits), 0)
 
 
@@ -69,3 +71,14 @@ def require_memory(needed: float, job: str, remedy: str) -> None:
             f"{job} needs about {needed / _GIB:,.2f} GiB of memory, and {free / _GIB:,.2f} GiB is "
             f"available. {remedy}"
         )
+
+
+@contextmanager
+def naming_exhaustion(job: str, remedy: str) -> Iterator[None]:
+    """Turn a failed allocation, which an estimate did not foresee, into ``TooLargeError``. Also a decorator."""
+    try:
+        yield
+    except TooLargeError:
+        raise
+    except MemoryError as problem:
+        raise TooLargeError(f"{job} ran out of memory ({problem}). {remedy}") from None

@@ -1,6 +1,9 @@
 """Threads over kernels that release the GIL, with BLAS held to one thread meanwhile."""
 
+import importlib
+import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -15,6 +18,7 @@ Outcome = TypeVar("Outcome")
 
 _MOST_THREADS = 16
 _lock = threading.Lock()
+_import_lock = threading.Lock()
 _holders = 0
 _limit: Any = None
 _local = threading.local()
@@ -39,6 +43,15 @@ def in_threads(
         return list(pool.map(function, items))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def import_quietly(package: str) -> None:
+    """Import a package without its own warnings. All threads share the filters, so they change once at most."""
+    with _import_lock:
+        if package not in sys.modules:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", module=rf"({package}|importlib)\b")
+                importlib.import_module(package)
 
 
 @cache

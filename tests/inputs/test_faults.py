@@ -16,7 +16,7 @@ from scipy import sparse
 
 import aniso_spreg as asp
 from tests.inputs.entry_points import ENTRIES, SIZE, arguments, taking, weights
-from tests.support import ignoring
+from tests.support import ignoring, ignoring_the_bias_of_gaps
 
 SHUFFLE = np.random.default_rng(3).permutation(SIZE)
 TEXT = [f"tract {k}" for k in SHUFFLE]
@@ -151,9 +151,11 @@ def test_rows_dropped_by_a_builder_or_a_model_stay_matched():
     a = spoilt(arguments(TEXT), "coords", None)
     with pytest.warns(asp.DataWarning):
         parts = asp.fourier_weights(a.w, a.coords, missing="drop")
-    whole, shorter = (
-        asp.ML_Lag_Aniso(b.y, b.x, parts) for b in (a.rows(SHUFFLE), a.rows(np.delete(np.arange(SIZE), 4)))
-    )
+    with ignoring_the_bias_of_gaps():
+        whole, shorter = (
+            asp.ML_Lag_Aniso(b.y, b.x, parts)
+            for b in (a.rows(SHUFFLE), a.rows(np.delete(np.arange(SIZE), 4)))
+        )
     assert_allclose(whole.betas, shorter.betas)
     assert TEXT[4] not in whole.ids and f"Dropped 1 incomplete row (ids '{TEXT[4]}')" in whole.summary
     by_model = asp.directional_variogram(whole, a.coords.iloc[SHUFFLE], bins=4)

@@ -1,7 +1,12 @@
 """Limits on control groups, as containers and SLURM set them."""
 
+import sys
+
+import numpy as np
+import psutil
 import pytest
 
+import aniso_spreg as asp
 from aniso_spreg.runtime import memory
 
 MIB = 2**20
@@ -28,3 +33,21 @@ def test_a_parent_groups_limit_and_its_other_processes_count(tmp_path, membershi
     (job / "memory.stat").write_text(f"anon 1\n{cache} {20 * MIB}\n")
     (tmp_path / "membership").write_text(membership)
     assert list(memory.room_in_cgroups(0, tmp_path / "membership", tmp_path)) == [30 * MIB]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_DATA")
+def test_a_cap_on_data_counts():
+    import resource
+
+    before = resource.getrlimit(resource.RLIMIT_DATA)
+    resource.setrlimit(resource.RLIMIT_DATA, (psutil.Process().memory_info().data + 200 * MIB, before[1]))
+    try:
+        available = memory.available_memory()
+        with (
+            pytest.raises(asp.TooLargeError, match="A job ran out of memory"),
+            memory.naming_exhaustion("A job", ""),
+        ):
+            np.ones(100 * MIB)
+    finally:
+        resource.setrlimit(resource.RLIMIT_DATA, before)
+    assert 0 < available <= 210 * MIB

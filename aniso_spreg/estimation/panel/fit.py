@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...runtime.memory import naming_exhaustion
 from ..optimiser import TOLERANCE
 from ..starts import Subspace, search
 from .bias import EffectProbes
@@ -12,6 +13,8 @@ from .design import PanelDesign
 from .equations import Equations, solve
 from .information import Information, information
 from .likelihood import PanelLikelihood
+
+SMALLER_PANEL = "Use fewer periods, regressors or components."
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,6 +61,7 @@ class PanelFit:
         return self.coefficients[: len(self.design.columns)]
 
     @cached_property
+    @naming_exhaustion("Finding the panel's standard errors", SMALLER_PANEL)
     def information(self) -> Information:
         """The derivative and the variance of the score."""
         with self.design.process.blas():
@@ -110,6 +114,7 @@ def maximum_likelihood(
         )
 
 
+@naming_exhaustion("Fitting the panel", SMALLER_PANEL)
 def fit_panel(design: PanelDesign, within: Subspace | None = None) -> PanelFit:
     """Maximise the likelihood, and then remove any bias that the effects leave in it."""
     fit = maximum_likelihood(design, within)

@@ -1,20 +1,23 @@
 """The columns that a formula uses: their checks, and the rows and types in which they are evaluated."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from ...runtime.errors import listing
+from ..tables.codes import check_values
 from ..tables.text import spoilt_numbers, warn_of_doubtful_levels
 from .terms import Side
 
 
-def columns_by_name(frame: Any) -> dict[str, pd.Series]:
-    """Return the columns of a frame under the names that a formula has for them."""
-    if not isinstance(frame, pd.DataFrame):
-        raise TypeError(f"A formula needs a DataFrame or a GeoDataFrame, not {type(frame).__name__}.")
-    return {str(name): column for name, column in frame.items()}
+def columns_by_name(frame: pd.DataFrame) -> dict[str, pd.Series]:
+    """Return the columns of a frame, and the named levels of its index, under the names that a formula has for them."""
+    columns = {str(name): column for name, column in frame.items()}
+    for level, name in enumerate(frame.index.names):
+        if name is not None and str(name) not in columns:
+            columns[str(name)] = pd.Series(frame.index.get_level_values(level), frame.index)
+    return columns
 
 
 def holds_categories(column: pd.Series) -> bool:
@@ -32,9 +35,9 @@ def holds_categories(column: pd.Series) -> bool:
 def check_columns(side: Side, frame: pd.DataFrame, is_response: bool) -> None:
     """Refuse columns that would silently become something that the user did not mean."""
     columns, names = columns_by_name(frame), [str(name) for name in frame.columns]
-    for name in side.aliases:
+    for name in side.columns:
         column = columns[name]
-        uses = [factor for factor in side.factors if name in factor.columns]
+        uses = [factor for factor in side.factors + side.parts if name in factor.columns]
         bare = any(name in factor.bare for factor in uses)
         if names.count(name) > 1:
             raise ValueError(
@@ -53,6 +56,17 @@ def check_columns(side: Side, frame: pd.DataFrame, is_response: bool) -> None:
             _refuse_text(column, name, is_response)
         if not all(name in factor.cleaned for factor in uses):
             warn_of_doubtful_levels(column, name)
+
+
+def check_codes(side: Side, columns: Mapping[str, pd.Series]) -> None:
+    """Look for codes for a missing value in the columns themselves, where no transform has hidden them yet."""
+    factors = side.factors + side.parts
+    written = {number for factor in factors for number in factor.numbers if number > 9}
+    for name in side.columns:
+        column = columns[name].infer_objects()
+        if column.dtype.kind in "iuf" and any(name in f.columns - f.screened for f in factors):
+            values = column.to_numpy(dtype=float, na_value=np.nan)
+            check_values(values, f"Column {name!r}", column.index.__getitem__, handled=written)
 
 
 def holds_times(column: pd.Series) -> bool:
@@ -87,19 +101,16 @@ def refuse_spoilt_numbers(column: pd.Series, name: str, remedy: str) -> None:
         raise TypeError(f"Column {name!r} {fault}{remedy}.")
 
 
-def usable_rows(side: Side, frame: pd.DataFrame) -> pd.DataFrame:
+def usable_rows(side: Side, columns: Mapping[str, pd.Series], size: int) -> pd.DataFrame:
     """Return the columns in use under their aliases, numbered by position, without gaps that spoil a term."""
-    columns = {
-        name: column.reset_index(drop=True)
-        for name, column in columns_by_name(frame).items()
-        if name in side.aliases
-    }
-    usable = np.ones(len(frame), dtype=bool)
+    aliases = {name: side.aliases[name] for factor in side.factors for name in sorted(factor.columns)}
+    columns = {name: columns[name].reset_index(drop=True) for name in aliases}
+    usable = np.ones(size, dtype=bool)
     for name in side.required:
         usable &= columns[name].notna().to_numpy()
         if columns[name].dtype.kind == "f":
             usable &= ~np.isinf(columns[name].to_numpy(dtype=float, na_value=np.nan))
-    data = {alias: _in_numpy_type(columns[name][usable]) for name, alias in side.aliases.items()}
+    data = {alias: _in_numpy_type(columns[name][usable]) for name, alias in aliases.items()}
     return pd.DataFrame(data, index=np.flatnonzero(usable))
 
 

@@ -1,11 +1,7 @@
-"""Formulas evaluated on a frame, through formulaic."""
+"""A formula read on a frame, and evaluated again on new rows."""
 
-import builtins
-import difflib
 import importlib
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
@@ -13,21 +9,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...runtime.errors import listing, users_frame
+from ...runtime.errors import DataWarning, listing, users_frame, warn
+from ..panel.timeline import Timeline
 from ..tables.columns import DerivedFrame, Source
-from ..tables.text import misread_file_hint
-from .code import AS_FLOAT, as_float
-from .columns import (
-    check_columns,
-    columns_by_name,
-    holds_categories,
-    holds_times,
-    refuse_spoilt_numbers,
-    usable_rows,
+from ..tables.containers import as_frame
+from ..tables.rows import Rows
+from .columns import check_codes, check_columns, columns_by_name, holds_categories, refuse_spoilt_numbers
+from .functions import context_of, unknown_name
+from .matrices import (
+    INTERCEPT,
+    formula_errors,
+    learn_matrix,
+    matrix_as_learnt,
+    on_all_rows,
+    with_parts_over_time,
 )
 from .terms import Side, parse_formula
 
-_INTERCEPT = "Intercept"
+
+@dataclass(frozen=True)
+class FittedRows:
+    """The columns that a fit used, which of their rows it left out, and for a panel their place in time."""
+
+    columns: pd.DataFrame
+    unused: np.ndarray
+    timeline: Timeline | None
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,7 @@ class Formula:
     """The right side of a formula, with the categories and transforms that it learnt from the data.
 
     ``categorical`` names the columns that held text or categories. ``objects`` and ``modules`` are what
-    the formula took from the user's namespace.
+    the formula took from the user's namespace. ``fitted`` is kept only if a term may look at other rows.
     """
 
     side: Side
@@ -43,165 +49,175 @@ class Formula:
     categorical: set[str]
     objects: dict[str, Any]
     modules: dict[str, str]
+    fitted: FittedRows | None
 
     def regressors(self, frame: Any, names: list[str] | None = None) -> pd.DataFrame:
-        """Evaluate on new rows, under the fit's ``names``. Any further names are columns of the frame."""
+        """Evaluate on new rows, under the fit's ``names``. Any further names are columns of the frame.
+
+        For a panel, the rows are the units in the period after the last.
+        """
+        frame = as_frame(frame)
         columns = columns_by_name(frame)
-        for name in self.side.aliases:
-            if name not in columns:
-                raise ValueError(_unknown_name(name, frame))
-            if name not in self.categorical and columns[name].dtype.kind == "O":
-                refuse_spoilt_numbers(columns[name].infer_objects(), name, remedy="")
-        data = usable_rows(self.side, frame)
-        data = data.astype({self.side.aliases[name]: object for name in self.categorical})
-        modules = {name: importlib.import_module(module) for name, module in self.modules.items()}
-        with _formula_errors(self.side):
-            matrix = self.spec.get_model_matrix(data, context=self.objects | modules)
-        x = _on_all_rows(matrix, self.side, frame)
-        source = Source(frame, variables=frozenset(self.side.aliases))
+        for name in self.side.columns:
+            if name not in columns and any(name in factor.columns for factor in self.side.factors):
+                raise ValueError(unknown_name(name, frame))
+            column = columns.setdefault(name, pd.Series(np.nan, frame.index))  # Only its past may be needed.
+            if name in self.categorical:
+                columns[name] = column.astype(object)
+            elif column.dtype.kind == "O":
+                refuse_spoilt_numbers(column.infer_objects(), name, remedy="")
+        check_codes(self.side, columns)
+        new = pd.DataFrame({name: columns[name].array for name in self.side.columns}, range(len(frame)))
+        x = self._on_new_rows(new, frame).set_axis(frame.index)
         if names is not None:
             further = {name: columns[name].array for name in names[x.shape[1] :] if name in columns}
             x = x.set_axis(names[: x.shape[1]], axis=1).assign(**further)
-        return DerivedFrame.of(x, source)
+        return DerivedFrame.of(x, _source(frame, self.side, self.side.columns))
+
+    def _on_new_rows(self, new: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
+        """Evaluate beside the rows of the fit too, to see whether a term depends on which rows there are."""
+        fitted, none = self.fitted, np.zeros(len(new), dtype=bool)
+        if fitted is None or (fitted.timeline is None and _same_rows(fitted.columns, new)):
+            return self._evaluate(new, none)
+        count = len(fitted.columns)
+        timeline = fitted.timeline and fitted.timeline.with_next(frame, count)
+        columns = {name: _joined(old, new[name]) for name, old in fitted.columns.items()}
+        both = self._evaluate(pd.DataFrame(columns), np.append(fitted.unused, none), timeline)
+        _require_same(self._evaluate(fitted.columns, fitted.unused, fitted.timeline), both.iloc[:count])
+        if timeline is None:
+            _require_same(self._evaluate(new, none), both.iloc[count:])
+        return both.iloc[count:]
+
+    def _evaluate(
+        self, frame: pd.DataFrame, unused: np.ndarray, timeline: Timeline | None = None
+    ) -> pd.DataFrame:
+        context = self.objects | {
+            name: importlib.import_module(module) for name, module in self.modules.items()
+        }
+        columns = with_parts_over_time(self.side, columns_by_name(frame), context, timeline)
+        return on_all_rows(
+            matrix_as_learnt(self.side, self.spec, columns, context, unused), self.side, len(frame)
+        )
 
 
 def read_formula(
-    text: str, frame: Any, left_out: np.ndarray | None = None
+    text: str, frame: Any, left_out: np.ndarray | None = None, *, units: Rows | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame, bool, Formula]:
     """Return y, x, whether there is an intercept, and the formula for prediction. Incomplete rows are NaN.
 
     Names that are not columns are looked up where the user called the package. ``left_out`` marks rows
-    that will be dropped for another reason, so that categories are learnt without them.
+    that will be dropped for another reason, so that categories are learnt without them. With ``units``,
+    those of the weights, the frame is a panel that is indexed by (unit, time).
     """
-    dtypes = {name: column.dtype for name, column in columns_by_name(frame).items()}
-    if not isinstance(text, str):
-        raise ValueError(f"formula must be text of the form 'y ~ x1 + x2', not {text!r}.")
-    with _formula_errors(None):
-        left, right = parse_formula(text, dtypes)
-    caller = users_frame()[0]
+    frame, caller = as_frame(frame), users_frame()[0]
     scope = {} if caller is None else {**caller.f_globals, **caller.f_locals}
-    contexts = [_context(side, frame, scope) for side in (left, right)]
-    check_columns(left, frame, is_response=True)
-    check_columns(right, frame, is_response=False)
+    columns = columns_by_name(frame)
+    left, right = _read_sides(text, frame, scope, is_panel=units is not None)
+    contexts = [context_of(side.factors + side.parts, frame, scope) for side in (left, right)]
+    timeline = Timeline.of(frame.index, units) if units is not None and left.parts + right.parts else None
+    for side, context in zip((left, right), contexts, strict=True):
+        check_columns(side, frame, is_response=side is left)
+        check_codes(side, columns)
+        columns = with_parts_over_time(side, columns, context, timeline)
 
-    response = _evaluate(left, frame, contexts[0], np.zeros(len(frame), dtype=bool))
-    y = _on_all_rows(response, left, frame)
+    response = learn_matrix(left, columns, contexts[0], np.zeros(len(frame), dtype=bool))
+    y = on_all_rows(response, left, len(frame)).set_axis(frame.index)
     if y.shape[1] != 1 and len(response):
         raise ValueError(
             f"The left side of the formula must be one column of numbers, but it gives {listing(y.columns, 3)}."
         )
     # The levels of a category come from the rows that will be fitted. x is NaN in the others, which is never
     # blamed on x, since y is checked first.
-    unused = ~np.isfinite(y.to_numpy()).all(axis=1)
-    if left_out is not None:
-        unused |= left_out
+    has_y = np.isfinite(y.to_numpy()).all(axis=1)
+    unused = ~has_y if left_out is None else ~has_y | left_out
     if unused.all():
         raise ValueError(f"The formula's y, {left.factors[0].label}, is missing or infinite in every row.")
-    matrix = _evaluate(right, frame, contexts[1], unused)
+    matrix = learn_matrix(right, columns, contexts[1], unused)
     infinite = matrix.index[matrix.isin([np.inf, -np.inf]).any(axis=1).to_numpy()]
     if 0 < len(infinite) < len(matrix):
         unused[infinite] = True
-        matrix = _evaluate(right, frame, contexts[1], unused)
+        matrix = learn_matrix(right, columns, contexts[1], unused)
+    x = on_all_rows(matrix, right, len(frame)).set_axis(frame.index)
 
+    fitted = None
+    if right.parts or any(factor.may_mix_rows for factor in right.factors):
+        used = pd.DataFrame(
+            {name: columns[name].array for name in right.columns}, range(len(frame)), copy=True
+        )
+        ignored = ~np.isin(np.arange(len(frame)), matrix.index)
+        fitted = FittedRows(used, ignored, timeline.up_to(has_y) if timeline and right.parts else None)
     modules = {name: item.__name__ for name, item in contexts[1].items() if isinstance(item, ModuleType)}
     formula = Formula(
         side=right,
         spec=matrix.model_spec,
-        categorical={name for name in right.aliases if holds_categories(columns_by_name(frame)[name])},
+        categorical={name for name in right.columns if holds_categories(columns[name])},
         objects={name: item for name, item in contexts[1].items() if name not in modules},
         modules=modules,
+        fitted=fitted,
     )
-    x = _on_all_rows(matrix, right, frame)
-    source = Source(frame, variables=frozenset(left.aliases | right.aliases))
-    return DerivedFrame.of(y, source), DerivedFrame.of(x, source), _INTERCEPT in matrix.columns, formula
-
-
-def _context(side: Side, frame: pd.DataFrame, scope: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the user's functions, modules and constants that one side needs."""
-    from formulaic.transforms import TRANSFORMS
-
-    context: dict[str, Any] = {AS_FLOAT: as_float}
-    for factor in side.factors:
-        for name in sorted(factor.outside):
-            item = scope.get(name)
-            is_data = isinstance(item, pd.Series | pd.DataFrame | np.ndarray | list)
-            if name in TRANSFORMS and factor.label != name and not callable(item):
-                continue
-            if is_data and np.shape(scope[name])[:1] == (len(frame),):
-                raise ValueError(
-                    f"The formula uses {name!r}, which is not a column of the frame, so its rows cannot be "
-                    "matched. Add it to the frame."
-                )
-            if factor.label == name or not (name in scope or hasattr(builtins, name)):
-                raise ValueError(_unknown_name(name, frame, is_called=f"{name}(" in factor.label))
-            if name in scope:
-                context[name] = item
-    return context
-
-
-def _unknown_name(name: str, frame: pd.DataFrame, is_called: bool = False) -> str:
-    if is_called:
-        known = "C" if name == "factor" else f"np.{name}" if hasattr(np, name) else None
-        remedy = f"Write {known}(...)." if known else "Define or import it first."
-        return f"The formula calls {name!r}, which is not a function that it knows. {remedy}"
-    spellings = {str(column).strip().lower(): str(column) for column in frame.columns}
-    close = difflib.get_close_matches(name.lower(), spellings, n=1)
-    found = (
-        f"Did you mean {spellings[close[0]]!r}?" if close else f"Its columns are {listing(frame.columns, 8)}."
+    variables = [*left.columns, *right.columns]
+    return (
+        DerivedFrame.of(y, _source(frame, left, variables)),
+        DerivedFrame.of(x, _source(frame, right, variables)),
+        INTERCEPT in matrix.columns,
+        formula,
     )
-    return f"The formula uses {name!r}, which is not a column of the frame. {found}{misread_file_hint(frame)}"
 
 
-def _evaluate(side: Side, frame: pd.DataFrame, context: Mapping[str, Any], unused: np.ndarray) -> Any:
-    """Return formulaic's matrix for one side. Transforms see the ``unused`` rows, but categories do not."""
-    data = usable_rows(side, frame)
-    dropped = unused[data.index]
-    for alias in data.select_dtypes("category"):
-        data[alias] = data[alias].cat.set_categories(
-            data[alias][~dropped].cat.remove_unused_categories().cat.categories
+def _read_sides(
+    text: str, frame: pd.DataFrame, scope: Mapping[str, Any], is_panel: bool
+) -> tuple[Side, Side]:
+    if not isinstance(text, str):
+        raise ValueError(f"formula must be text of the form 'y ~ x1 + x2', not {text!r}.")
+    dtypes = {name: column.dtype for name, column in columns_by_name(frame).items()}
+    levels = dtypes.keys() - {str(name) for name in frame.columns}
+    with formula_errors(None, {}):
+        left, right = parse_formula(
+            text, dtypes, levels=levels, is_panel=is_panel, has_own_lag=callable(scope.get("lag"))
         )
-    try:
-        with _formula_errors(side):
-            return side.terms.get_model_matrix(
-                data, context=context, output="pandas", drop_rows=set(np.flatnonzero(dropped).tolist())
-            )
-    except ValueError:
-        # The likeliest cause is arithmetic on a column that was read as text.
-        for name, column in columns_by_name(frame).items():
-            if any(name in f.columns and not f.label.startswith("C(") for f in side.factors):
-                refuse_spoilt_numbers(column, name, remedy="")
-        raise
+    if past := [part.label for part in right.parts if part.columns & set(left.columns)]:
+        warn(
+            f"{past[0]} is made of y, and as a plain regressor beside unit effects its coefficient is biased. For "
+            "last period's y, leave it out and pass dynamic=True, which corrects that.",
+            DataWarning,
+        )
+    return left, right
 
 
-def _on_all_rows(matrix: Any, side: Side, frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the columns other than the intercept, under the user's names and with the frame's index."""
-    columns = {}
-    for name, column in matrix.items():
-        if holds_times(column) or pd.api.types.infer_dtype(column) == "timedelta":
-            raise TypeError(
-                f"{side.in_users_words(name)} gives dates or times, not numbers. Use .dt.days or .dt.year."
-            )
-        columns[name] = column.to_numpy(dtype=float)
-    table = pd.DataFrame(columns, matrix.index)
-    table = table.drop(columns=_INTERCEPT, errors="ignore").rename(columns=side.in_users_words)
-    return table.reindex(range(len(frame))).set_axis(frame.index)
+def _source(frame: pd.DataFrame, side: Side, variables: list[str]) -> Source:
+    names = {str(name) for name in frame.columns}
+    domains = tuple(
+        (factor.label, name, may_be_zero)
+        for factor in side.factors + side.parts
+        for name, may_be_zero in factor.domains.items()
+        if name in names and name not in factor.screened
+    )
+    return Source(frame, frozenset(variables), domains)
 
 
-@contextmanager
-def _formula_errors(side: Side | None) -> Iterator[None]:
-    """Silence NumPy and formulaic, and put their errors in the user's words."""
-    from formulaic.errors import DataMismatchWarning, FormulaicError
+def _joined(old: pd.Series, new: pd.Series) -> pd.Series:
+    """Stack two columns. One that is all NaN takes the other's type."""
+    pieces = [old] if new.isna().all() else [old, new]
+    return pd.concat(pieces, ignore_index=True).reindex(range(len(old) + len(new)))
 
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            if side is not None:
-                warnings.simplefilter("ignore")
-            warnings.simplefilter("error", DataMismatchWarning)
-            yield
-    except DataMismatchWarning as problem:
+
+def _same_rows(first: pd.DataFrame, second: pd.DataFrame) -> bool:
+    """Tell whether two frames hold the same rows, in any order."""
+    if first.shape != second.shape or first.empty:
+        return first.empty
+    one, other = (np.sort(pd.util.hash_pandas_object(rows, index=False)) for rows in (first, second))
+    return np.array_equal(one, other)
+
+
+def _require_same(alone: pd.DataFrame, together: pd.DataFrame) -> None:
+    """Refuse terms that give the same rows other values when they are among other rows."""
+    first, second = alone.to_numpy(), together.to_numpy()
+    with np.errstate(invalid="ignore"):
+        sizes = np.abs(np.where(np.isfinite(first), first, 0)).max(axis=0, initial=0)
+        differ = (np.abs(first - second) > 1e-9 * sizes).any(axis=0)
+    if differ.any():
         raise ValueError(
-            f"x has a category that the fit did not see: {str(problem).split('. They')[0]}."
-        ) from None
-    except (FormulaicError, SyntaxError, TypeError) as problem:
-        cause = str(problem).splitlines()[0] if side is None else side.in_users_words(str(problem))
-        raise ValueError(f"The formula cannot be evaluated: {cause}") from None
+            f"The formula's {listing(alone.columns[differ], 3)} depends on which rows are in the frame, so on new "
+            "rows it would not mean what it did in the fit. Fit with center(x), scale(x) or fixed limits, which "
+            "carry over; or compute it as a column of both frames."
+        )

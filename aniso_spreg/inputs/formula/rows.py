@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..geometry.coordinates import read_coordinates
 from ..tables.columns import Source, Table
+from ..tables.containers import as_frame
 from ..tables.rows import Rows, align
 
 
@@ -19,15 +19,14 @@ def dropped_by_weights(frame: Any, rows: Rows | None) -> np.ndarray | None:
 
 def dropped_by_coords(frame: Any, coords: Any, missing: Any) -> np.ndarray | None:
     """Mark the rows that have no location, if they are to be dropped."""
-    if str(missing).lower() != "drop" or not isinstance(frame, pd.DataFrame):
+    if str(missing).lower() != "drop":
         return None
     return _not_taken(frame, None, {"coords": read_coordinates(coords)[0]})
 
 
-def _not_taken(frame: Any, rows: Rows | None, tables: dict[str, Table]) -> np.ndarray | None:
-    if not isinstance(frame, pd.DataFrame):
-        return None
-    blank = Table(np.zeros((len(frame), 1)), labels=frame.index, source=Source(frame))
+def _not_taken(frame: Any, rows: Rows | None, tables: dict[str, Table]) -> np.ndarray:
+    frame = as_frame(frame)
+    blank = Table(np.empty((len(frame), 0)), labels=frame.index, source=Source(frame))
     left_out = np.ones(len(frame), dtype=bool)
     left_out[align(rows, {"y": blank, **tables}, "drop").taken["y"]] = False
     return left_out

@@ -1,12 +1,12 @@
 """The text of a formula, parsed into its two sides, their terms and their factors."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...runtime.errors import DataWarning, warn
-from .code import AS_FLOAT, Factor, Rewriter
+from .code import AS_FLOAT, KNOWN_LEVELS, Factor, Rewriter
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,17 @@ class Side:
             name for name in self.aliases if any(name in f.columns - f.gaps_handled for f in self.factors)
         ]
 
+    @property
+    def parts(self) -> list[Factor]:
+        """The parts of its factors that look at other periods, in the order in which they are computed."""
+        return list({part.label: part for f in self.factors for part in f.with_parts()[:-1]}.values())
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns of the user's frame that it uses."""
+        made = {part.label for part in self.parts}
+        return [name for name in self.aliases if name not in made]
+
     def in_users_words(self, text: str) -> str:
         """Put labels and column names back into a name or a message from formulaic."""
         words = {alias: name for name, alias in self.aliases.items()}
@@ -32,15 +43,21 @@ class Side:
         return re.sub(pattern, lambda found: words[found[0]], text) if words else text
 
 
-def parse_formula(text: str, dtypes: Mapping[str, Any]) -> tuple[Side, Side]:
-    """Return the left and right sides of a formula, given the type of each column of the frame."""
+def parse_formula(
+    text: str, dtypes: Mapping[str, Any], *, levels: Collection[str], is_panel: bool, has_own_lag: bool
+) -> tuple[Side, Side]:
+    """Return the left and right sides of a formula, given the type of each column of the frame.
+
+    ``levels`` names those that are levels of its index, which a dot does not stand for.
+    """
     from formulaic.parser.algos.tokenize import tokenize
 
     aliases = {name: f"_column{k}_" for k, name in enumerate(dtypes)}
     factors: dict[str, Factor] = {}
 
     def placeholder(factor: Factor) -> str:
-        factors.setdefault(factor.label, factor)
+        code = f"{KNOWN_LEVELS}({factor.code}, {len(factors)})"
+        factors.setdefault(factor.label, replace(factor, code=code, number=len(factors)))
         return f"f{list(factors).index(factor.label)}"
 
     def named(name: str) -> str:
@@ -49,14 +66,20 @@ def parse_formula(text: str, dtypes: Mapping[str, Any]) -> tuple[Side, Side]:
         return placeholder(Factor(name, code=f"{AS_FLOAT}({aliases[name]})", columns={name}, bare={name}))
 
     words = []
+    tokens: list[Any] = []
     for token in tokenize(text):
+        if tokens and tokens[-1].token.endswith(")") and re.match(r"\.\w+\(", token.token):
+            tokens[-1].token += token.token  # formulaic cuts x.rolling(3).mean() in two.
+        else:
+            tokens.append(token)
+    for token in tokens:
         kind = token.kind.value if token.kind else None
         if token.token == ".":
             words.append(".")
         elif kind == "name":
             words.append(named(token.token))
         elif kind == "python":
-            words.append(placeholder(Rewriter(dtypes, aliases).factor(token.token)))
+            words.append(placeholder(Rewriter(dtypes, aliases, is_panel, has_own_lag).factor(token.token)))
         else:
             words.append("%in%" if token.token == "in" else token.token)
     left, *rights = " ".join(words).split("~")
@@ -69,12 +92,19 @@ def parse_formula(text: str, dtypes: Mapping[str, Any]) -> tuple[Side, Side]:
     response = _side(f"0 + {left}", list(factors.values()), aliases)
     right = rights[0].split()
     if "." in right:
-        others = [name for name in dtypes if name not in response.aliases and dtypes[name].name != "geometry"]
+        excluded = {*response.aliases, *levels}
+        others = [name for name in dtypes if name not in excluded and dtypes[name].name != "geometry"]
         right = [f"({' + '.join(map(named, others)) or 1})" if word == "." else word for word in right]
     for number in re.findall(r"f(\d+) (?:\^|\*\*) ", " ".join(right)):
         label = list(factors)[int(number)]
         warn(
             f"In a formula, a power of {label} outside I() is {label} itself. Write I({label}**2) for its square.",
+            DataWarning,
+        )
+    if not (is_panel or has_own_lag) and any(re.search(r"(?<![\w.])lag\(", label) for label in factors):
+        warn(
+            "In a cross-section, lag(x) is the value in the row above, and not that of the neighbours. For spatial "
+            "lags of x, pass slx_lags=1.",
             DataWarning,
         )
     return response, _side(" ".join(right), list(factors.values()), aliases)
@@ -106,7 +136,6 @@ def _side(skeleton: str, factors: list[Factor], aliases: Mapping[str, str]) -> S
         )
         for term in expanded
     ]
-    columns = {
-        name: alias for name, alias in aliases.items() if any(name in f.columns for f in used.values())
-    }
+    names = {name for factor in used.values() for part in factor.with_parts() for name in part.columns}
+    columns = {name: alias for name, alias in aliases.items() if name in names}
     return Side(formulaic.Formula(terms), list(used.values()), columns)

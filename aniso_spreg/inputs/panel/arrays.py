@@ -11,26 +11,16 @@ from ...runtime.errors import AlignmentError, DataWarning, counted, listing, war
 from ...runtime.memory import require_memory
 from ..geometry.coordinates import rough_locations
 from ..regressors import read_regressors
+from ..tables.codes import check_values, column_title
 from ..tables.columns import DerivedFrame, Table, read_table
+from ..tables.containers import as_frame, as_pandas
+from ..tables.gaps import check_undefined
 from ..tables.keys import comparable
-from ..tables.labels import is_labelled, match
+from ..tables.labels import is_labelled, is_named_as_time, is_time, match
 from ..tables.rows import Rows, warn_of_positions
-from ..tables.text import misread_file_hint
+from ..tables.text import spelling_hint
 from .periods import Periods
-
-_WORDS_FOR_TIME = {
-    "time",
-    "t",
-    "period",
-    "date",
-    "datetime",
-    "year",
-    "quarter",
-    "month",
-    "week",
-    "day",
-    "hour",
-}
+from .wide import read_wide_columns
 
 
 @dataclass(frozen=True)
@@ -48,6 +38,18 @@ class Grid:
         values[positions < 0] = np.nan
         return values
 
+    def check_values(self, argument: str, names: list[str] | None) -> None:
+        """Look for codes for a missing value in each variable."""
+
+        def pairs(marked: np.ndarray) -> list[str]:
+            period, unit = np.nonzero(marked)
+            units, times = self.rows.labels[unit], self.periods.labels[period]
+            return [f"{unit}, {time}" for unit, time in zip(units, times, strict=True)]
+
+        count = self.values.shape[2]
+        for position in range(count):
+            check_values(self.values[..., position], column_title(argument, names, position, count), pairs)
+
 
 @dataclass(frozen=True, kw_only=True)
 class PanelData:
@@ -61,25 +63,27 @@ class PanelData:
     name_x: list[str]
 
 
-def read_panel(y: Any, x: Any, rows: Rows, name_x: Sequence[str] | None) -> PanelData:
+def read_panel(y: Any, x: Any, rows: Rows, name_x: Sequence[str] | None, missing: str) -> PanelData:
     """Read y and x: indexed by (unit, time), or in spreg's long or wide layout."""
-    response = read_table(y, "y")
+    response = read_panel_table(y, "y", rows)
     is_indexed = is_by_unit_and_time(response.labels, rows)
     if is_indexed and response.values.shape[1] != 1:
         raise ValueError(f"y must be one column, but its shape is {response.values.shape}.")
     is_wide = response.values.shape[1] > 1
-    grid = read_grid(response, rows, "y", wide_periods=response.values.shape[1] if is_wide else None)
+    grid = read_one_variable(response, rows, "y")
     if len(grid.periods) < 2:
         raise ValueError(
             "y has one period, but a panel needs at least two. Use ML_Lag_Aniso or ML_Error_Aniso."
         )
+    _check(response, grid, "y", None if is_wide else response.names, missing)
     regressors, names = np.empty((*grid.values.shape[:2], 0)), list[str]()
     if x is not None:
-        table = read_table(x, "x")
+        table = read_panel_table(x, "x", rows) if is_wide else read_table(x, "x")
         regressors = _regressors(table, response, grid)
         columns = None if is_wide else table.names
         first_row = pd.DataFrame(regressors[0, :1], columns=columns) if columns else regressors[0, :1]
         names = read_regressors(first_row, name_x)[1]
+        _check(table, replace(grid, values=regressors), "x", names, missing)
     return PanelData(
         rows=grid.rows,
         periods=grid.periods,
@@ -88,6 +92,34 @@ def read_panel(y: Any, x: Any, rows: Rows, name_x: Sequence[str] | None) -> Pane
         name_y=response.names[0] if response.names and not is_wide else "dep_var",
         name_x=names,
     )
+
+
+def _check(table: Table, grid: Grid, argument: str, names: list[str] | None, missing: str) -> None:
+    """Check the values of y or x. The columns of a formula were checked when it was read."""
+    if table.source is None or not table.source.variables:
+        grid.check_values(argument, names)
+    if not np.isfinite(table.values).all():
+        positions = np.flatnonzero(~np.isfinite(table.values).all(axis=1))
+        labels = pd.Index(positions) if table.labels is None else table.labels[positions]
+        check_undefined(table, argument, positions, labels, missing)
+
+
+def read_panel_table(data: Any, argument: str, rows: Rows) -> Table:
+    """Read an argument. If its labels show a row for each period and a column for each unit, turn it round."""
+    data = with_labels(data)
+    if isinstance(data, pd.DataFrame) and data.index.nlevels == data.columns.nlevels == 1 < data.shape[1]:
+        down, across = is_time(data.index), is_time(data.columns)
+        if down == across and is_labelled(data.columns):
+            down = _likeness(data.columns.unique(), rows) == 1 > _likeness(data.index.unique(), rows)
+            across = not down
+        if down and not across and data.shape[1] == len(rows.kept):
+            data = data.T
+    return read_table(data, argument)
+
+
+def with_labels(data: Any) -> Any:
+    """Return an array of xarray as a pandas object, whose axes keep the names and labels of its dimensions."""
+    return data.to_pandas() if hasattr(data, "dims") and getattr(data, "ndim", 0) in (1, 2) else data
 
 
 def unit_locations(y: Any, rows: Rows) -> np.ndarray | None:
@@ -102,8 +134,7 @@ def unit_locations(y: Any, rows: Rows) -> np.ndarray | None:
 
 def indexed_frame(frame: Any, index: Sequence[str] | None) -> pd.DataFrame:
     """Return the frame of a formula, indexed by (unit, time)."""
-    if not isinstance(frame, pd.DataFrame):
-        raise TypeError(f"A formula needs a DataFrame or a GeoDataFrame, not {type(frame).__name__}.")
+    frame = as_frame(frame)
     if index is None and frame.index.nlevels == 2:
         return frame
     if isinstance(index, str) or not np.iterable(index) or len(index) != 2:  # type: ignore[arg-type]
@@ -114,8 +145,7 @@ def indexed_frame(frame: Any, index: Sequence[str] | None) -> pd.DataFrame:
     assert index is not None
     if absent := [name for name in index if name not in frame.columns and name not in frame.index.names]:
         raise ValueError(
-            f"index names {listing(absent)}, but the frame's columns are {listing(frame.columns, 12)}."
-            f"{misread_file_hint(frame)}"
+            f"index names {listing(absent)}, which the frame lacks. {spelling_hint(str(absent[0]), frame)}"
         )
     levels = [frame[name] if name in frame.columns else frame.index.get_level_values(name) for name in index]
     return frame.set_axis(pd.MultiIndex.from_arrays(levels, names=list(index)))
@@ -141,7 +171,7 @@ def is_by_unit_and_time(labels: pd.Index | None, rows: Rows) -> bool:
 
 def is_by_unit(labels: pd.Index, rows: Rows) -> bool:
     """Tell whether the labels of a single level are those of units, and not of periods."""
-    if labels.dtype.kind in "mM" or isinstance(labels, pd.PeriodIndex) or _is_named_as_time(labels):
+    if is_time(labels):
         return False
     if isinstance(labels, pd.RangeIndex):
         return len(labels) in (len(rows.kept), len(rows.ids))
@@ -154,20 +184,36 @@ def read_grid(table: Table, rows: Rows, argument: str, wide_periods: int | None 
         return _indexed_grid(table, rows, argument)
     units, (length, width) = len(rows.kept), table.values.shape
     if wide_periods is not None:
-        if width % wide_periods:
+        labelled = read_wide_columns(table.columns, argument)
+        if labelled is None and width % wide_periods:
             raise AlignmentError(
                 f"y is wide, with {wide_periods} periods, so {argument} needs that many columns for each "
                 f"variable; it has {width}."
             )
         order = match(rows.all_labels, table, argument, rows.owner)
         wide = table.values if order is None else table.values[order]
-        values = wide.reshape(units, -1, wide_periods).transpose(2, 0, 1)
+        if labelled is None:
+            periods, values = Periods.numbered(wide_periods), wide.reshape(units, -1, wide_periods)
+        else:
+            periods, values = labelled.periods, wide[:, labelled.positions]
+        values = values.transpose(2, 0, 1)
     else:
         _require_long_layout(table, units, argument)
         values = table.values.reshape(length // units, units, width)
+        periods = Periods.numbered(len(values))
     if not is_labelled(table.labels):
         warn_of_positions([argument], [], rows)
-    return Grid(rows, Periods.numbered(len(values)), values[:, rows.kept])
+    return Grid(rows, periods, values[:, rows.kept])
+
+
+def read_one_variable(table: Table, rows: Rows, argument: str) -> Grid:
+    """Lay out a table that holds one variable: in one column, or in a column for each period."""
+    width = table.values.shape[1]
+    if (labelled := read_wide_columns(table.columns, argument)) is not None and len(labelled.positions) > 1:
+        table = replace(
+            table, columns=None
+        )  # Labels such as "jan_2020" and "feb_2020" are not two variables.
+    return read_grid(table, rows, argument, wide_periods=width if width > 1 else None)
 
 
 def _require_long_layout(table: Table, units: int, argument: str) -> None:
@@ -195,10 +241,32 @@ def _regressors(x: Table, y: Table, response: Grid) -> np.ndarray:
     if is_by_unit_and_time(x.labels, response.rows):
         raise AlignmentError("x is indexed by (unit, time), but y is not. Give y the same index.")
     count, is_wide = len(response.periods), y.values.shape[1] > 1
-    values = read_grid(x, response.rows, "x", wide_periods=count if is_wide else None).values
-    if len(values) != count:
-        raise AlignmentError(f"x has {counted(len(values), 'period')}, but y has {count:,}.")
-    return values
+    if is_wide:
+        x = _with_columns_like(x, y, response.periods)
+    grid = read_grid(x, response.rows, "x", wide_periods=count if is_wide else None)
+    if not (grid.periods.are_labelled and response.periods.are_labelled):
+        if len(grid.periods) != count:
+            raise AlignmentError(f"x has {counted(len(grid.periods), 'period')}, but y has {count:,}.")
+    elif len(grid.periods) == count and (grid.periods.positions_of(response.periods) < 0).any():
+        warn(
+            f"The columns of x are other periods ({grid.periods}) than those of y ({response.periods}). They were "
+            "paired from first to last. If that is meant, give both the same labels. If not, select the same periods.",
+            DataWarning,
+        )
+        return grid.values
+    return grid.during(response.periods)
+
+
+def _with_columns_like(x: Table, y: Table, periods: Periods) -> Table:
+    """Where the columns of a wide y do not give the periods, those of x go by their labels or else by position."""
+    if periods.are_labelled or x.columns is None:
+        return x
+    if y.columns is not None and is_labelled(y.columns) and y.columns.is_unique and x.columns.is_unique:
+        order = x.columns.to_flat_index().get_indexer(y.columns.to_flat_index())
+        if len(x.columns) == len(order) and (order >= 0).all():
+            return replace(x, values=x.values[:, order], columns=None)
+    labelled = read_wide_columns(x.columns, "x")
+    return x if labelled is not None and len(labelled.periods) == len(periods) else replace(x, columns=None)
 
 
 def _labelled_like(x: Table, y: Table) -> Table:
@@ -256,8 +324,8 @@ def _indexed_grid(table: Table, rows: Rows, argument: str) -> Grid:
 
 def _is_swapped(first: pd.Index, second: pd.Index, rows: Rows) -> bool:
     """Tell whether the time comes first: by the names of the levels, or else by which is more like the ids."""
-    if _is_named_as_time(first) != _is_named_as_time(second):
-        return _is_named_as_time(first)
+    if is_named_as_time(first) != is_named_as_time(second):
+        return is_named_as_time(first)
     if _are_numbered(rows) and len(first) == len(rows.kept):
         return False
     return _likeness(second, rows) > _likeness(first, rows)
@@ -268,6 +336,13 @@ def _unit_positions(index: pd.MultiIndex, rows: Rows, argument: str) -> tuple[Ro
     units = index.levels[0]
     place = _positions(units, rows.all_labels)
     if (place >= 0).all():
+        if _are_numbered(rows) and place.min() == 1:
+            warn(
+                f"The units of {argument} start at 1, and those of w at 0, so unit 0 is taken to have no data. If the "
+                "data count from 1, each unit has the links of the next: subtract 1 from them. If not, give unit 0 "
+                "a row of NaN.",
+                DataWarning,
+            )
         return rows, place
     is_sorted = units.is_monotonic_increasing and (np.diff(pd.unique(index.codes[0])) > 0).all()
     if _are_numbered(rows) and len(units) == len(rows.kept) and is_sorted:
@@ -301,12 +376,9 @@ def _are_numbered(rows: Rows) -> bool:
     return rows.all_labels.equals(pd.RangeIndex(len(rows.kept)))
 
 
-def _is_named_as_time(labels: pd.Index) -> bool:
-    return str(labels.name).lower() in _WORDS_FOR_TIME
-
-
 def by_unit(data: Any, rows: Rows) -> Any:
     """Return the rows of one period indexed by unit alone, if they are indexed by (unit, time)."""
+    data = as_pandas(data)
     if not isinstance(data, pd.Series | pd.DataFrame) or not is_by_unit_and_time(data.index, rows):
         return data
     levels = [data.index.get_level_values(level) for level in range(data.index.nlevels)]

@@ -1,7 +1,7 @@
 """Columns of numbers, from whatever container the user has."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from ...runtime.errors import listing
+from .containers import as_pandas, unmasked
 from .text import spoilt_numbers
 
 _NUMERIC = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
@@ -18,11 +19,13 @@ _NUMERIC = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", 
 class Source:
     """The user's frame that an argument was taken from. Its other columns may hold keys or locations.
 
-    ``variables`` names the columns that a formula uses.
+    ``variables`` names the columns that a formula uses. ``domains`` lists its terms that take the logarithm or the
+    root of a column: the term, the column, and whether that may be zero.
     """
 
     frame: pd.DataFrame
     variables: frozenset[str] = frozenset()
+    domains: tuple[tuple[str, str, bool], ...] = ()
 
 
 class DerivedFrame(pd.DataFrame):
@@ -55,6 +58,8 @@ class Table:
         For those of another package: the positions of the rows that it dropped, which are not here.
     shapes
         For locations: the geometry that they were read from, which maps are drawn on.
+    columns
+        For a frame: the labels of its columns as they are, which may be periods.
     """
 
     values: np.ndarray
@@ -65,10 +70,14 @@ class Table:
     lost: Sequence[int] = ()
     frame_rows: np.ndarray | None = None
     shapes: np.ndarray | None = None
+    columns: pd.Index | None = None
 
 
 def read_table(data: Any, argument: str) -> Table:
     """Read a frame, a series, an array or a list as an (n, k) table."""
+    if (converted := as_pandas(data)) is not data:
+        table = read_table(converted, argument)
+        return replace(table, labels=None) if isinstance(table.labels, pd.RangeIndex) else table
     if isinstance(data, pd.Series):
         names = None if data.name is None else [str(data.name)]
         return Table(_numbers(data, argument, data.name)[:, None], names, data.index)
@@ -77,7 +86,9 @@ def read_table(data: Any, argument: str) -> Table:
         for position, (name, column) in enumerate(data.items()):
             values[:, position] = _numbers(column, argument, name)
         source = data.source if isinstance(data, DerivedFrame) else None
-        return Table(values, [str(name) for name in data.columns], data.index, source=source)
+        return Table(
+            values, [str(name) for name in data.columns], data.index, source=source, columns=data.columns
+        )
     array = _array(data, argument)
     if array.dtype.kind in "biuf":
         return Table(np.array(array, dtype=float, order="F"))
@@ -99,7 +110,7 @@ def read_column(data: Any, argument: str) -> Table:
 
 def read_values_or_residuals(data: Any, argument: str) -> Table:
     """Read one column, or the residuals of a model fitted by this package, spreg or statsmodels."""
-    if isinstance(data, pd.Series | pd.DataFrame | np.ndarray):
+    if isinstance(as_pandas(data), pd.Series | pd.DataFrame | np.ndarray):
         return read_column(data, argument)
     if hasattr(data, "_residual_table"):
         return data._residual_table()
@@ -118,10 +129,8 @@ def _dropped_by_statsmodels(results: Any) -> list[int]:
 def _array(data: Any, argument: str) -> np.ndarray:
     if sparse.issparse(data):
         return data.toarray()
-    if isinstance(data, np.ma.MaskedArray):
-        data = np.ma.filled(data.astype(float), np.nan)
     try:
-        array = np.asarray(data)
+        array = unmasked(data)
     except ValueError:
         raise ValueError(f"The rows of {argument} have unequal lengths.") from None
     if array.ndim == 0:

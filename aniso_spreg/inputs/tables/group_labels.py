@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .columns import Table
+from .containers import as_pandas
 
 
 def read_group_labels(data: Any, argument: str) -> tuple[Table, pd.Index]:
@@ -14,6 +15,7 @@ def read_group_labels(data: Any, argument: str) -> tuple[Table, pd.Index]:
         raise TypeError(
             f"{argument} must hold a label for each row, such as frame[{data!r}]. Only from_formula takes a name."
         )
+    data = as_pandas(data)
     shape = np.shape(data)
     if len(shape) not in (1, 2) or shape[1:] not in ((), (1,)):
         raise ValueError(

@@ -7,18 +7,33 @@ from ...runtime.errors import AlignmentError, counted, listing
 from .columns import Table
 from .keys import comparable
 
+PANEL_REMEDY = (
+    "For a panel use ML_LagFE_Aniso or ML_ErrorFE_Aniso, or else select one period and index it by unit."
+)
+_KEEP_ONE = "Keep one row of each, as with frame[~frame.index.duplicated()], before building any weights."
+_WORDS_FOR_TIME = {
+    *("time", "t", "period", "date", "datetime", "timestamp", "valid_time"),
+    *("year", "quarter", "month", "week", "day", "hour"),
+}
+
 
 def match(target: pd.Index, table: Table, name: str, owner: str) -> np.ndarray | None:
     """Return the row of ``table`` for each target label, or None if the rows are already in order."""
     labels, size = table.labels, len(table.values)
+    if size != len(target):
+        _refuse_a_panel(*((labels, name, len(target)) if size > len(target) else (target, owner, size)))
     if labels is None or labels.equals(target):
         if size == len(target):
             if labels is not None:
-                require_unique(labels, name)
+                require_unique(labels, name, table.values)
             return None
-        raise AlignmentError(f"{name} has {counted(size, 'row')}, but {owner} has {len(target):,}.")
-    require_unique(labels, name)
+        raise AlignmentError(
+            f"{name} has {counted(size, 'row')}, but {owner} has {len(target):,}.{_if_stacked(size, len(target))}"
+        )
+    require_unique(labels, name, table.values)
     require_unique(target, owner)
+    if labels.nlevels != target.nlevels:
+        target, labels = target.to_flat_index(), labels.to_flat_index()
     target, labels = comparable(target, labels)
     if labels.equals(target):
         return None
@@ -32,7 +47,7 @@ def match(target: pd.Index, table: Table, name: str, owner: str) -> np.ndarray |
     if size > len(target) and not is_labelled(labels):
         raise AlignmentError(
             f"{name} has {size:,} rows, but {owner} has {len(target):,}. Remove any empty rows and totals, "
-            "and build both from the same frame."
+            f"and any copies that a join made, and build both from the same frame.{_if_stacked(size, len(target))}"
         )
     raise AlignmentError(_mismatch(target, labels, name, owner))
 
@@ -44,14 +59,52 @@ def require_same(target: pd.Index, labels: pd.Index, name: str, owner: str) -> N
         raise AlignmentError(_mismatch(target, labels, name, owner))
 
 
-def require_unique(labels: pd.Index, name: str) -> None:
-    """Refuse duplicate labels."""
-    if not labels.is_unique:
-        twice = labels[labels.duplicated()].unique()
+def require_unique(labels: pd.Index, name: str, values: np.ndarray | None = None) -> None:
+    """Refuse duplicate labels. The ``values`` of the rows, if there are any, tell whether they are copies."""
+    if labels.is_unique:
+        return
+    is_repeat = labels.duplicated()
+    twice = labels[is_repeat].unique()
+    found = f"{name} has {counted(len(twice), 'duplicate label')} ({listing(twice)})."
+    if values is not None and values.size:
+        rows = pd.DataFrame(values).assign(label=pd.factorize(labels)[0])
+        if rows.duplicated().sum() == is_repeat.sum():
+            raise AlignmentError(
+                f"{found} Those rows are copies, as a spatial join makes of a unit that meets several others, and "
+                f"they would look like strong dependence. {_KEEP_ONE}"
+            )
+    raise AlignmentError(
+        f"{found} If the rows are different units, give each its own label, for example with "
+        "reset_index(drop=True), before building any weights. If they are copies, as after a join, keep one of "
+        f"each.{_if_stacked(len(labels), len(labels) - int(is_repeat.sum()))}"
+    )
+
+
+def is_time(labels: pd.Index) -> bool:
+    """Tell whether the type or the name of labels says that they are periods."""
+    return labels.dtype.kind in "mM" or isinstance(labels, pd.PeriodIndex) or is_named_as_time(labels)
+
+
+def is_named_as_time(labels: pd.Index) -> bool:
+    """Tell whether labels have a name such as "year"."""
+    return str(labels.name).lower() in _WORDS_FOR_TIME
+
+
+def _refuse_a_panel(labels: pd.Index | None, name: str, units: int) -> None:
+    """Refuse the longer of two arguments if it has a row for each unit and period."""
+    if labels is None or labels.nlevels != 2:
+        return
+    levels = [labels.get_level_values(level) for level in (0, 1)]
+    if any(is_time(level) or level.nunique() == units for level in levels):
         raise AlignmentError(
-            f"{name} has {counted(len(twice), 'duplicate label')} ({listing(twice)}). Give each row its "
-            "own label, for example with reset_index(drop=True), before building any weights."
+            f"{name} looks like a panel: it has {len(labels):,} rows for {units:,} units, and an index of two "
+            f"levels. {PANEL_REMEDY}"
         )
+
+
+def _if_stacked(size: int, units: int) -> str:
+    """Return a sentence on panels, if the rows are a multiple of the units."""
+    return f" {PANEL_REMEDY}" if size > units > 0 and size % units == 0 else ""
 
 
 def is_labelled(labels: pd.Index | None) -> bool:
@@ -72,6 +125,7 @@ def _ambiguous(name: str, owner: str, size: int) -> str:
 
 
 def _mismatch(target: pd.Index, labels: pd.Index, name: str, owner: str) -> str:
+    target, labels = target.to_flat_index(), labels.to_flat_index()
     absent, extra = target[~target.isin(labels)], labels[~labels.isin(target)]
     faults = []
     if len(labels) != len(target):
@@ -83,4 +137,5 @@ def _mismatch(target: pd.Index, labels: pd.Index, name: str, owner: str) -> str:
     return (
         f"The rows of {name} do not match those of {owner}: {'; '.join(faults)}. Build both from the same "
         "frame, or set the frame's index to the ids."
+        + _if_stacked(max(len(labels), len(target)), min(len(labels), len(target)))
     )

@@ -8,7 +8,10 @@ import pandas as pd
 
 from ...runtime.errors import AlignmentError, DataWarning, counted, listing, warn
 from ..options import read_choice
+from .codes import check_columns
 from .columns import Table
+from .copies import warn_of_copies, warn_of_pooled_periods
+from .gaps import check_undefined, columns_with_gaps
 from .keys import rows_by_key
 from .labels import is_labelled, match, require_same, require_unique
 
@@ -117,21 +120,29 @@ def align(
         if table.left_out is not None:
             survivors &= ~table.left_out[taken[name]]
     warn_of_positions(positional, moved, rows)
+    _check_values(values, tables, rows.labels)
     survivors &= ~_incomplete(
         Aligned(rows=rows, values=values, survivors=survivors, taken=taken), tables, missing, gaps_allowed
     )
     if not survivors.any():
         raise ValueError(f"{' and '.join(tables)} have no complete rows.")
-    if survivors.all():
-        return Aligned(rows=rows, values=values, survivors=survivors, taken=taken)
-    kept = rows.kept.copy()
-    kept[rows.kept] = survivors
-    return Aligned(
-        rows=replace(rows, kept=kept),
-        values={name: array[survivors] for name, array in values.items()},
-        survivors=survivors,
-        taken={name: positions[survivors] for name, positions in taken.items()},
-    )
+    if not survivors.all():
+        kept = rows.kept.copy()
+        kept[rows.kept] = survivors
+        rows = replace(rows, kept=kept)
+        values = {name: array[survivors] for name, array in values.items()}
+        taken = {name: positions[survivors] for name, positions in taken.items()}
+    if "y" in tables and values["y"].size and "y" not in gaps_allowed and "groups" not in tables:
+        warn_of_copies(values, rows.labels)
+        warn_of_pooled_periods(rows.labels)
+    return Aligned(rows=rows, values=values, survivors=survivors, taken=taken)
+
+
+def _check_values(values: Mapping[str, np.ndarray], tables: Mapping[str, Table], labels: pd.Index) -> None:
+    """Look for codes in all but locations, and the terms of a formula, whose own columns were checked."""
+    for name, table in tables.items():
+        if name != "coords" and not (table.source is not None and table.source.variables):
+            check_columns(values[name], name, table.names, labels)
 
 
 def _order_of(table: Table, name: str, rows: Rows) -> np.ndarray | None:
@@ -226,9 +237,11 @@ def _incomplete(
     for name, array in aligned.values.items():
         gaps = np.isinf(array) if name in gaps_allowed else ~np.isfinite(array)
         bad = gaps.any(axis=1) & aligned.survivors
+        if bad.any():
+            check_undefined(tables[name], name, aligned.taken[name][bad], aligned.rows.labels[bad], missing)
         if bad.any() and missing != "drop":
             what = "missing or empty" if name == "coords" else "missing or infinite"
-            columns = [] if name == "coords" else _columns_with_gaps(tables[name], aligned.taken[name][bad])
+            columns = [] if name == "coords" else columns_with_gaps(tables[name], aligned.taken[name][bad])
             where = f" The gaps are in {listing(columns)}." if columns else ""
             remedy = "Fill or remove them." if missing is None else "Fill them, or pass missing='drop'."
             raise ValueError(
@@ -237,12 +250,3 @@ def _incomplete(
             )
         incomplete |= bad
     return incomplete
-
-
-def _columns_with_gaps(table: Table, positions: np.ndarray) -> list[str]:
-    """Name the columns that have gaps in these rows. A formula's are those of its frame."""
-    if table.source is not None and table.source.variables:
-        gaps = table.source.frame.iloc[positions].isna().any()
-        return [str(name) for name in gaps.index[gaps] if str(name) in table.source.variables]
-    has_gap = ~np.isfinite(table.values[positions]).all(axis=0)
-    return [name for name, flag in zip(table.names or [], has_gap, strict=False) if flag]

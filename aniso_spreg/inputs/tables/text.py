@@ -1,5 +1,6 @@
 """Columns of text: telling spoilt numbers from categories, and finding categories typed in two ways."""
 
+import difflib
 import re
 import unicodedata
 from collections import defaultdict
@@ -42,7 +43,8 @@ def _odd_cells(column: pd.Series) -> str:
         )
     return (
         f"holds numbers, but with text in {counted(len(odd), 'cell')}: {listing(odd.unique(), 3)} (rows "
-        f"{listing(odd.index, 3)}). Remove units, thousands separators and decimal commas (see decimal=, "
+        f"{listing(odd.index, 3)}). Write minus signs as '-' in front, remove units, thousands separators and "
+        "decimal commas (see decimal=, "
         "thousands= and na_values= in pandas.read_csv), then convert it with pandas.to_numeric"
     )
 
@@ -79,6 +81,16 @@ def _plain_spelling(level: str) -> str:
     folded = unicodedata.normalize("NFKC", level).casefold().replace("\u2019", "'")
     visible = "".join(letter for letter in folded if unicodedata.category(letter) != "Cf")
     return re.sub(r"\s|(?<!\d)\.|\.(?!\d)", "", visible)
+
+
+def spelling_hint(name: str, frame: pd.DataFrame) -> str:
+    """Return a sentence that suggests a column for a name, or else lists the columns."""
+    spellings = {str(column).strip().lower(): str(column) for column in frame.columns}
+    if not (close := difflib.get_close_matches(name.lower(), spellings, n=1)):
+        return f"Its columns are {listing(frame.columns, 8)}.{misread_file_hint(frame)}"
+    found = spellings[close[0]]
+    spaces = " Remove the spaces with frame.columns = frame.columns.str.strip()." * (found != found.strip())
+    return f"Did you mean {found!r}?{spaces}{misread_file_hint(frame)}"
 
 
 def misread_file_hint(frame: pd.DataFrame) -> str:

@@ -13,6 +13,7 @@ from scipy import sparse
 from ...runtime.errors import AlignmentError, DataWarning, counted, listing, warn
 from ...runtime.memory import require_memory
 from ..tables.columns import read_table
+from ..tables.containers import as_pandas
 from ..tables.labels import is_labelled, require_unique
 from ..tables.rows import Rows
 from .table import read_weights_table, refuse_list_of_links
@@ -41,7 +42,7 @@ def read_weights(w: Any, argument: str = "w") -> tuple[sparse.csr_array, pd.Inde
 
 def read_matrix(w: Any, argument: str) -> tuple[sparse.csr_array, pd.Index]:
     """Read a square matrix and its ids, which are 0..n-1 if it has none."""
-    ids = None
+    w, ids = as_pandas(w), None
     if isinstance(w, W):
         matrix, ids = _from_dictionaries(w, argument)
     elif isinstance(w, Graph):

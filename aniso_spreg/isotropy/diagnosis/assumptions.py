@@ -1,6 +1,5 @@
 """Tests of what a classical test assumes: equal variances, and no dependence left in the residuals."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +9,7 @@ from scipy import sparse, special, stats
 
 from ...estimation.cross_section.fit import Fit
 from ...inference.hypothesis import HypothesisTest, chi_squared_test
+from ...runtime.threads import import_quietly
 
 _MOST_SECOND_NEIGHBOURS = 60  # for each link, before repeats are merged
 
@@ -62,9 +62,8 @@ class _SparseW(W):
 
 def _moran(name: str, values: np.ndarray, w: sparse.csr_array) -> HypothesisTest:
     """Return esda's Moran's I, with its two-sided p value under randomisation."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # esda's imports warn of its own optional parts.
-        from esda import Moran
+    import_quietly("esda")  # It warns of its own optional parts.
+    from esda import Moran
 
     with np.errstate(invalid="ignore", divide="ignore"):  # Equal weights on all pairs leave I no variance.
         moran = Moran(values, _SparseW(w), transformation="o", permutations=0)

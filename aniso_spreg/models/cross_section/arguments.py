@@ -13,6 +13,7 @@ from ...estimation.design_matrix import Design
 from ...estimation.process import Process
 from ...inputs.regressors import read_regressors, with_constant
 from ...inputs.tables.columns import Table, read_column
+from ...inputs.tables.gaps import warn_of_cut_links, warn_of_lost_level
 from ...inputs.tables.group_labels import read_group_labels
 from ...inputs.tables.rows import Rows, align
 from ...inputs.weights.link_lengths import check_source
@@ -24,6 +25,7 @@ from .degenerate_weights import require_error_term_identified
 from .fixed_effects import group_bias_notes, groups_of, require_absorbable, require_estimable_design
 
 _NEAR_COPY = 0.95
+_ROUNDING = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,11 +146,31 @@ def specify_for(
         require_estimable_design(sample.y, design, len(specification.process.names))
         require_error_term_identified(specification.process, design, sample.y)
     if not quiet:
+        if not sample.rows.kept.all():
+            _warn_of_dropping(sample, specification)
         for note in redundancy_notes(design) + group_bias_notes(design):
             warn(note, DataWarning)
         for note in ordering_notes(specification.process, sample.y):
             warn(note, EndogeneityWarning)
     return specification
+
+
+def _warn_of_dropping(sample: Sample, specification: Specification) -> None:
+    """Warn of the bias from rows that were dropped, here or when the weights were built."""
+    design, share = specification.design, float(np.mean(~sample.rows.kept))
+    links, weights = design.components.links, design.components.base
+    sums = np.ones(1) if weights is None else links.row_sums(weights)
+    lost = np.where(sums == 0, 0, 1 - sums)
+    if weights is None or abs(lost.min()) > _ROUNDING or lost.max() < _ROUNDING:
+        warn_of_cut_links(share, is_panel=False)  # Only standardised rows show what they lost.
+        return
+    warn_of_cut_links(min(share, float(lost.mean())), is_panel=False)
+    if specification.process.lag is not None:
+        from_level = lost[:, None] * sample.y.mean()
+        spoilt, rest = design.residuals(
+            np.hstack([from_level, links.matrix(weights) @ sample.y + from_level])
+        ).T
+        warn_of_lost_level(float(spoilt @ spoilt / (spoilt @ spoilt + rest @ rest)))
 
 
 def redundancy_notes(design: Design) -> list[str]:

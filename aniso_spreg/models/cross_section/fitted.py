@@ -19,6 +19,7 @@ from ...inference.stability import Stability, stability_of
 from ...inputs.formula.evaluation import Formula, read_formula
 from ...inputs.formula.rows import dropped_by_weights
 from ...inputs.options import read_angle, read_choice, read_count
+from ...inputs.tables.containers import as_frame, as_pandas
 from ...inputs.weights.link_lengths import warn_of_long_links
 from ...reporting.summary import number, paragraphs, regression_summary
 from ...results import verdicts
@@ -121,6 +122,7 @@ class Model(LocalResults):
             The keywords of the class, such as ``robust="block"`` for block standard errors, ``slx_lags=1`` for the
             Durbin model, or ``missing="drop"``. ``absorb`` may name a column whose groups get fixed effects.
         """
+        frame = as_frame(frame)
         rows = w._set.rows if hasattr(w, "_set") else None
         y, x, constant, learnt = read_formula(formula, frame, dropped_by_weights(frame, rows))
         absorb = options.get("absorb")
@@ -232,6 +234,7 @@ class Model(LocalResults):
             reduced form or, with ``y``, conditional on the observed values. ``std_err`` is the standard
             deviation of y about it, taking the estimates as true. It is 0 where y is observed.
         """
+        x = as_pandas(x)
         regressors = x if self._formula is None else self._formula.regressors(x, self._sample.name_x)
         if isinstance(x, pd.DataFrame):
             absorb = column_of(x, self._absorbed_column if absorb is None else absorb)

@@ -8,13 +8,16 @@ import numpy as np
 
 from ...estimation.filters import Autoregressive, Term
 from ...estimation.panel.design import OWN, PanelDesign
+from ...estimation.panel.fit import SMALLER_PANEL
 from ...estimation.process import METHODS
 from ...inputs.panel.arrays import PanelData, read_panel, unit_locations
 from ...inputs.panel.periods import Periods
 from ...inputs.regressors import PERFECT_WITH_LAGS, dependent_columns, is_constant
+from ...inputs.tables.gaps import warn_of_cut_links
 from ...inputs.tables.rows import Rows
 from ...inputs.weights.link_lengths import warn_of_long_links
 from ...runtime.errors import counted, listing
+from ...runtime.memory import naming_exhaustion, require_memory
 from ...weights.panel.changing import read_period_set
 from ...weights.panel.period_set import PeriodSet
 from ..options import Options
@@ -62,7 +65,7 @@ def read_design(
 ) -> tuple[PanelDesign, PanelSample]:
     """Align the data with the weights, find the gaps, and refuse what cannot be estimated."""
     weights = read_period_set(w)
-    data = read_panel(y, x, weights.average.rows, name_x)
+    data = read_panel(y, x, weights.average.rows, name_x, missing)
     if (points := unit_locations(y, data.rows)) is not None:
         sizes = np.abs(weights.average.values).sum(axis=0)
         warn_of_long_links(weights.average.links, sizes, points, "the locations in the frame")
@@ -74,6 +77,8 @@ def read_design(
         follows[1:] = data.periods.steps() == 1
         previous = np.where(follows[:, None], np.roll(data.y, 1, axis=0), np.nan)
     present, gaps = _present(data, weights, previous, missing)
+    if gaps:
+        warn_of_cut_links(weights.share_cut(present), is_panel=True)
     used = present.sum(axis=1) > 0
     follows = follows & np.roll(used, 1)
     periods, present = data.periods.taken(used), present[used]
@@ -101,7 +106,9 @@ def read_design(
         correct=correct,
         accuracy=options.accuracy,
     )
-    with design.process.blas():
+    columns = (1 + len(names)) * (1 + options.slx_lags) + len(weights.values) * (1 + dynamic)
+    require_memory(24.0 * present.size * columns, f"A panel of {present.size:,} rows", SMALLER_PANEL)
+    with design.process.blas(), naming_exhaustion("Fitting the panel", SMALLER_PANEL):
         _require_estimable(design)
     last_y = data.y[np.flatnonzero(np.isfinite(data.y).any(axis=1))[-1]].copy()
     return design, PanelSample(
@@ -134,9 +141,14 @@ def _present(
                 f"{data.rows.labels[i]}, {data.periods.labels[t]}"
                 for i, t in zip(unit[:3], period[:3], strict=True)
             ]
+            remedy = "Fill them, or pass missing='drop' to use all that is observed."
+            if name == "y of the period before":
+                remedy = (
+                    f"If the periods do follow one another, number them 1, 2, 3 and so on. If not: {remedy}"
+                )
             raise ValueError(
                 f"{name} is missing or infinite for {counted(len(unit), '(unit, time) pair')}, such as "
-                f"{listing(pairs)}. Fill them, or pass missing='drop' to use all that is observed."
+                f"{listing(pairs)}. {remedy}"
             )
         if lacking.any():
             gaps[name] = int(lacking.sum())
@@ -196,4 +208,7 @@ def _why_redundant(design: PanelDesign, name: str, source: int | None) -> str:
         )
     if design.time_effects and is_flat(axis=1):
         return f"{name!r} is the same for all units in a period, so time_effects=True absorbs it. Remove it."
-    return f"{name!r} is a linear combination of the effects and of earlier columns of x. Remove it."
+    spanned = f"{name!r} is a linear combination of the effects and of earlier columns of x. Remove it."
+    if is_flat(axis=1):
+        return f"{spanned} For an effect for each period, leave their dummies out and pass time_effects=True."
+    return spanned

@@ -36,7 +36,7 @@ from ..spreg_compat.keywords import Extras
 from ..spreg_compat.sections import extra_sections, table_lines
 from .arguments import read_design, with_names
 from .attributes import PanelResults
-from .summary import cautions, dependence_lines, facts, isotropy_lines, note_lines, warn_about
+from .summary import cautions, dependence_lines, facts, isotropy_lines, note_lines, warn_about, width_notes
 from .table_column import panel_column
 
 _FORMS = ("block", "lr", "wald")
@@ -101,7 +101,8 @@ class PanelModel(PanelResults):
             The keywords of the class, such as ``time_effects=True`` for an effect for each period, ``robust="block"``
             for block standard errors, or ``missing="drop"``.
         """
-        y, x, _, learnt = read_formula(formula, indexed_frame(frame, index))
+        units = read_period_set(w).average.rows
+        y, x, _, learnt = read_formula(formula, indexed_frame(frame, index), units=units)
         model = cls(y, x, w, **options)  # type: ignore[call-arg]
         model._formula = learnt
         return model
@@ -195,6 +196,8 @@ class PanelModel(PanelResults):
             give y about it. NaN for a unit that lacks a regressor or, in a dynamic model, its last y.
         """
         fit, sample = self._fit, self._sample
+        if fit.design.time_effects and period_effect is None:
+            sample.periods.require_order("A forecast with the last period's effect")
         effect = fit.effects[1][-1] if period_effect is None else read_number(period_effect, "period_effect")
         with fit.design.process.blas():
             mean, spread = forecast(
@@ -245,6 +248,9 @@ class PanelModel(PanelResults):
     def _wald_test(self, hypothesis: Hypothesis) -> HypothesisTest:
         blocks = self._blocks() if self._options.block_errors else None
         return panel_tests.wald_test(self._fit, self.vm, hypothesis, blocks)
+
+    def _why_singular(self) -> str:
+        return " ".join(width_notes(self._fit)) or super()._why_singular()
 
     def _next_x(self, x: Any) -> np.ndarray:
         design, sample = self._fit.design, self._sample

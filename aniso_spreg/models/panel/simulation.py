@@ -98,6 +98,8 @@ def read_panel_process(
 ) -> PanelProcess:
     """Settle the periods to draw: those of x, or else those of the weights, or else so many numbered ones."""
     grid = None if x is None else read_grid(x, weights.average.rows, "x")
+    if x is not None and grid is not None:
+        grid.check_values("x", x.names)
     rows = weights.average.rows if grid is None else grid.rows
     if (
         x is not None

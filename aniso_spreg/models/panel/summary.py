@@ -24,6 +24,11 @@ from ...runtime.errors import (
 )
 from .arguments import PanelSample
 
+_LARGEST_ERROR = 0.2  # A 95% interval for the coefficient of W then covers most of 0 to 1.
+_TOO_WIDE = (
+    "These weights are so wide that the lag of y is nearly the same for all units in a period. The period effects "
+    "absorb it, and leave the coefficient of W barely identified. Use narrower weights, such as the nearest neighbours."
+)
 _NO_ROOT = (
     "The correction for the fixed effects has no solution, as can happen with few periods and a very persistent "
     "y. The estimates took one step toward it, so they are still biased, and their standard errors and tests are "
@@ -35,7 +40,7 @@ def warn_about(fit: PanelFit) -> None:
     """Warn of a fit that fell short, leaves a sign open, or dropped Durbin terms."""
     for note in _convergence_notes(fit):
         warn(note, ConvergenceWarning)
-    for note in sign_notes(fit.ambiguous_signs):
+    for note in sign_notes(fit.ambiguous_signs) + width_notes(fit):
         warn(note, IdentificationWarning)
     for note in _redundancy_notes(fit):
         warn(note, DataWarning)
@@ -43,7 +48,27 @@ def warn_about(fit: PanelFit) -> None:
 
 def cautions(fit: PanelFit) -> list[str]:
     """Return everything that was warned of."""
-    return _convergence_notes(fit) + sign_notes(fit.ambiguous_signs) + _redundancy_notes(fit)
+    return (
+        _convergence_notes(fit) + sign_notes(fit.ambiguous_signs) + width_notes(fit) + _redundancy_notes(fit)
+    )
+
+
+def width_notes(fit: PanelFit) -> list[str]:
+    """Say so if period effects leave the coefficient of W unidentified."""
+    return [_TOO_WIDE] if fit.design.time_effects and _is_too_wide(fit) else []
+
+
+def _is_too_wide(fit: PanelFit) -> bool:
+    """Tell whether the rows of W are so alike that little is left of them once their mean is taken out."""
+    components = fit.design.layout.single.components
+    if components.base is None:
+        return False
+    links, weights = components.links, components.base
+    weights = weights * links.size / np.abs(weights).sum()
+    whole = weights @ weights
+    left = whole - np.sum(np.bincount(links.columns, weights) ** 2) / links.size
+    information = 2 * left * fit.design.layout.periods  # that of the errors, at theta = 0
+    return bool(left < whole / 4 and information < _LARGEST_ERROR**-2)
 
 
 def facts(model: Any, effects: PanelEffects) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
@@ -142,9 +167,12 @@ def note_lines(
         )
     notes += one_way_notes(fit.one_way)
     if not fit.design.time_effects:
-        notes.append("Shocks common to the map bias the coefficients; time_effects=True takes them out.")
+        remedy = "time_effects=True takes them out."
+        if _is_too_wide(fit):
+            remedy = "period effects take them out, but need narrower weights than these."
+        notes.append(f"Shocks common to the map bias the coefficients; {remedy}")
     if not blocks and fit.information.probed:
         notes.append(PROBED)
-    if np.isnan(covariance).any():
+    if np.isnan(covariance).any() and not width_notes(fit):
         notes.append(SINGULAR)
     return paragraphs(notes + likelihood_notes(fit.log_likelihood))

@@ -4,9 +4,11 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, TypeVar, cast
 
 from ...inputs.options import read_choice, read_flag, read_number
+from ...runtime.errors import DataWarning, warn
 
 Constructor = TypeVar("Constructor", bound=Callable[..., None])
 
@@ -82,10 +84,22 @@ def takes_spreg_keywords(constructor: Constructor) -> Constructor:
             signature.bind(self, *arguments, **keywords)
         except TypeError as problem:
             raise TypeError(f"{name}: {problem}. It takes y, x and w, and then options by name.") from None
+        if len(arguments) > 3 and list(signature.parameters)[4] == "time_effects":
+            _warn_of_a_count(arguments[3])
         self._extras = Extras.read(extras)
         constructor(self, *arguments, **keywords)
 
     return cast(Constructor, construct)
+
+
+def _warn_of_a_count(time_effects: Any) -> None:
+    """Warn of a whole number as a panel's fourth argument, where spreg has ``slx_lags``."""
+    if isinstance(time_effects, Integral) and not isinstance(time_effects, bool) and time_effects:
+        warn(
+            f"The fourth argument is time_effects here, and slx_lags in spreg. For the Durbin model write "
+            f"slx_lags={time_effects}, and for period effects time_effects=True.",
+            DataWarning,
+        )
 
 
 def alternative_to(keyword: str) -> str:

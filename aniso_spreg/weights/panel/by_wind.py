@@ -17,7 +17,7 @@ from ..description import WHOLE, Component
 from ..direction_shapes import Origin, Wave
 from ..network import read_located_network
 from .changing import ChangingComponents
-from .period_set import PeriodSet
+from .period_set import PeriodSet, UnlabelledWind
 
 UPWIND = Origin("upwind", "angle from upwind", ("upwind", "across", "downwind", "across"))
 
@@ -36,8 +36,8 @@ def wind_weights(
     """Let dependence vary with the angle between a link and the wind at the unit that it influences.
 
     Each of ``wind_from``, ``speed``, ``u`` and ``v`` is a Series indexed by (unit, time), by time or by unit;
-    or an array of shape (units, periods), or one by unit or by time; or a single value. Any flow will do,
-    such as a slope or a river.
+    a frame or an xarray with units on one axis and periods on the other; an array of shape (units, periods), or
+    one by unit or by time; or a single value. Any flow will do, such as a slope or a river.
 
     Parameters
     ----------
@@ -91,9 +91,9 @@ def wind_weights(
         [np.broadcast_to(weights, east.shape), east * cos + north * sin, east * sin - north * cos]
     )
     values[1:][np.abs(values[1:]) < 1e-12 * np.abs(weights) * np.hypot(east, north)] = 0.0
-    members = [WHOLE]
+    members, kind = [WHOLE], UnlabelledWind if wind.may_be_by_time else Component
     for name, wave in (("upwind", Wave(1, origin=UPWIND)), ("crosswind", Wave(1, sine=True, origin=UPWIND))):
-        members.append(Component(name, wave, f"speed x {wave}", share=share))
+        members.append(kind(name, wave, f"speed x {wave}", share=share))
     components = ComponentSet(
         rows=network.rows,
         links=links,

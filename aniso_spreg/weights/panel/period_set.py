@@ -8,11 +8,18 @@ import pandas as pd
 from scipy import sparse
 
 from ...inputs.panel.periods import Periods
+from ...inputs.panel.wind import warn_of_equal_counts
 from ...inputs.tables.rows import Rows
 from ...inputs.weights.links import Links
-from ...runtime.errors import AlignmentError, listing
+from ...runtime.errors import AlignmentError
 from ...runtime.memory import require_memory
 from ..component_set import ComponentSet
+from ..description import Component
+
+
+@dataclass(frozen=True, eq=False)
+class UnlabelledWind(Component):
+    """A component of a wind that was read by unit only because it has as many values as there are units."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -62,12 +69,15 @@ class PeriodSet:
     def during(self, periods: Periods) -> "PeriodSet":
         """Return the components in the given periods. They are unknown in those that these lack."""
         if self.periods is None:
+            is_unsure = any(isinstance(member, UnlabelledWind) for member in self.average)
+            if is_unsure and len(periods) == len(self.average.rows.kept):
+                warn_of_equal_counts("the wind was taken to have one value for each unit", len(periods))
             return self
         positions = self.periods.positions_of(periods)
         if (positions < 0).all():
             raise AlignmentError(
-                f"The weights have none of the periods wanted ({listing(periods.labels.astype(str), 3)}); theirs "
-                f"are {listing(self.periods.labels.astype(str), 3)}. Give both the same labels and time zone."
+                f"The weights have none of the periods wanted ({periods}); theirs are {self.periods}. Give both "
+                "the same labels, type and time zone."
             )
         return self._at(positions, periods)
 
@@ -135,6 +145,16 @@ class PeriodSet:
             .with_values(np.array(values), base, self.known, self.periods)
             .pruned()
         )
+
+    def share_cut(self, present: np.ndarray) -> float:
+        """Return the share of the weight of those who are present, by period and unit, that absent units held."""
+        average = self.average
+        sizes = average.links.matrix(
+            np.abs(average.values).sum(axis=0) if average.base is None else np.abs(average.base)
+        )
+        whole = present.sum(axis=0) @ sizes.sum(axis=1)
+        cut = sum(row @ (sizes @ (1.0 - row)) for row in present if row.any() and not row.all())
+        return float(cut / whole) if whole else 0.0
 
     def stacked(self, present: np.ndarray) -> ComponentSet:
         """Return the block-diagonal components of all periods, given by period and unit who is present.

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import linalg
 
 import aniso_spreg as asp
-from tests.support import delaunay, dense
+from tests.support import delaunay, dense, ignoring_the_bias_of_gaps
 
 
 @dataclass
@@ -21,7 +21,8 @@ class Example:
 
     def fit(self, model="lag", **options):
         estimator = asp.ML_LagFE_Aniso if model == "lag" else asp.ML_ErrorFE_Aniso
-        return estimator(self.frame["y"], self.frame[["x"]], self.w, missing="drop", **options)
+        with ignoring_the_bias_of_gaps():
+            return estimator(self.frame["y"], self.frame[["x"]], self.w, missing="drop", **options)
 
     def grid(self, column):
         return self.frame[column].unstack(0).to_numpy()

@@ -105,7 +105,8 @@ def test_a_unit_without_data_is_a_gap_throughout():
     kept = np.array(NAMES) != "s3"
     matrix = DATA.matrices[0, 0][kept][:, kept]
     smaller = weights(matrix / matrix.sum(axis=1, keepdims=True), np.array(NAMES)[kept].tolist())
-    fitted = fit(data, missing="drop")
+    with pytest.warns(asp.DataWarning, match="cut about 13% of the other rows' links"):
+        fitted = fit(data, missing="drop")
     assert_same(fitted, fit(data, w=smaller))
     assert fitted.effects.isna().to_dict() == {name: name == "s3" for name in NAMES}
 

@@ -1,6 +1,7 @@
 """Linear restrictions on theta, written with the names of the components."""
 
 import re
+from decimal import Decimal
 from itertools import pairwise
 
 import numpy as np
@@ -19,6 +20,7 @@ from .hypothesis import HypothesisTest, chi_squared_test
 from .local_tests import HOMOGENEITY, regional_trend
 
 RESTRICTED_FIT_FAILED = "The restricted fit did not converge, so the test is not reliable."
+_WITH_EXPONENT = r"(?<![\w.])(?:\d+\.?\d*|\.\d+)[eE][-+]?\d{1,3}(?![\w.])"
 _OUTSIDE_BACKTICKS = r"(?=(?:[^`]*`[^`]*`)*[^`]*$)"
 
 
@@ -106,7 +108,11 @@ def _parsed(text: str, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
     from formulaic.errors import FormulaicError
     from formulaic.utils.constraints import LinearConstraints
 
-    chains = [re.split("==?" + _OUTSIDE_BACKTICKS, part) for part in re.split("," + _OUTSIDE_BACKTICKS, text)]
+    # formulaic cannot read an exponent.
+    plain = re.sub(_WITH_EXPONENT + _OUTSIDE_BACKTICKS, lambda found: f"{Decimal(found[0]):f}", text)
+    chains = [
+        re.split("==?" + _OUTSIDE_BACKTICKS, part) for part in re.split("," + _OUTSIDE_BACKTICKS, plain)
+    ]
     equations = [
         f"({a}) = ({b})" for sides in chains for a, b in pairwise(sides if len(sides) > 1 else [*sides, "0"])
     ]

@@ -10,6 +10,7 @@ GREY = "#666666"
 SEQUENTIAL = "viridis"
 DIVERGING = "RdBu_r"
 COVERAGE = 0.95  # of the bands and intervals in figures
+_SHIELD = "\u200b"  # a space of no width
 _NARROW = 3.6  # inches
 
 
@@ -59,6 +60,11 @@ def literal(text: Any) -> str:
     return str(text).replace("$", r"\$")
 
 
+def legend_label(name: Any) -> str:
+    """Label an artist with a user's name, for ``legend_below``. Matplotlib hides a label that starts with "_"."""
+    return _SHIELD + literal(name) if str(name).startswith("_") else literal(name)
+
+
 def set_title(ax: Any, title: str) -> None:
     """Set a title, with lines short enough for the axes' share of the figure."""
     inches = ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
@@ -71,7 +77,10 @@ def set_title(ax: Any, title: str) -> None:
 def legend_below(ax: Any, *, gap: float, ncols: int = 2, **style: Any) -> Any:
     """Put the legend under the axes, ``gap`` lines of text away."""
     place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": gap}
-    return ax.legend(frameon=False, fontsize="small", ncols=ncols, columnspacing=1.2, **place, **style)
+    legend = ax.legend(frameon=False, fontsize="small", ncols=ncols, columnspacing=1.2, **place, **style)
+    for text in legend.get_texts():
+        text.set_text(text.get_text().removeprefix(_SHIELD))
+    return legend
 
 
 def p_text(p_value: float) -> str:

@@ -11,7 +11,17 @@ import numpy as np
 
 from ..inputs.weights.links import Links
 from .basemap import Basemap
-from .canvas import DIVERGING, PALETTE, SEQUENTIAL, colour, legend_below, literal, pyplot, set_title
+from .canvas import (
+    DIVERGING,
+    PALETTE,
+    SEQUENTIAL,
+    colour,
+    legend_below,
+    legend_label,
+    literal,
+    pyplot,
+    set_title,
+)
 
 _REACH = 0.45
 _FAINT = "#C8C8C8"
@@ -47,7 +57,13 @@ def plot_link_groups(link_map: LinkMap, groups: Mapping[str, np.ndarray], ax: An
     ramp = pyplot().get_cmap(SEQUENTIAL, len(groups))
     for index, (label, inside) in enumerate(groups.items()):
         shade = colour(index) if len(groups) <= len(PALETTE) else ramp(index)
-        _add(ax, link_map.spokes[inside[link_map.drawn]], link_map.width, color=shade, label=literal(label))
+        _add(
+            ax,
+            link_map.spokes[inside[link_map.drawn]],
+            link_map.width,
+            color=shade,
+            label=legend_label(label),
+        )
     _legend(ax)
     return _finish(ax, link_map, title)
 
@@ -65,7 +81,7 @@ def plot_link_values(link_map: LinkMap, values: np.ndarray, ax: Any, *, label: s
             spokes[present],
             width,
             color=colour(0),
-            label="linked" if label == "weight" else literal(label),
+            label="linked" if label == "weight" else legend_label(label),
         )
         _legend(ax)
         return _finish(ax, link_map, title)

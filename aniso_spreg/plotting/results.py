@@ -6,7 +6,18 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .canvas import COVERAGE, GREY, axes, colour, legend_below, literal, marker, p_text, set_title
+from .canvas import (
+    COVERAGE,
+    GREY,
+    axes,
+    colour,
+    legend_below,
+    legend_label,
+    literal,
+    marker,
+    p_text,
+    set_title,
+)
 from .curves import draw_null_distribution
 
 
@@ -57,7 +68,7 @@ def plot_comparison(estimates: pd.DataFrame, ax: Any) -> Any:
         own = estimates.loc[[model]].droplevel("model")
         rows = variables.get_indexer(own.index) + 0.7 * ((index + 0.5) / len(models) - 0.5)
         reach = stats.norm.isf((1 - COVERAGE) / 2) * own["std_err"].to_numpy()
-        style = {"fmt": marker(index), "color": colour(index), "markersize": 4, "label": literal(model)}
+        style = {"fmt": marker(index), "color": colour(index), "markersize": 4, "label": legend_label(model)}
         ax.errorbar(own["coefficient"].to_numpy(), rows, xerr=reach, **style)
     ax.axvline(0, color=GREY, linewidth=0.8)
     ax.set_yticks(range(len(variables)), [literal(name) for name in variables])

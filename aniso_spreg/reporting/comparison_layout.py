@@ -40,7 +40,9 @@ def with_categories_folded(
                 if row is None and (_variable_of(name) == variable or name.startswith(f"{variable}_")):
                     folded[name] = f"{variable} fixed effects"
                 elif (
-                    row and row.group == LAGGED_X and row.label.startswith((f"{variable}: ", f"{variable}_"))
+                    row
+                    and row.group == LAGGED_X
+                    and row.label.startswith((f"{variable}: ", f"{variable}_", f"{variable}["))
                 ):
                     folded[name] = f"Spatial lags of {variable} effects"
         result[title] = replace(column, folded=folded)

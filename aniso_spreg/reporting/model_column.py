@@ -11,12 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .summary import on_one_line
+
 LAG = "Spatial lag of y"
 ERROR = "Spatial error"
 LAGGED_X = "Spatial lags of x"
 ALL_LINKS = "All links (W)"
 UNIT_EFFECTS = "Unit fixed effects"
 PERIOD_EFFECTS = "Period fixed effects"
+_OLDER_PANEL = (
+    "spreg's Panel_* classes leave a constant out of the log likelihood, so it is not shown, nor AIC and BIC."
+)
 
 
 class Row(NamedTuple):
@@ -84,13 +89,18 @@ def plain_column(model: Any) -> ModelColumn | None:
         numbers[: len(model.z_stat), 1:] = np.column_stack([model.std_err, [p for _, p in model.z_stat]])
     else:
         return None
+    # These leave a constant out of their log-likelihood, so that it compares with no other.
+    is_older_panel = any(
+        kind.__module__ in ("spreg.panel_fe", "spreg.panel_re") for kind in type(model).__mro__
+    )
     repeats = names.groupby(names).cumcount()
     unique = [f"{name} ({k + 1})" if k else name for name, k in zip(names, repeats, strict=True)]
     return ModelColumn(
         estimates=pd.DataFrame(numbers, unique, ["coefficient", "std_err", "p_value"]),
         name_y=str(getattr(model, "name_y", "")),
         observations=observations,
-        log_likelihood=float(np.ravel(getattr(model, "logll", np.nan))[0]),
+        log_likelihood=np.nan if is_older_panel else float(np.ravel(getattr(model, "logll", np.nan))[0]),
+        notes=[_OLDER_PANEL] if is_older_panel else [],
         parameters=len(model.betas) if hasattr(model, "aic") else np.nan,
     )
 
@@ -117,7 +127,8 @@ def readable(name: str) -> str:
     """Take the code out of a name that a formula made: ``C(wall)[T.brick]`` becomes "wall: brick"."""
     if name == "CONSTANT":
         return "Constant"
-    if (category := category_of(name)) is not None:
+    name = on_one_line(name)
+    if (category := category_of(name)) is not None and (name.startswith("C(") or "[T." in name):
         return ": ".join(category)
     name = re.sub(r"\b(?:np|numpy)\.", "", name)
     if (found := re.fullmatch(r"I\(([^:]*)\)", name)) is not None:

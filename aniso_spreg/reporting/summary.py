@@ -1,5 +1,6 @@
 """Text summaries in the layout that spreg users know."""
 
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
@@ -29,6 +30,11 @@ def number(value: float, decimals: int = 4) -> str:
     return f"{value:.{decimals}f}" if readable else f"{value:.3e}"
 
 
+def on_one_line(name: str) -> str:
+    """Put spaces for the line breaks and tabs in a name, as the header of a spreadsheet may have."""
+    return re.sub(r" *[\t-\r]+ *", " ", str(name))
+
+
 def paragraphs(notes: Iterable[str], indent: str = "  ") -> list[str]:
     """Wrap each note to the width of a summary."""
     return [
@@ -48,13 +54,15 @@ def regression_summary(
     """Lay out two columns of facts, the coefficients, and titled sections of ready lines."""
     lines = ["REGRESSION RESULTS", "-" * 18, "", f"SUMMARY OF OUTPUT: {title}", RULE]
     for (name, value), (other, figure) in zip_longest(left, right, fillvalue=("", "")):
-        first = f"{name:<20}:{value:>12}" if name else ""
+        first = f"{name:<20}:{on_one_line(value):>12}" if name else ""
         lines.append(f"{first:<48} {other:<22}:{figure:>12}" if other else first)
     width = max(20, *map(len, output["var_names"]))
     heads = "".join(f"{head:>16}" for head in ("Coefficient", "Std.Error", "z-Statistic", "Probability"))
     lines += ["", RULE, f"{'Variable':>{width}}{heads}", RULE]
     for name, estimate, error, z, p in output.itertuples(index=False):
-        lines.append(f"{name:>{width}}{number(estimate, 5):>16}{number(error, 5):>16}{z:16.5f}{p:16.5f}")
+        lines.append(
+            f"{on_one_line(name):>{width}}{number(estimate, 5):>16}{number(error, 5):>16}{z:16.5f}{p:16.5f}"
+        )
     lines.append(RULE)
     for heading, body in sections:
         if body:

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from .summary import on_one_line
+
 _LATEX = str.maketrans(
     {
         **{character: "\\" + character for character in "&%$#_{}"},
@@ -79,7 +81,7 @@ def format_cell(value: Any, digits: int) -> str:
     if pd.isna(value):
         return ""
     if not isinstance(value, float):
-        return str(value)
+        return on_one_line(value)
     return f"{value:.0f}" if 10**digits <= abs(value) + 0.5 < 1e12 else f"{value:.{digits}g}"
 
 

@@ -130,7 +130,9 @@ def test_panels_of_both_packages(world):
         table.loc[DIRECTION, "ours"]
         == f"{peak.angle:.0f} ({compass(peak.angle)}) [{peak.lower:.0f}, {peak.upper:.0f}]"
     )
-    assert "do not all compare" in words(comparison)
+    assert table.loc["AIC", "spreg"] == "" and "leave a constant out of the log likelihood" in words(
+        comparison
+    )
     total = dynamic.impacts().loc["long-run", "total"].iloc[0]
     impacts = asp.compare(dynamic, impacts=True).to_frame(readable=True)
     assert impacts.loc["Long-run", "Total"].iloc[0].startswith(f"{total:.2f}")

@@ -10,9 +10,11 @@ from scipy import linalg, sparse
 
 from ..inputs.regressors import dependent_columns, is_constant
 from ..inputs.weights.rounding import equalising_scale
-from ..runtime.errors import listing
+from ..runtime.errors import InfeasibleError, counted, listing
+from ..weights.by_regime import Regimes
 from ..weights.component_set import ComponentSet
 from .absorbed import Groups, demeaned
+from .regime_columns import Split, factors_by_regime
 
 _SPANNED = 1e-5  # also covers the row sums of weights that a file has rounded
 
@@ -38,22 +40,28 @@ class Lag(NamedTuple):
 
 
 class Column(NamedTuple):
-    """One regressor: a lag of a column of x, or of ones where ``source`` is None."""
+    """One regressor: a lag of a column of x, or of ones where ``source`` is None.
+
+    With a ``regime`` it is zero at the units of all others. ``stem`` is then its name without the regime.
+    """
 
     name: str
     source: int | None
     lag: Lag = Lag()
+    regime: int | None = None
+    stem: str = ""
 
-    def values(self, x: np.ndarray, components: ComponentSet) -> np.ndarray:
+    def values(self, x: np.ndarray, components: ComponentSet, regimes: Regimes | None = None) -> np.ndarray:
         """Return the regressor, for any x and weights."""
-        return self.lag.times(components, np.ones(len(x)) if self.source is None else x[:, self.source])
+        values = self.lag.times(components, np.ones(len(x)) if self.source is None else x[:, self.source])
+        return values if regimes is None or self.regime is None else values * (regimes.codes == self.regime)
 
 
 @dataclass(frozen=True)
 class Recipe:
     """What to add to x: ``lags`` spatial lags of the columns ``lagged``, and perhaps row sums.
 
-    The ``endogenous`` columns of x come last among the regressors.
+    The ``endogenous`` columns of x come last among the regressors. ``split`` gives regimes their own coefficients.
     """
 
     lags: int = 0
@@ -61,6 +69,7 @@ class Recipe:
     directional: bool = False
     row_sums: bool = False
     endogenous: tuple[int, ...] = ()
+    split: Split | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,13 +119,20 @@ class Design:
             redundant = [columns[k].name for k in spanned if columns[k].source is not None]
             columns = [column for k, column in enumerate(columns) if k not in spanned]
             matrix = np.delete(matrix, spanned, 1)
+        if recipe.split is not None:
+            columns, matrix, lost = _by_regime(columns, matrix, recipe.split)
+            redundant += lost
         if recipe.endogenous:
             order = np.argsort([column.source in recipe.endogenous for column in columns], kind="stable")
             columns = [columns[k] for k in order]
             matrix = matrix[:, order]
-        basis, triangle = (
-            linalg.qr(demeaned(matrix, groups), mode="economic") if columns else (matrix, np.empty((0, 0)))
-        )
+        if not columns:
+            basis, triangle = matrix, np.empty((0, 0))
+        elif recipe.split is not None and groups is None:
+            owners = [None if column.source in recipe.endogenous else column.regime for column in columns]
+            basis, triangle = factors_by_regime(matrix, owners, recipe.split.regimes)
+        else:
+            basis, triangle = linalg.qr(demeaned(matrix, groups), mode="economic")
         return cls(
             x=x,
             x_names=names,
@@ -157,7 +173,12 @@ class Design:
     @property
     def exogenous(self) -> int:
         """The number of regressors before the endogenous ones."""
-        return len(self.columns) - len(self.recipe.endogenous)
+        return sum(column.source not in self.recipe.endogenous for column in self.columns)
+
+    @property
+    def regimes(self) -> Regimes | None:
+        """The regimes, if there are any."""
+        return None if self.recipe.split is None else self.recipe.split.regimes
 
     @property
     def varying(self) -> list[int]:
@@ -167,6 +188,8 @@ class Design:
     @cached_property
     def has_regressors(self) -> bool:
         """Whether the mean differs between units."""
+        if any(column.regime is not None for column in self.columns):
+            return True
         return bool(self.varying) or (self.groups is not None and len(self.groups.labels) > 1)
 
     def residuals(self, vectors: np.ndarray) -> np.ndarray:
@@ -190,6 +213,53 @@ def lag_columns(names: list[str], components: ComponentSet, recipe: Recipe) -> l
             prefix = _power(power) if component is None else f"{component}_{_power(power - 1)}"
             columns += [Column(prefix + names[k], k, Lag(power, component)) for k in recipe.lagged]
     return columns
+
+
+def _by_regime(
+    columns: list[Column], matrix: np.ndarray, split: Split
+) -> tuple[list[Column], np.ndarray, list[str]]:
+    """Return the columns of each regime and then the common ones, with the names of lags that a regime lost."""
+    regimes = split.regimes
+    common = [k for k, column in enumerate(columns) if (column.source, column.lag.power) in split.common]
+    varying = [k for k in range(len(columns)) if k not in common]
+    sizes = np.bincount(regimes.codes)
+    if (small := np.flatnonzero(sizes <= len(varying))).size:
+        names = ", ".join(
+            f"{str(regimes.labels[r])!r} has {counted(int(sizes[r]), 'row')}" for r in small[:5]
+        )
+        raise InfeasibleError(
+            f"There are too few rows in {counted(len(small), 'regime')} for {len(varying)} coefficients each: "
+            f"{names}. Merge regimes, or let fewer columns vary with cols2regi."
+        )
+
+    def named(column: Column, regime: int | None) -> Column:
+        return column._replace(name=regimes.name(regime, column.name), regime=regime, stem=column.name)
+
+    result, found, lost = np.zeros((len(matrix), len(sizes) * len(varying) + len(common)), order="F"), [], []
+    for regime, rows in enumerate(regimes.members):
+        block = matrix[np.ix_(rows, varying)]
+        spanned = dependent_columns(block)
+        for position, k in enumerate(varying):
+            if position not in spanned:
+                result[rows, len(found)] = block[:, position]
+                found.append(named(columns[k], regime))
+            elif not columns[k].lag.power:
+                others = listing([columns[varying[j]].name for j in spanned[position]])
+                raise InfeasibleError(
+                    f"In regime {str(regimes.labels[regime])!r}, {columns[k].name!r} is "
+                    f"{f'a linear combination of {others}' if spanned[position] else 'all zero'}, so it can have "
+                    "no coefficient there. Remove it, leave it out of cols2regi, or merge regimes."
+                )
+            elif columns[k].source is not None:
+                lost.append(regimes.name(regime, columns[k].name))
+    result = result[:, : len(found) + len(common)]
+    result[:, len(found) :] = matrix[:, common]
+    found += [named(columns[k], None) for k in common]
+    if len({column.name for column in found}) < len(found):
+        raise ValueError(
+            "The labels of regimes and the names of x combine to the same name twice. Rename either."
+        )
+    return found, result, lost
 
 
 def _power(power: int) -> str:

@@ -11,6 +11,7 @@ from ..estimation.design_matrix import Column
 from ..estimation.filters import Term
 from ..estimation.information import Accuracy
 from ..estimation.process import Process
+from ..weights.by_regime import Regimes, merged, regimes_of
 
 
 class TermEstimate(NamedTuple):
@@ -46,6 +47,7 @@ class Dependence:
     accuracy: Accuracy
     converged: bool
     ambiguous_signs: Sequence[str]
+    regimes: Regimes | None = None
 
     @classmethod
     def of(cls, fit: Fit) -> "Dependence":
@@ -60,16 +62,35 @@ class Dependence:
             accuracy=fit.specification.accuracy,
             converged=fit.converged,
             ambiguous_signs=fit.ambiguous_signs,
+            regimes=fit.design.regimes,
         )
 
     @property
     def terms(self) -> dict[str, TermEstimate]:
-        """The estimates of the terms that are present, under the names "lag" and "error"."""
+        """The estimates of the terms that are present, under the names of :func:`separate_terms`."""
         covariance, found = self.covariance()[len(self.beta) :, len(self.beta) :], {}
-        for name, term in self.process.named_terms.items():
-            span = self.process.span(term)
+        for name, (term, span) in separate_terms(self.process).items():
             is_signed = set(self.ambiguous_signs).isdisjoint(self.process.names[span])
             found[name] = TermEstimate(
                 term, self.theta[span], covariance[span, span], self.converged, is_signed
             )
         return found
+
+
+def separate_terms(process: Process) -> dict[str, tuple[Term, slice]]:
+    """Return each term that has a direction function of its own, with its place in theta.
+
+    They are "lag" and "error". If theta goes by regime, they are "regime 1" and so on; or "lag of regime 1", if
+    the model has both.
+    """
+    found = {}
+    for name, term in process.named_terms.items():
+        span, regimes = process.span(term), regimes_of(term.components)
+        if regimes is None:
+            found[name] = term, span
+            continue
+        whole, kind = term.with_components(merged(term.components)), f"{name} of " * (len(process.terms) > 1)
+        for regime, label in enumerate(regimes.labels):
+            start = span.start + regime * whole.size
+            found[f"{kind}regime {label}"] = whole, slice(start, start + whole.size)
+    return found

@@ -13,10 +13,11 @@ from ..inputs.regressors import require_estimable
 from ..runtime.errors import InfeasibleError, listing
 from ..weights.builders.by_length import with_lengths
 from ..weights.builders.by_place import is_local
+from ..weights.by_regime import merged, regimes_of, split_for_fit
 from ..weights.component_set import ComponentSet
 from ..weights.description import WHOLE, Component
 from ..weights.direction_shapes import Wave
-from .dependence import Dependence, TermEstimate
+from .dependence import Dependence, TermEstimate, separate_terms
 from .direction.function import has_direction
 from .evidence import BLOCK_TEST, LEVEL, MIXED_WITH_LENGTH, NO_SPECIAL_CASE, Evidence, by_block_test
 from .hypothesis import HypothesisTest
@@ -58,10 +59,11 @@ class Examination:
         process, known = self.specification.process, self.known_evidence
         if known is not None and (level is None or np.isclose(known.level, level)):
             return known
-        if all(term.is_linear and term.size == 1 for term in process.terms):
+        separate = {name: term for name, (term, _) in separate_terms(process).items()}
+        if all(term.is_linear and term.size == 1 for term in separate.values()):
             return None
         level = level or LEVEL
-        directed = [name for name, term in process.named_terms.items() if has_direction(term.components)]
+        directed = [name for name, term in separate.items() if has_direction(term.components)]
         tested = self._verdict(level, bool(directed)) if known is None else replace(known, level=level)
         terms = directed if tested.test else []
         return tested.with_directions(
@@ -163,17 +165,20 @@ class Examination:
         if self.comparison.nesting.block_test.null.untested:
             raise InfeasibleError(MIXED_WITH_LENGTH)
         is_confounded = self.comparison.block.is_confounded
-        is_balanced = all(part.is_whole or part.is_balanced for term in terms for part in term.components)
+        is_balanced = all(
+            part.is_whole or part.is_balanced for term in terms for part in merged(term.components)
+        )
         if wide.block_errors and is_balanced and not is_confounded:
             return self.fit, ""
 
         def as_tested(term: Term) -> Term:
-            balanced = term.components.balanced()
+            balanced = merged(term.components).balanced()
             needs_lengths = is_confounded and has_direction(balanced)
-            return term.with_components(with_lengths(balanced) if needs_lengths else balanced)
+            components = with_lengths(balanced) if needs_lengths else balanced
+            return term.with_components(split_for_fit(components, regimes_of(term.components)))
 
         process, recipe = wide.process.mapped(as_tested), replace(design.recipe, row_sums=False)
-        design = Design.build(design.x, design.x_names, process.components, recipe, design.groups)
+        design = Design.build(design.x, design.x_names, merged(process.components), recipe, design.groups)
         refit = self._estimable(replace(wide, process=process, design=design, block_errors=True))
         lengths = ", terms for the length of links," if is_confounded else ""
         return refit.fit(self.y), f"a refit with balanced components{lengths} and block standard errors"

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -11,15 +10,17 @@ from ..estimation.cross_section.fit import Fit, Specification
 from ..estimation.filters import Term
 from ..estimation.starts import Subspace
 from ..runtime.errors import InfeasibleError
+from ..weights.by_regime import in_each_regime, merged, regimes_of, split
 from .block.outcome import BlockOutcome
 from .block.score_test import BlockTest
 from .classical_tests import FORMS, Restriction, robust_score, score, wald, warn_of_wald
+from .dependence import separate_terms
 from .hypothesis import HypothesisTest, chi_squared_test
 
 
 def obstacle(specification: Specification) -> str | None:
     """Say why isotropy cannot be tested in a model, if it cannot."""
-    terms = specification.process.terms
+    terms = [_merged(term) for term in specification.process.terms]
     if not all(term.is_linear for term in terms):
         return (
             "Under isotropy some parameters of a nonlinear f are not identified, so no chi-squared test is "
@@ -45,13 +46,12 @@ class Nesting:
         if (reason := obstacle(wide)) is not None:
             raise InfeasibleError(reason)
         process, design = wide.process, wide.design
-        narrow_design = design.varied(directional=False) if process.terms[0].size > 1 else design
+        narrow_design = design.varied(directional=False) if _merged(process.terms[0]).size > 1 else design
         self.wide, self.narrow = wide, replace(wide, process=process.mapped(_collapsed), design=narrow_design)
-        directions: list[Any] = [
-            np.ones(1) if term.size == 1 else term.components.isotropic for term in process.terms
-        ]
-        self.embedding = linalg.block_diag(*(np.reshape(d, (-1, 1)) for d in directions))
-        self.df = len(process.names) - len(process.terms) + len(design.columns) - len(narrow_design.columns)
+        self.embedding = linalg.block_diag(*map(_isotropic_directions, process.terms))
+        self.df = (
+            len(process.names) - self.embedding.shape[1] + len(design.columns) - len(narrow_design.columns)
+        )
 
     @cached_property
     def restriction(self) -> Restriction:
@@ -74,8 +74,8 @@ class Nesting:
     def null(self) -> str:
         """The null hypothesis, in the names of the components."""
         process, parts = self.wide.process, []
-        for term, direction in zip(process.terms, self.embedding.T, strict=True):
-            pairs = list(zip(process.names[process.span(term)], direction[process.span(term)], strict=True))
+        for (_, span), direction in zip(separate_terms(process).values(), self.embedding.T, strict=True):
+            pairs = list(zip(process.names[span], direction[span], strict=True))
             equal = [
                 name if weight == 1 else f"{name} / {weight:.4g}" for name, weight in pairs if weight != 0
             ]
@@ -158,5 +158,19 @@ class Comparison:
         warn_of_wald(self.wide.one_way, self.wide.process.names, on_theta)
 
 
+def _merged(term: Term) -> Term:
+    return term.with_components(merged(term.components))
+
+
+def _isotropic_directions(term: Term) -> np.ndarray:
+    """Return columns that span the isotropic theta. Regimes may still differ in the strength of dependence."""
+    whole = merged(term.components)
+    isotropic = np.ones(1) if len(whole.names) == 1 else whole.isotropic
+    assert isotropic is not None
+    return in_each_regime(term.components, isotropic[:, None])
+
+
 def _collapsed(term: Term) -> Term:
-    return term if term.size == 1 else term.with_components(term.components.collapsed())
+    if _merged(term).size == 1:
+        return term
+    return term.with_components(split(term.components.collapsed(), regimes_of(term.components)))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..estimation.filters import Term
 from ..estimation.process import Process
-from ..inference.dependence import Dependence, TermEstimate
+from ..inference.dependence import Dependence, TermEstimate, separate_terms
 from ..inference.direction.angles import StrongestDirection
 from ..inference.direction.function import DirectionFunction, chosen_term
 from ..inference.evidence import Evidence
@@ -141,11 +141,13 @@ class SpatialResults(Results):
         heading = f"Dependence of {self.name_y}"
         if name == "past":
             heading += " on the past"
+        elif name not in self._process.named_terms:
+            heading += f" ({name})"
         elif len(self._process.terms) > 1:
             heading += f" ({name} term)"
         plain, isotropic = self._isotropic_dependence(), None
         if plain is not None and plain.converged and (estimate.term.size > 1 or not estimate.term.is_linear):
-            isotropic = float(plain.theta[plain.process.span(plain.process.named_terms[name])][0])
+            isotropic = float(plain.theta[separate_terms(plain.process)[name][1]][0])
         return draw_term(estimate, ax, name=name, heading=heading, evidence=evidence, isotropic=isotropic)
 
     def _term(self, name: str | None) -> tuple[str, TermEstimate]:

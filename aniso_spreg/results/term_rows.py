@@ -6,6 +6,7 @@ from ..estimation.design_matrix import Column
 from ..estimation.filters import Conditional, Exponential, MovingAverage, Term
 from ..inputs.options import compass, compass_word
 from ..reporting.model_column import ALL_LINKS, ERROR, LAG, Row, lagged_row
+from ..weights.by_regime import RegimeComponent
 from ..weights.component_set import ComponentSet
 from ..weights.description import Component
 from ..weights.direction_shapes import EAST, Arc, Wave
@@ -21,7 +22,9 @@ _GROUPS = {
 def lagged_rows(columns: list[Column], x_names: list[str]) -> dict[str, Row]:
     """Place the spatial lags of the regressors."""
     return {
-        column.name: lagged_row(x_names[column.source], *column.lag)
+        column.name: lagged_row(
+            column.name.removesuffix(column.stem or column.name) + x_names[column.source], *column.lag
+        )
         for column in columns
         if column.source is not None and column.lag.power
     }
@@ -38,6 +41,8 @@ def term_rows(term: Term, is_error: bool) -> list[Row]:
 def component_label(component: Component) -> str:
     """Say what a positive coefficient means, and end with the component's name."""
     shape, name = component.shape, component.name
+    if isinstance(component, RegimeComponent):
+        return f"{component_label(component.whole)}, regime {name.removesuffix(f'_{component.whole.name}')}"
     if component.is_whole:
         return ALL_LINKS
     if isinstance(shape, Wave) and shape.origin == EAST and shape.order <= 2:

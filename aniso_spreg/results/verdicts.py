@@ -62,7 +62,7 @@ def _where(term: str, evidence: Evidence) -> str:
     if "past" in evidence.directions and term == "lag":
         return " in the same period"
     is_alone = len(evidence.directions) == 1
-    return "" if is_alone else f" {_TERMS[term]}"
+    return "" if is_alone else " " + _TERMS.get(term, f"in {term}")
 
 
 def _finding(direction: Direction, coverage: float) -> str:

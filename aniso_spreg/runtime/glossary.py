@@ -43,6 +43,19 @@ MODEL = {
         "fraction of the cost; Durbin terms do not lag them. Not for moving-average or conditional\n"
         "errors."
     ),
+    "regimes": (
+        "A label for each row or, in ``from_formula``, the name of a column. Each regime gets its own\n"
+        "coefficients of x, on one map and with one variance. ``chow`` tests whether they differ."
+    ),
+    "cols2regi": (
+        'Which columns go by regime: "all", a list of names, or one boolean per column of x and\n'
+        "``yend``. A spatial lag of x follows its column."
+    ),
+    "constant_regi": '"many" for a constant in each regime, or "one".',
+    "theta_by_regime": (
+        "Give each regime its own theta too, for the links into its units. Links across a border stay."
+    ),
+    "name_regimes": "The name of the regimes in the summary. By default it is taken from the data.",
     "robust": (
         '"block" for standard errors that allow for unequal variances and for dependence that the\n'
         "model misses. They come from the spread between compact blocks of units. Impacts and bands\n"

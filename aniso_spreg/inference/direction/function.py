@@ -11,6 +11,7 @@ from scipy.stats import qmc
 
 from ...estimation.filters import Exponential
 from ...inputs.options import read_choice
+from ...runtime.errors import listing
 from ...weights.builders.by_length import is_length
 from ...weights.builders.by_place import is_local
 from ...weights.component_set import ComponentSet
@@ -65,6 +66,13 @@ def parts_outside_f(components: ComponentSet) -> list[str]:
 
 def chosen_term(terms: Mapping[str, TermEstimate], name: str | None) -> str:
     """Check the name of a term. By default it is the first that has a direction, or else several components."""
+    if any("regime " in key for key in terms):
+        key = name if isinstance(name, str) and name in terms else f"regime {name}"
+        if key not in terms:
+            raise ValueError(
+                f"Each regime has its own theta, so term must be one of {listing(list(terms), 8)}."
+            )
+        return key
     if name is None:
         return max(
             terms, key=lambda key: (has_direction(terms[key].term.components), terms[key].term.size > 1)

@@ -1,7 +1,7 @@
 """Direct, indirect and total impacts, with standard errors by the delta method.
 
 The impacts of a regressor are the entries of ``inv(F) @ sum_l beta_l L_l``, where the L are the identity
-and its Durbin lags. So each summary of ``inv(F) @ L`` is found once per lag, and shared by all regressors.
+and its Durbin lags: its paths. So each summary of ``inv(F) @ L`` is found once per path, and shared by all regressors.
 """
 
 from collections.abc import Callable
@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...estimation.design_matrix import Lag
 from ...estimation.filters import Autoregressive, Exponential, Filter
 from ...inputs.geometry.coordinates import Surface
 from ...linalg.engines import choose_engine
@@ -19,8 +18,10 @@ from ...linalg.gram import off_diagonal
 from ...linalg.probes.sampling import COLUMNS_UP_TO
 from ...runtime.errors import InfeasibleError
 from ...runtime.replicates import progress_bar
+from ...weights.by_regime import merged
 from ...weights.direction_shapes import Arc
 from ..dependence import Dependence
+from .changes import Change, Path, Variable, by_regime, changes_of
 from .sector_sums import SectorSums
 
 _STEP = 1e-3
@@ -30,16 +31,17 @@ _SMALLEST_TERM_OF_SLOPES = 1e-4
 
 
 class Impacts:
-    """The impacts of one fit."""
+    """The impacts of one fit: of each regressor, or of these ``variables``."""
 
-    def __init__(self, fit: Dependence) -> None:
-        self.fit, self.sources = fit, fit.sources
+    def __init__(self, fit: Dependence, variables: list[Variable] | None = None) -> None:
+        self.fit, self.changes = fit, changes_of(fit, variables)
         self.links = fit.process.components.links
-        if not self.sources:
+        if not self.changes:
             raise InfeasibleError("The model has no regressor other than a constant, so it has no impacts.")
-        self.lags = list(dict.fromkeys(c.lag for c in fit.columns if c.source in self.sources))
-        self.matrices = [lag.matrix(fit.process.components) for lag in self.lags]
-        self.regressors = pd.Index(list(self.sources.values()), name="regressor")
+        self.paths = list(dict.fromkeys(path for change in self.changes for path in change.paths.values()))
+        components = merged(fit.process.components)
+        self.matrices = [path.matrix(components, fit.regimes) for path in self.paths]
+        self.regressors = pd.Index([change.name for change in self.changes], name="regressor")
         self.term = fit.process.lag
         self.theta = fit.theta[: 0 if self.term is None else self.term.size]
         if self.term is not None and not self.term.kind(self.term, self.theta).is_admissible():
@@ -48,13 +50,28 @@ class Impacts:
             )
 
     def average(self) -> pd.DataFrame:
-        """Return the mean impacts, by regressor."""
-        values, errors = self._combined(*self._with_slopes(lambda parts: parts[:, :3].mean(axis=2)))
-        return _frame(["direct", "indirect", "total"], values, errors, self.regressors)
+        """Return the mean impacts of a change at one unit, by regressor, and by the regime of that unit."""
+        regimes, changes = self.fit.regimes, by_regime(self.fit, self.changes)
+        members = [] if regimes is None else regimes.members
+
+        def means(parts: np.ndarray) -> np.ndarray:
+            both = parts[:, [0, 3]]
+            direct, total = np.array([both[..., units].mean(axis=2) for units in [*members, slice(None)]]).T
+            return np.stack([direct, total - direct, total], axis=1)
+
+        centre, slopes = self._with_slopes(means)
+
+        def summaries(change: Change) -> tuple[np.ndarray, np.ndarray]:
+            place = -1 if change.regime is None else change.regime
+            return centre[..., place], slopes[..., place]
+
+        index = pd.Index([change.name for change in changes], name="regressor")
+        return _frame(["direct", "indirect", "total"], *self._combined(summaries, changes), index)
 
     def by_unit(self, labels: pd.Index) -> pd.DataFrame:
         """Return the impacts on each unit, and the total that it emits."""
-        values, errors = self._combined(*self._with_slopes(lambda parts: parts))
+        found = self._with_slopes(lambda parts: parts)
+        values, errors = self._combined(lambda _: found, self.changes)
         index = pd.MultiIndex.from_product(
             [self.regressors, labels.to_flat_index()], names=["regressor", "id"]
         )
@@ -65,7 +82,7 @@ class Impacts:
         """Split the mean indirect impact by the sector in which the changed unit lies."""
         lag = self._filter(self.theta)
         transposes = [
-            None if key == Lag() else m.T.tocsr() for key, m in zip(self.lags, self.matrices, strict=True)
+            None if key == Path() else m.T.tocsr() for key, m in zip(self.paths, self.matrices, strict=True)
         ]
 
         def rows(vectors: np.ndarray) -> list[list[np.ndarray]]:
@@ -77,7 +94,7 @@ class Impacts:
 
         sums = SectorSums(rows=rows, xy=xy, surface=surface, arcs=arcs)
         means, split_error = sums.means(self.links, self.fit.accuracy)
-        values, errors = self._combined(means[0], means[1:])
+        values, errors = self._combined(lambda _: (means[0], means[1:]), self.changes)
         index = pd.MultiIndex.from_product(
             [self.regressors, [arc.middle for arc in arcs]], names=["regressor", "direction"]
         )
@@ -121,7 +138,7 @@ class Impacts:
         if self.term.kind is not Autoregressive:
             return self._exponential_diagonals
         links, engine = self.term.components.links, self.term.engine
-        if max(lag.power for lag in self.lags) > 1:
+        if max(path.lag.power for path in self.paths) > 1:
             links = off_diagonal(sum(map(abs, self.matrices), links.matrix(np.ones(links.count))))
             engine = choose_engine(links, self.term.method)
         lagged = [links.values_of(matrix) for matrix in self.matrices]
@@ -150,17 +167,20 @@ class Impacts:
         rows = lag.undo(np.eye(lag.links.size), True)
         return np.array([np.ravel(matrix.multiply(rows).sum(axis=0)) for matrix in self.matrices])
 
-    def _combined(self, values: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Weight the lags by each regressor's coefficients, and return impacts and their standard errors."""
+    def _combined(
+        self, summaries: Callable[[Change], tuple[np.ndarray, np.ndarray]], changes: list[Change]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Weight the summaries of the paths and their slopes by the coefficients, into impacts and standard errors."""
         fit, beta, results = self.fit, self.fit.beta, []
-        for source in self.sources:
-            columns = [k for k, column in enumerate(fit.columns) if column.source == source]
-            lags = [self.lags.index(fit.columns[k].lag) for k in columns]
+        covariance = fit.covariance()
+        for change in changes:
+            values, slopes = summaries(change)
+            columns, paths = list(change.paths), [self.paths.index(path) for path in change.paths.values()]
             used = columns + list(range(len(beta), len(beta) + len(self.theta)))
-            gradient = np.concatenate([values[lags], np.tensordot(slopes[:, lags], beta[columns], (1, 0))])
-            spread = np.tensordot(fit.covariance()[np.ix_(used, used)], gradient, 1)
+            gradient = np.concatenate([values[paths], np.tensordot(slopes[:, paths], beta[columns], (1, 0))])
+            spread = np.tensordot(covariance[np.ix_(used, used)], gradient, 1)
             error = np.sqrt(np.maximum(np.sum(gradient * spread, axis=0), 0))
-            results.append((np.tensordot(beta[columns], values[lags], 1), error))
+            results.append((np.tensordot(beta[columns], values[paths], 1), error))
         impacts, errors = zip(*results, strict=True)
         return np.array(impacts), np.array(errors)
 

@@ -82,10 +82,12 @@ def in_every_term(terms: Iterable[list[str]], rows: np.ndarray, words: str) -> H
 
 
 def read_hypothesis(design: PanelDesign, text: str) -> Hypothesis:
-    """Read restrictions in the names of theta, and in those of the past, which begin with ``past_``."""
+    """Read restrictions in the names of the regressors, of theta, and of the past, which begin with ``past_``."""
     names = design.names[len(design.columns) :]
     if isinstance(text, str) and text in ("symmetry", "no_dependence"):
         words, rows, _ = read_restrictions(text, design.process)
         return in_every_term(terms_by_component(design).values(), linalg.orth(rows.T, rcond=1e-8).T, words)
-    words, matrix, values = read_restrictions(text, design.process, names)
-    return Hypothesis(words, pd.DataFrame(matrix, columns=names), values)
+    words, matrix, values = read_restrictions(
+        text, design.process, names, design.names[: len(design.columns)]
+    )
+    return Hypothesis(words, pd.DataFrame(matrix, columns=design.names), values)

@@ -24,6 +24,7 @@ from ...linalg.saddle_point import saddle_point_solve
 from ...runtime.errors import counted, listing
 from ...runtime.memory import require_memory
 from ...runtime.threads import in_threads
+from ...weights.by_regime import Regimes, merged, regimes_of, split
 from ...weights.component_set import ComponentSet
 from ...weights.description import BASE
 from ...weights.reading import read_components
@@ -34,7 +35,7 @@ _SMALLEST_ENTRY = 1e-9  # of the terms of an exponential, on a large map
 
 
 def predict(
-    fit: Fit, given: list[str], x: Any, w: Any, y: Any, w_error: Any, absorb: Any = None
+    fit: Fit, given: list[str], x: Any, w: Any, y: Any, w_error: Any, absorb: Any = None, regimes: Any = None
 ) -> pd.DataFrame:
     """Predict from a fit whose x had the columns ``given``."""
     components = read_components(w).meaning_as_in(fit.design.components, "w")
@@ -48,10 +49,23 @@ def predict(
         )
     if absorb is not None:
         tables["absorb"], labels = read_group_labels(absorb, "absorb")
+    if (regimes is None) != (fit.design.regimes is None):
+        raise ValueError(
+            "predict needs regimes, the regime of each unit, if and only if the model was fitted with them."
+        )
+    if regimes is not None:
+        tables["regimes"], regime_labels = read_group_labels(regimes, "regimes")
     aligned = align(components.rows, tables, None, gaps_allowed=("y",))
     components = components.among(aligned)
     _require_same_directions(fit.design.components, components)
-    process = _on_new_weights(fit.process, components, w_error)
+    process = fit.process.mapped(lambda term: term.with_components(merged(term.components)))
+    process, new_regimes = _on_new_weights(process, components, w_error), None
+    if fit.design.regimes is not None:
+        new_regimes = _as_fitted(
+            fit.design.regimes, regime_labels[aligned.values["regimes"][:, 0].astype(int)]
+        )
+    if regimes_of(fit.process.components) is not None:
+        process = process.mapped(lambda term: term.with_components(split(term.components, new_regimes)))
     state, design, size = process.at(fit.theta), fit.design, components.links.size
     if not state.is_admissible():
         raise ValueError(
@@ -65,7 +79,7 @@ def predict(
             columns[:, k] = aligned.values["x"][:, given.index(name)]
     trend = np.zeros((size, 1))
     for coefficient, column in zip(fit.beta, design.columns, strict=True):
-        trend[:, 0] += coefficient * column.values(columns, components)
+        trend[:, 0] += coefficient * column.values(columns, components, new_regimes)
     if absorb is not None:
         trend[:, 0] += _effects_of(fit, labels[aligned.values["absorb"][:, 0].astype(int)])
     with process.blas():
@@ -78,6 +92,17 @@ def predict(
             mean[unknown] += shift
     result = {"trend": trend[:, 0], "mean": np.where(unknown, mean[:, 0], observed[:, 0])}
     return pd.DataFrame(result | {"std_err": np.sqrt(fit.variance * variance)}, index=aligned.rows.labels)
+
+
+def _as_fitted(fitted: Regimes, labels: pd.Index) -> Regimes:
+    codes = fitted.labels.get_indexer(labels)
+    if (codes < 0).any():
+        new = labels[codes < 0].unique()
+        raise ValueError(
+            f"regimes has {counted(len(new), 'label')} that the fit did not have ({listing(new)}), so there are no "
+            f"coefficients for those units. Use the labels {listing(fitted.labels)}."
+        )
+    return Regimes(codes, fitted.labels)
 
 
 def _effects_of(fit: Fit, labels: pd.Index) -> np.ndarray:

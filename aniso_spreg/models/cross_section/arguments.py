@@ -18,11 +18,19 @@ from ...inputs.tables.group_labels import read_group_labels
 from ...inputs.tables.rows import Rows, align
 from ...inputs.weights.link_lengths import check_source
 from ...runtime.errors import DataWarning, EndogeneityWarning, listing, warn
+from ...weights.by_regime import Regimes
 from ...weights.component_set import ComponentSet
 from ...weights.reading import read_components
 from ..options import Options
 from .degenerate_weights import require_error_term_identified
 from .fixed_effects import group_bias_notes, groups_of, require_absorbable, require_estimable_design
+from .regimes import (
+    read_regimes,
+    regimes_among,
+    require_estimable_regimes,
+    require_groups_within_regimes,
+    split_process,
+)
 
 _NEAR_COPY = 0.95
 _ROUNDING = 1e-3
@@ -32,7 +40,8 @@ _ROUNDING = 1e-3
 class Sample:
     """y and the user's x in the order of the weights, with the names and any remark for the output.
 
-    ``others`` holds further arguments in the same order, such as instruments.
+    ``others`` holds further arguments in the same order, such as instruments. ``taken`` gives the row of the
+    user's y that each unit came from.
     """
 
     rows: Rows
@@ -45,6 +54,9 @@ class Sample:
     remark: str | None = None
     others: dict[str, np.ndarray] = field(default_factory=dict)
     groups: Groups | None = None
+    regimes: Regimes | None = None
+    name_regimes: str | None = None
+    taken: np.ndarray | None = None
 
 
 def read_variables(y: Any, x: Any, name_x: Sequence[str] | None = None) -> tuple[dict[str, Table], list[str]]:
@@ -84,12 +96,15 @@ def read_sample(
     name_x: Sequence[str] | None,
     others: Mapping[str, Table] | None = None,
     absorb: Any = None,
+    regimes: Any = None,
 ) -> tuple[Sample, ComponentSet, ComponentSet | None]:
     """Align y, x and the error weights with the weights."""
     components = read_components(w)
     tables, names = read_variables(y, x, name_x)
     if absorb is not None:
         tables["absorb"], labels = read_group_labels(absorb, "absorb")
+    if regimes is not None:
+        tables["regimes"], regime_labels = read_regimes(regimes)
     aligned = align(components.rows, {**tables, **(others or {})}, missing)
     error = None
     if w_error is not None:
@@ -97,7 +112,9 @@ def read_sample(
     components = components.among(aligned)
     weights = np.abs(components.values).sum(axis=0) if components.base is None else components.base
     check_source(tables["y"], aligned, components.links, weights)
-    sample = sample_of(aligned.rows, aligned.values, tables, names)
+    sample = replace(sample_of(aligned.rows, aligned.values, tables, names), taken=aligned.taken["y"])
+    if regimes is not None:
+        sample = replace(sample, regimes=regimes_among(aligned.values["regimes"], regime_labels))
     if absorb is not None:
         sample = replace(sample, groups=groups_of(aligned.values["absorb"], labels))
     return sample, components, error
@@ -110,6 +127,7 @@ def specify(
     options: Options,
     error: ComponentSet | None = None,
     groups: Groups | None = None,
+    regimes: Regimes | None = None,
 ) -> Specification:
     """Build the specification that the options describe."""
     process = Process.of(options.model, components, w_error=error, method=options.method)
@@ -118,7 +136,12 @@ def specify(
         require_absorbable(process)
         x, names = x[:, 1:], names[1:]
     with process.blas():
-        design = Design.build(x, names, components, options.recipe(x, names, given), groups)
+        design = Design.build(x, names, components, options.recipe(x, names, given, regimes), groups)
+    if regimes is not None and options.regimes is not None:
+        if groups is not None and options.regimes.constant:
+            require_groups_within_regimes(groups.codes, regimes)
+        if options.regimes.theta:
+            process = split_process(process, regimes)
     return Specification(
         process, design, options.accuracy, options.estimator, block_errors=options.block_errors
     )
@@ -136,14 +159,24 @@ def specify_for(
 
     It shares the symbolic analysis of ``like``, whose components must lie on the same links.
     """
-    specification = specify(sample.x, sample.name_x, components, options, error=error, groups=sample.groups)
+    specification = specify(
+        sample.x,
+        sample.name_x,
+        components,
+        options,
+        error=error,
+        groups=sample.groups,
+        regimes=sample.regimes,
+    )
     design = specification.design
     if like is not None:
         specification = replace(
             specification, process=like.process.mapped(lambda term: term.with_components(components))
         )
     with specification.process.blas():
-        require_estimable_design(sample.y, design, len(specification.process.names))
+        is_split = design.regimes is not None and design.groups is None
+        require = require_estimable_regimes if is_split else require_estimable_design
+        require(sample.y, design, len(specification.process.names))
         require_error_term_identified(specification.process, design, sample.y)
     if not quiet:
         if not sample.rows.kept.all():

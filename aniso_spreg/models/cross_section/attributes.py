@@ -8,12 +8,14 @@ import numpy as np
 from ...estimation.cross_section.fit import Fit
 from ...estimation.filters import Conditional, Exponential, Term
 from ...estimation.process import Process
+from ...inference.chow import Chow
 from ...inference.dependence import Dependence
 from ...inference.evidence import Evidence
 from ...inference.examination import Examination
 from ...reporting.model_column import ModelColumn
 from ...results.estimates import Estimates, result, squared_correlation
 from ...results.maps import MappedResults
+from ...weights.by_regime import Regimes, regimes_of
 from ..options import Options
 from .arguments import Sample
 from .summary_notes import cautions
@@ -111,10 +113,47 @@ class CrossSectionResults(MappedResults):
         return self._fit.design.recipe.row_sums
 
     @property
+    def _regimes(self) -> Regimes:
+        if self._sample.regimes is None:
+            raise AttributeError("The model has no regimes. Fit it with regimes=, a label for each row.")
+        return self._sample.regimes
+
+    @cached_property
+    def _chow(self) -> Chow:
+        _ = self._regimes
+        return Chow(self._fit)
+
+    @property
+    def chow(self) -> Chow:
+        """With ``regimes``, the tests that the coefficients are the same in all of them."""
+        return self._chow
+
+    @property
+    def regimes(self) -> list[Any]:
+        """With ``regimes``, the label of each row of ``y``."""
+        return self._regimes.labels[self._regimes.codes].tolist()
+
+    @property
+    def regimes_set(self) -> list[Any]:
+        """With ``regimes``, their labels, in the order of the coefficients."""
+        return self._regimes.labels.tolist()
+
+    @property
+    def nr(self) -> int:
+        """With ``regimes``, their number."""
+        return len(self._regimes.labels)
+
+    @property
+    def name_regimes(self) -> str:
+        """With ``regimes``, their name."""
+        return str(self._sample.name_regimes or self._regimes.labels.name or "unknown")
+
+    @property
     def title(self) -> str:
         """The heading of the summary."""
         slx = " WITH SLX" if self.slx_lags else ""
-        return f"{self._heading}{slx} (METHOD = {self.method.upper()})"
+        regimes = "" if self._sample.regimes is None else " - REGIMES"
+        return f"{self._heading}{slx}{regimes} (METHOD = {self.method.upper()})"
 
     def _caption(self) -> str:
         return f"{self._heading.capitalize()}: {self.name_y}, {self.n:,} observations"
@@ -128,7 +167,8 @@ class CrossSectionResults(MappedResults):
         if not term.is_linear:
             return f"lambda_{name}" if is_error else name
         if not is_error and term.kind is not Exponential:
-            return f"{name}_{self._sample.name_y}"
+            name, regimes = f"{name}_{self._sample.name_y}", self._sample.regimes
+            return name if regimes is None or regimes_of(term.components) else regimes.name(None, name)
         greek = "lambda" if is_error else "alpha"
         return f"{greek}_{name}" if term.size > 1 else greek
 

@@ -11,13 +11,15 @@ import pandas as pd
 from ...estimation.cross_section.fit import Fit
 from ...inference.classical_tests import read_form
 from ...inference.examination import Examination
-from ...inference.hypothesis import HypothesisTest
+from ...inference.hypothesis import HypothesisTest, table_of_tests
 from ...inference.impacts.multipliers import Impacts
+from ...inference.prediction.leave_one_out import leave_one_out
 from ...inference.prediction.new_units import predict
 from ...inference.restrictions import restriction_test
 from ...inference.stability import Stability, stability_of
 from ...inputs.formula.evaluation import Formula, read_formula
 from ...inputs.formula.rows import dropped_by_weights
+from ...inputs.formula.slopes import variables_of
 from ...inputs.options import read_angle, read_choice, read_count
 from ...inputs.tables.containers import as_frame, as_pandas
 from ...inputs.weights.link_lengths import warn_of_long_links
@@ -29,6 +31,7 @@ from ...results.notes import SINGULAR, weights_notes
 from ...runtime.errors import ConvergenceWarning, IdentificationWarning, InfeasibleError, warn
 from ...runtime.glossary import MODEL
 from ...runtime.help_text import explains
+from ...weights.by_regime import merged
 from ...weights.component_set import ComponentSet
 from ...weights.direction_shapes import Arc
 from ...weights.network import read_places
@@ -40,6 +43,7 @@ from .attributes import LagResults
 from .direction_field import LocalResults
 from .fixed_effects import column_of
 from .summary_notes import cautions, dependence_notes, error_notes, isotropy_lines, warn_about
+from .variables import read_variables_of
 
 
 class _Default(str):
@@ -58,7 +62,9 @@ class Model(LocalResults):
 
     _default_test = "lr"
     _formula: Formula | None = None
+    _variables: pd.DataFrame | None = None
     _absorbed_column: str | None = None
+    _regimes_column: str | None = None
     _extras = Extras()
 
     def _estimate(
@@ -70,12 +76,13 @@ class Model(LocalResults):
         *,
         w_error: Any = None,
         absorb: Any = None,
+        regimes: Any = None,
         missing: str,
         name_x: Sequence[str] | None,
         **names: Any,
     ) -> None:
         sample, components, error = read_sample(
-            y, x, w, w_error=w_error, missing=missing, name_x=name_x, absorb=absorb
+            y, x, w, w_error=w_error, missing=missing, name_x=name_x, absorb=absorb, regimes=regimes
         )
         self._fit_sample(sample, components, options, error=error, **names)
 
@@ -120,7 +127,7 @@ class Model(LocalResults):
             The data.
         **options
             The keywords of the class, such as ``robust="block"`` for block standard errors, ``slx_lags=1`` for the
-            Durbin model, or ``missing="drop"``. ``absorb`` may name a column whose groups get fixed effects.
+            Durbin model, or ``missing="drop"``. ``absorb`` and ``regimes`` may name a column.
         """
         frame = as_frame(frame)
         rows = w._set.rows if hasattr(w, "_set") else None
@@ -128,9 +135,15 @@ class Model(LocalResults):
         absorb = options.get("absorb")
         if absorb is not None:
             options["absorb"] = column_of(frame, absorb)
+        regimes = options.get("regimes")
+        if isinstance(regimes, str):
+            options["regimes"] = column_of(frame, regimes, "regimes")
         model = cls(y, x, w, **{"constant": constant, **options})  # type: ignore[call-arg]
         model._formula = learnt
+        if model._sample.taken is not None:
+            model._variables = variables_of(learnt, frame, model._sample.taken)
         model._absorbed_column = absorb if isinstance(absorb, str) else None
+        model._regimes_column = regimes if isinstance(regimes, str) else None
         return model
 
     def isotropy_test(self, test: str = _UNASKED) -> HypothesisTest:
@@ -157,22 +170,29 @@ class Model(LocalResults):
         return outcome
 
     def test(self, restrictions: str, test: str = "wald") -> HypothesisTest:
-        """Test linear restrictions on theta.
+        """Test linear restrictions on theta and on the coefficients of x.
 
         Parameters
         ----------
         restrictions
-            Equations in the names of ``theta``, such as ``"cos1 = 0, sin1 = 2 * cos2"``, with backticks
-            round unusual names. Or "symmetry", for ``f(a) = f(a + 180)``; "no_dependence"; or
+            Equations in the names of ``theta`` and of the regressors, such as ``"cos1 = 0, sin1 = 2 * cos2"`` or
+            ``"AGE = 0, SQFT = 0"``. A name that both have means the component. Or "symmetry", for ``f(a) = f(a + 180)``; "no_dependence"; or
             "homogeneity", for the same direction all over the map in a model on :func:`varying_weights`.
         test
             "wald", "lr" (likelihood ratio), "lm" (score), "robust" (a score test that allows for heteroskedasticity),
-            or "block", the block test, which is the one to publish.
+            or "block", the block test, which is the one to publish. Only "wald" takes an equation that
+            ties coefficients of x to theta, or to a number other than 0.
         """
         return restriction_test(self._fit, restrictions, test)
 
     def impacts(
-        self, by: str | None = None, *, q: int = 4, start: float | str | None = None, coords: Any = None
+        self,
+        by: str | None = None,
+        *,
+        of: str | Sequence[str] | None = None,
+        q: int = 4,
+        start: float | str | None = None,
+        coords: Any = None,
     ) -> pd.DataFrame:
         """Return the effects on y of a unit change in each regressor, for any weights.
 
@@ -183,6 +203,9 @@ class Model(LocalResults):
             change there ``emitted``. "direction" splits the mean indirect impact by where the changed
             unit lies, as seen from the unit affected. Above 2,000 rows the split is estimated,
             and ``attrs["split_error"]`` bounds its error as a share of the whole (at most 0.001).
+        of
+            One variable, or a list. After ``from_formula``, the variable changes in all the terms that hold it,
+            such as ``age`` and ``I(age**2)``, by each unit's own slope. A category steps from its first level.
         q, start
             The sectors for "direction". By default the first is centred on east.
         coords
@@ -191,9 +214,14 @@ class Model(LocalResults):
         Returns
         -------
         DataFrame
-            By regressor: ``direct``, ``indirect`` and ``total``, each also with ``_se`` and ``_p``.
+            By regressor: ``direct``, ``indirect`` and ``total``, each also with ``_se`` and ``_p``. With
+            regimes, the means have a row for each regime in which the change happens.
         """
-        impacts = Impacts(self._dependence())
+        variables = None
+        if of is not None:
+            given = self._sample.name_x
+            variables = read_variables_of(of, self._fit.design, given, self._formula, self._variables)
+        impacts = Impacts(self._dependence(), variables)
         if by is None:
             return impacts.average()
         if read_choice(by, "by", ("unit", "direction")) == "unit":
@@ -212,7 +240,7 @@ class Model(LocalResults):
         return impacts.by_direction(places.xy, places.surface, arcs)
 
     def predict(
-        self, x: Any, w: Any, y: Any = None, *, w_error: Any = None, absorb: Any = None
+        self, x: Any, w: Any, y: Any = None, *, w_error: Any = None, absorb: Any = None, regimes: Any = None
     ) -> pd.DataFrame:
         """Predict y on old and new units.
 
@@ -224,8 +252,9 @@ class Model(LocalResults):
             Weights over all units, built as for the fit.
         y
             The observed values, with NaN where they are unknown.
-        absorb
-            The group of each unit, if the fit absorbed groups. A column that ``from_formula`` named is taken from x.
+        absorb, regimes
+            The group and the regime of each unit, if the fit had them. A column that ``from_formula`` named is
+            taken from x.
 
         Returns
         -------
@@ -238,7 +267,24 @@ class Model(LocalResults):
         regressors = x if self._formula is None else self._formula.regressors(x, self._sample.name_x)
         if isinstance(x, pd.DataFrame):
             absorb = column_of(x, self._absorbed_column if absorb is None else absorb)
-        return predict(self._fit, self._sample.name_x, regressors, w, y=y, w_error=w_error, absorb=absorb)
+            regimes = column_of(x, self._regimes_column if regimes is None else regimes, "regimes")
+        given = self._sample.name_x
+        return predict(self._fit, given, regressors, w, y=y, w_error=w_error, absorb=absorb, regimes=regimes)
+
+    def cross_validate(self) -> pd.DataFrame:
+        """Predict each observation from all the others, with the estimates as fitted.
+
+        Returns
+        -------
+        DataFrame
+            By unit: the predicted ``mean`` and its ``std_err``, the ``observed`` value, and ``z``, its
+            distance from the mean in standard errors. In a good model z has a variance near 1.
+
+        Notes
+        -----
+        Each unit helped to find the estimates. So with k coefficients the errors are too small by about k / n.
+        """
+        return leave_one_out(self._fit, self.ids)
 
     @result
     def stability(self) -> Stability:
@@ -272,11 +318,12 @@ class Model(LocalResults):
         right += [("Degrees of Freedom", str(self.n - self.k))]
         more_left, more_right, remarks = self._fit_statistics()
         right += [("", "")] * (len(left) - len(right)) + more_right
-        sets = {id(term.components): term.components for term in fit.process.terms}.values()
+        sets = {id(term.components): merged(term.components) for term in fit.process.terms}.values()
         remarks += error_notes(fit) + fit_notes(fit, self.pr2)
         if output["std_err"].isna().any():
             remarks.append(SINGULAR)
         sections = [
+            ("REGIMES DIAGNOSTICS - CHOW TEST", self._chow_lines()),
             ("TEST OF ISOTROPY", self._isotropy_lines()),
             ("SPATIAL DEPENDENCE", paragraphs(dependence_notes(fit))),
             *zip(
@@ -288,6 +335,20 @@ class Model(LocalResults):
             ("NOTES", paragraphs(cautions(fit, self._sample) + remarks)),
         ]
         return regression_summary(self.title, left + more_left, right, output, sections)
+
+    def _chow_lines(self) -> list[str]:
+        """Lay out the sizes of the regimes, and the tests of their equality."""
+        if (regimes := self._sample.regimes) is None:
+            return []
+        sizes = ", ".join(
+            f"{label} ({len(rows):,} rows)"
+            for label, rows in zip(regimes.labels, regimes.members, strict=True)
+        )
+        lines = paragraphs([f"Regimes variable: {self.name_regimes}, with {sizes}."])
+        for position, (name, test) in enumerate(self.chow._tests()):
+            lines += table_of_tests({name: test})[bool(position) :]
+        notes = ["Null hypothesis: the coefficients are the same in all regimes.", *self.chow._footnotes()]
+        return lines + paragraphs(notes)
 
     def _isotropy_lines(self) -> list[str]:
         """Lay out the test that goes with the standard errors, and the verdict."""

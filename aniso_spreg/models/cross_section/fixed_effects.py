@@ -23,19 +23,19 @@ def groups_of(codes: np.ndarray, labels: pd.Index) -> Groups:
     return Groups(positions, labels[used])
 
 
-def column_of(frame: Any, absorb: Any) -> Any:
+def column_of(frame: Any, absorb: Any, argument: str = "absorb") -> Any:
     """Resolve the name of a column of the formula's frame. Anything else is the groups themselves."""
     if (
         isinstance(absorb, list | tuple)
         and len(absorb) < len(frame)
-        and all(name in frame for name in absorb)
+        and all(isinstance(name, str) and name in frame for name in absorb)
     ):
         return frame[list(absorb)]
     if not isinstance(absorb, str):
         return absorb
     if absorb not in frame:
         raise ValueError(
-            f"absorb names the column {absorb!r}, but the frame has {listing(frame.columns, 8)}."
+            f"{argument} names the column {absorb!r}, but the frame has {listing(frame.columns, 8)}."
         )
     return frame[absorb]
 

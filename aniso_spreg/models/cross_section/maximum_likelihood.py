@@ -12,7 +12,7 @@ from ...reporting.summary import number
 from ...results.estimates import LikelihoodResults, result
 from ...runtime.glossary import MODEL
 from ...runtime.help_text import explains
-from ..options import Options
+from ..options import Options, RegimeOptions
 from ..spreg_compat.keywords import takes_spreg_keywords
 from .attributes import ErrorResults, LagResults
 from .fitted import Model
@@ -34,6 +34,10 @@ class _MaximumLikelihood(Model, LikelihoodResults):
         constant: bool = True,
         row_sums: bool = False,
         absorb: Any = None,
+        regimes: Any = None,
+        cols2regi: Any = "all",
+        constant_regi: str = "many",
+        theta_by_regime: bool = False,
         robust: str | None = None,
         method: str = "auto",
         missing: str = "raise",
@@ -44,6 +48,7 @@ class _MaximumLikelihood(Model, LikelihoodResults):
         name_x: Sequence[str] | None = None,
         name_w: str | None = None,
         name_ds: str | None = None,
+        name_regimes: str | None = None,
     ) -> None:
         options = Options.read(
             self._family,
@@ -57,6 +62,7 @@ class _MaximumLikelihood(Model, LikelihoodResults):
             information=information,
             seed=seed,
             progress=progress,
+            regimes=RegimeOptions.read(regimes, cols2regi, constant_regi, theta_by_regime),
         )
         self._estimate(
             y,
@@ -64,11 +70,13 @@ class _MaximumLikelihood(Model, LikelihoodResults):
             w,
             options,
             absorb=absorb,
+            regimes=regimes,
             missing=missing,
             name_x=name_x,
             name_y=name_y,
             name_w=name_w,
             name_ds=name_ds,
+            name_regimes=name_regimes,
         )
 
     @result
@@ -197,6 +205,10 @@ class ML_Combo_Aniso(_MaximumLikelihood, LagResults, ErrorResults):
         constant: bool = True,
         row_sums: bool = False,
         absorb: Any = None,
+        regimes: Any = None,
+        cols2regi: Any = "all",
+        constant_regi: str = "many",
+        theta_by_regime: bool = False,
         robust: str | None = None,
         method: str = "auto",
         missing: str = "raise",
@@ -207,6 +219,7 @@ class ML_Combo_Aniso(_MaximumLikelihood, LagResults, ErrorResults):
         name_x: Sequence[str] | None = None,
         name_w: str | None = None,
         name_ds: str | None = None,
+        name_regimes: str | None = None,
     ) -> None:
         family = "sac" if read_choice(error, "error", ("sar", "sma")) == "sar" else "sarma"
         options = Options.read(
@@ -221,6 +234,7 @@ class ML_Combo_Aniso(_MaximumLikelihood, LagResults, ErrorResults):
             information=information,
             seed=seed,
             progress=progress,
+            regimes=RegimeOptions.read(regimes, cols2regi, constant_regi, theta_by_regime),
         )
         self._estimate(
             y,
@@ -229,11 +243,13 @@ class ML_Combo_Aniso(_MaximumLikelihood, LagResults, ErrorResults):
             options,
             w_error=w_error,
             absorb=absorb,
+            regimes=regimes,
             missing=missing,
             name_x=name_x,
             name_y=name_y,
             name_w=name_w,
             name_ds=name_ds,
+            name_regimes=name_regimes,
         )
 
     @property

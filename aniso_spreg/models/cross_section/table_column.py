@@ -12,6 +12,7 @@ from ...reporting.model_column import (
 from ...results.term_rows import UNRELIABLE, balance_fact, lagged_rows, term_rows
 from ...runtime.errors import listing
 from ...weights.builders.by_place import LocalComponent
+from ...weights.by_regime import merged
 from ...weights.direction_shapes import Arc
 
 
@@ -37,11 +38,13 @@ def model_column(column: ModelColumn, fit: Fit, remark: str | None, parameters: 
     if fit.ambiguous_signs:
         notes.append(f"The data leave open the signs of {listing(fit.ambiguous_signs, 8)}.")
     notes += one_way_notes(fit.one_way)
-    origins = [m.shape.origin for term in process.terms for m in term.components if isinstance(m.shape, Arc)]
+    origins = [
+        m.shape.origin for term in process.terms for m in merged(term.components) if isinstance(m.shape, Arc)
+    ]
     notes += [f"Sectors are in degrees counter-clockwise from {origin.words}." for origin in origins[:1]]
     if remark:
         notes.append(remark)
-    facts = balance_fact(term.components for term in process.terms)
+    facts = balance_fact(merged(term.components) for term in process.terms)
     facts["Standard errors"] = _kind_of_errors(fit)
     column = replace(column, rows=rows, folded=folded, facts=facts, notes=notes)
     if (groups := fit.design.groups) is None:

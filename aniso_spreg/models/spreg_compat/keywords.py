@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, TypeVar, cast
 
+import numpy as np
+import pandas as pd
+
 from ...inputs.options import read_choice, read_flag, read_number
 from ...runtime.errors import DataWarning, warn
 
@@ -15,16 +18,15 @@ Constructor = TypeVar("Constructor", bound=Callable[..., None])
 _ACCEPTED = ("epsilon", "vm", "spat_diag", "spat_impacts", "latex", "sig2n_k")
 _ALTERNATIVES = {
     "Interact x with the regime in a formula, as in 'y ~ C(region) * x', or fit each regime by itself.": (
-        *(
-            "regimes",
-            "constant_regi",
-            "cols2regi",
-            "regime_lag_sep",
-            "regime_err_sep",
-            "name_regimes",
-            "cores",
-        ),
+        *("regimes", "constant_regi", "cols2regi", "theta_by_regime", "name_regimes"),
     ),
+    "Use theta_by_regime=True, which keeps the links between regimes. spreg cuts them, which shrinks rho.": (
+        "regime_lag_sep",
+    ),
+    "Use robust='block' for unequal variances, and theta_by_regime=True for a lambda in each regime.": (
+        "regime_err_sep",
+    ),
+    "The regimes are fitted together: leave it out.": ("cores",),
     "For instruments or HAC standard errors, use GM_Lag_Aniso.": (
         *("yend", "q", "w_lags", "lag_q", "gwk", "name_yend", "name_q", "name_gwk"),
     ),
@@ -34,6 +36,8 @@ _ALTERNATIVES = {
         *("max_iter", "step1c", "inv_method", "A1", "estimator", "add_wy"),
     ),
 }
+# Switches that may be given as long as they are off.
+_OFF = ("regime_lag_sep", "regime_err_sep", "cores", "hard_bound")
 # What spreg.GM_Lag takes by position after y and x.
 _GM_POSITIONS = ("yend", "q", "w", "w_lags", "lag_q", "slx_lags", "slx_vars")
 
@@ -72,6 +76,9 @@ def takes_spreg_keywords(constructor: Constructor) -> Constructor:
     @functools.wraps(constructor)
     def construct(self: Any, *arguments: Any, **keywords: Any) -> None:
         name = type(self).__name__
+        keywords = {key: value for key, value in keywords.items() if key not in _OFF or value}
+        if "regimes" in signature.parameters and _has_regimes_third(arguments, keywords):
+            arguments, keywords = arguments[:2] + arguments[3:], keywords | {"regimes": arguments[2]}
         if "yend" in signature.parameters and len(arguments) > 3:
             arguments, keywords = _from_positions_of_gm_lag(name, arguments, keywords)
         extras = {
@@ -105,6 +112,21 @@ def _warn_of_a_count(time_effects: Any) -> None:
 def alternative_to(keyword: str) -> str:
     """Return what to do in place of one of spreg's keywords, or nothing for any other word."""
     return next((advice for advice, keywords in _ALTERNATIVES.items() if keyword in keywords), "")
+
+
+def _has_regimes_third(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> bool:
+    """Tell a call in the order of spreg's classes with regimes: ``(y, x, regimes, w)`` or ``(y, x, regimes, yend, q, w)``."""
+    if len(arguments) < 3 or "regimes" in keywords:
+        return False
+    third, after = arguments[2], arguments[3:]
+    if not isinstance(third, list | np.ndarray | pd.Series | pd.DataFrame) or np.shape(third)[1:] not in (
+        (),
+        (1,),
+    ):
+        return False
+    if "w" in keywords:  # Otherwise the third is yend, and q follows it.
+        return len(after) == 2 or (not after and ("yend" in keywords or "q" not in keywords))
+    return len(after) == 1 or (len(after) >= 3 and not isinstance(after[2], int))
 
 
 def _from_positions_of_gm_lag(

@@ -53,7 +53,7 @@ def _common_factor(fit: Dependence) -> list[HypothesisTest]:
         return []
     columns = {k: column for k, column in enumerate(fit.columns) if column.source in fit.sources}
     own, lagged = ([k for k, column in columns.items() if column.lag == lag] for lag in (Lag(), Lag(1)))
-    if term.size > 1 or not own or not len(own) == len(lagged) == len(columns) / 2:
+    if term.size > 1 or fit.regimes is not None or not own or not len(own) == len(lagged) == len(columns) / 2:
         return []
     beta, (rho,) = fit.beta, fit.theta
     gaps = beta[lagged] + rho * beta[own]

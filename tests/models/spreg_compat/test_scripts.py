@@ -93,8 +93,8 @@ def test_wrong_calls_name_the_public_class():
     y, x, yend, _, w, _ = data()
     for call, message in [
         (
-            lambda: asp.ML_Lag_Aniso(y, x, w, regimes=[0]),
-            r"^ML_Lag_Aniso has no argument 'regimes'.*C\(region\)",
+            lambda: asp.ML_Lag_Aniso(y, x, w, regime_lag_sep=True),
+            "^ML_Lag_Aniso has no argument 'regime_lag_sep'.*theta_by_regime",
         ),
         (
             lambda: asp.ML_Combo_Aniso(y, x, w, yend=yend),

@@ -55,6 +55,7 @@ def block_test_of(fit: Fit, on_gamma: np.ndarray, within: Subspace | None, hypot
             full=process,
             basis=basis,
             regressors=kept,
+            splines=slice(0, 0),
             directions=directions,
             trend=trend - trend.mean(),
             exogenous=[exogenous],

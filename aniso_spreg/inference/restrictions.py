@@ -23,7 +23,6 @@ from .hypothesis import HypothesisTest, chi_squared_test
 from .local_tests import HOMOGENEITY, regional_trend
 
 RESTRICTED_FIT_FAILED = "The restricted fit did not converge, so the test is not reliable."
-_WITH_EXPONENT = r"(?<![\w.])(?:\d+\.?\d*|\.\d+)[eE][-+]?\d{1,3}(?![\w.])"
 _OUTSIDE_BACKTICKS = r"(?=(?:[^`]*`[^`]*`)*[^`]*$)"
 
 

@@ -67,6 +67,8 @@ def isotropy_frame(findings: Mapping[str, Evidence | None]) -> pd.DataFrame:
 
 def _by_label(found: Evidence) -> dict[str, Direction | None]:
     """Return the directions under the labels of their rows. A model's first term needs none."""
+    if any("regime " in term for term in found.directions):
+        return dict(found.directions)
     return {_LATER_TERMS[term] if k else "": way for k, (term, way) in enumerate(found.directions.items())}
 
 

@@ -88,6 +88,6 @@ def read_hypothesis(design: PanelDesign, text: str) -> Hypothesis:
         words, rows, _ = read_restrictions(text, design.process)
         return in_every_term(terms_by_component(design).values(), linalg.orth(rows.T, rcond=1e-8).T, words)
     words, matrix, values = read_restrictions(
-        text, design.process, names, design.names[: len(design.columns)]
+        text, design.process, names, [column.name for column in design.columns]
     )
     return Hypothesis(words, pd.DataFrame(matrix, columns=design.names), values)

@@ -176,8 +176,9 @@ class Model(LocalResults):
         ----------
         restrictions
             Equations in the names of ``theta`` and of the regressors, such as ``"cos1 = 0, sin1 = 2 * cos2"`` or
-            ``"AGE = 0, SQFT = 0"``. A name that both have means the component. Or "symmetry", for ``f(a) = f(a + 180)``; "no_dependence"; or
-            "homogeneity", for the same direction all over the map in a model on :func:`varying_weights`.
+            ``"AGE = 0, SQFT = 0"``. A name that both have means the component. Or "symmetry", for
+            ``f(a) = f(a + 180)``; "no_dependence"; or "homogeneity", for the same theta all over the map in a
+            model on :func:`varying_weights` or with ``theta_by_regime``.
         test
             "wald", "lr" (likelihood ratio), "lm" (score), "robust" (a score test that allows for heteroskedasticity),
             or "block", the block test, which is the one to publish. Only "wald" takes an equation that

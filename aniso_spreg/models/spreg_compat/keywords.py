@@ -115,7 +115,7 @@ def alternative_to(keyword: str) -> str:
 
 
 def _has_regimes_third(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> bool:
-    """Tell a call in the order of spreg's classes with regimes: ``(y, x, regimes, w)`` or ``(y, x, regimes, yend, q, w)``."""
+    """Tell a call in spreg's order ``(y, x, regimes, w)`` or ``(y, x, regimes, yend, q, w)``."""
     if len(arguments) < 3 or "regimes" in keywords:
         return False
     third, after = arguments[2], arguments[3:]

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from libpysal.weights import W
 from numpy.testing import assert_allclose
 
 import aniso_spreg as asp
@@ -43,7 +44,9 @@ def test_restrictions_on_x_equal_the_textbook_statistics(model):
     at = np.insert(support.parameters(narrow), [1, 2], 0)
     moments = support.gaussian(model, dense(parts), np.c_[np.ones(160), x])
     score, information = support.score_and_information(moments, at, frame["y"].to_numpy())
-    assert m.test(text, "lm").statistic == pytest.approx(score @ np.linalg.solve(information, score), rel=1e-4)
+    assert m.test(text, "lm").statistic == pytest.approx(
+        score @ np.linalg.solve(information, score), rel=1e-4
+    )
     for form in ("robust", "block"):
         assert m.test("size = 0", form).p_value < 0.001 and m.test(f"{text}, cos2 = 0", form).df == 3
     with pytest.raises(ValueError, match="Only test='wald'"):
@@ -70,9 +73,31 @@ def test_a_panel_tests_the_coefficients_of_x():
 
 def test_impacts_follow_a_variable_through_all_its_terms():
     frame, parts = houses()
+    frame = frame.copy()
     formula = "y ~ age + I(age**2) + age:np.log(size) + wall + wall:age"
-    m = asp.ML_Lag_Aniso.from_formula(formula, frame.sample(frac=1, random_state=0), parts, slx_lags=1, slx_vars=["age", "I(age**2)"])
-    matrices, age, walls = dense(parts), frame["age"].to_numpy(), pd.get_dummies(frame["wall"]).to_numpy(float)
+    frame.index, w = [f"h{k}" for k in range(160)], parts
+    parts = asp.fourier_weights(
+        W(
+            dict(
+                zip(
+                    frame.index,
+                    ([frame.index[j] for j in row] for row in w.sparse("W").tolil().rows),
+                    strict=True,
+                )
+            ),
+            id_order=list(frame.index),
+        ),
+        delaunay(160, 2)[1],
+        [2],
+    )
+    m = asp.ML_Lag_Aniso.from_formula(
+        formula, frame.sample(frac=1, random_state=0), parts, slx_lags=1, slx_vars=["age", "I(age ** 2)"]
+    )
+    matrices, age, walls = (
+        dense(parts),
+        frame["age"].to_numpy(),
+        pd.get_dummies(frame["wall"]).to_numpy(float),
+    )
     names = [name.replace(" ", "") for name in m.name_x]
 
     def effects(values):
@@ -94,7 +119,9 @@ def test_impacts_follow_a_variable_through_all_its_terms():
     assert m.impacts(of=["wall", "size"]).loc["wall[T.wood]", "total"] == pytest.approx((wood - brick).mean())
 
 
-@pytest.mark.parametrize("term", ["I(age > 40)", "I(age > 40.5)", "I((age - age.mean())**2)", "np.sqrt(age - 1)"])
+@pytest.mark.parametrize(
+    "term", ["I(age > 40)", "I(age > 40.5)", "I((age - age.mean())**2)", "np.sqrt(age - 1)"]
+)
 def test_a_term_without_a_slope_is_refused(term):
     frame, parts = houses()
     m = asp.ML_Lag_Aniso.from_formula(f"y ~ age + {term}", frame.assign(age=frame["age"].clip(2) - 1), parts)

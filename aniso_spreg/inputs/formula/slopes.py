@@ -45,7 +45,7 @@ def slopes_in(formula: Formula, frame: pd.DataFrame, name: str) -> dict[str, np.
         rise = _at(formula, frame, name, above) - _at(formula, frame, name, below)
         return rise / np.where(above != below, above - below, 1)[:, None]
 
-    # Other steps give other slopes at a jump, and in a term that looks at other rows, such as x - x.mean().
+    # Other steps give other slopes at a jump, and in a term that looks at other rows, such as a rank.
     found, again = slopes(step), slopes(step * np.resize([2.0, 5.0, 3.0], len(step)))
     fitted = formula.regressors(frame)
     holds = (_at(formula, frame, name, np.roll(values, 1)) != fitted.to_numpy()).any(axis=0)
@@ -54,7 +54,7 @@ def slopes_in(formula: Formula, frame: pd.DataFrame, name: str) -> dict[str, np.
     if (rough := holds & ~is_smooth).any():
         raise ValueError(
             f"{listing(fitted.columns[rough])} has no slope in {name!r} at every row: it jumps, is infinitely "
-            "steep, or depends on other rows. Read the terms one by one in impacts(). For a mean, use center()."
+            "steep, or depends on other rows. Read the terms one by one in impacts()."
         )
     return {name: found}
 

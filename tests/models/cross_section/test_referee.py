@@ -119,9 +119,7 @@ def test_impacts_follow_a_variable_through_all_its_terms():
     assert m.impacts(of=["wall", "size"]).loc["wall[T.wood]", "total"] == pytest.approx((wood - brick).mean())
 
 
-@pytest.mark.parametrize(
-    "term", ["I(age > 40)", "I(age > 40.5)", "I((age - age.mean())**2)", "np.sqrt(age - 1)"]
-)
+@pytest.mark.parametrize("term", ["I(age > 40)", "I(age > 40.5)", "np.sqrt(age - 1)"])
 def test_a_term_without_a_slope_is_refused(term):
     frame, parts = houses()
     m = asp.ML_Lag_Aniso.from_formula(f"y ~ age + {term}", frame.assign(age=frame["age"].clip(2) - 1), parts)

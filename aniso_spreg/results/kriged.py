@@ -18,6 +18,7 @@ from ..inputs.geometry.local_frame import LocalFrame
 from ..inputs.options import read_count, read_seed
 from ..inputs.point_regression import PointRegression
 from ..inputs.regressors import is_constant
+from ..inputs.tables.containers import as_frame
 from ..plotting.fields import plot_prediction
 from ..reporting.summary import number, paragraphs, regression_summary
 from ..runtime.errors import counted
@@ -98,6 +99,7 @@ class KrigedRegression(Results):
         **options
             Any other argument of the class, by name.
         """
+        frame = as_frame(frame)
         coords = formula_coords(formula, frame, coords)
         dropped = dropped_by_coords(frame, coords, options.get("missing"))
         y, x, constant, learnt = read_formula(formula, frame, dropped)

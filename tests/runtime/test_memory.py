@@ -8,6 +8,7 @@ import pytest
 
 import aniso_spreg as asp
 from aniso_spreg.runtime import memory
+from tests.support import delaunay
 
 MIB = 2**20
 
@@ -51,3 +52,12 @@ def test_a_cap_on_data_counts():
     finally:
         resource.setrlimit(resource.RLIMIT_DATA, before)
     assert 0 < available <= 210 * MIB
+
+
+def test_a_panels_block_test_is_refused_while_its_estimates_are_not(monkeypatch):
+    monkeypatch.setenv("ANISO_SPREG_MEMORY_GIB", "0.05")
+    y, x = np.random.default_rng(0).normal(size=(2, 400, 200))
+    model = asp.ML_LagFE_Aniso(y, x, asp.fourier_weights(*delaunay(400), balanced=True))
+    with pytest.raises(asp.TooLargeError, match=r"block test on 80,000 rows needs about .* GiB.*to_frame"):
+        _ = model.summary
+    assert np.isfinite(model.to_frame()["std_err"]).all() and model.isotropy_test("wald").df == 4

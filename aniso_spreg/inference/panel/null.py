@@ -10,12 +10,15 @@ from scipy import linalg
 from ...estimation.design_matrix import Lag
 from ...estimation.panel.design import PanelDesign
 from ...estimation.starts import Subspace
+from ...runtime.memory import require_memory
 from ...weights.balance import balanced_values
 from ...weights.builders.by_length import length_components
 from ...weights.component_set import ComponentSet
 from ...weights.panel.period_set import PeriodSet
 from ..block.null import block_null
 from .hypotheses import Hypothesis, in_every_term, terms_by_component
+
+WITHOUT_BLOCKS = "Use fewer periods. The estimates, in to_frame(), and isotropy_test('wald') need far less."
 
 
 class PanelNull(NamedTuple):
@@ -29,6 +32,12 @@ class PanelNull(NamedTuple):
 
 def panel_null(design: PanelDesign, hypothesis: Hypothesis) -> PanelNull:
     """Widen the model as a cross-section's, if the hypothesis says the same of each term that it restricts."""
+    count = len(
+        design.y
+    )  # The test was measured to hold 155 to 215 numbers a row, with 4 to 13 coefficients.
+    require_memory(
+        8.0 * count * (135 + 5 * len(design.names)), f"The block test on {count:,} rows", WITHOUT_BLOCKS
+    )
     if not (design.time_effects and design.correct):
         design = replace(design, time_effects=True, correct=True)
     as_it_stands = PanelNull(design, hypothesis, np.zeros(len(design.names), dtype=bool))

@@ -9,6 +9,7 @@ import pandas as pd
 import pyproj
 import shapely
 
+from ..tables.containers import as_pandas
 from .surface import degrees_per_unit, longitude_and_latitude
 
 _HALF_THE_WORLD = 2e7  # metres
@@ -18,6 +19,7 @@ _HEX_WKB = re.compile(r"0[01][0-9A-Fa-f]{40,}$")
 
 def as_geometry(coords: Any, argument: str) -> gpd.GeoSeries | None:
     """Return any container of shapes as a GeoSeries, and None for anything else."""
+    coords = as_pandas(coords)
     if isinstance(coords, gpd.GeoDataFrame):
         if coords.active_geometry_name not in coords.columns:
             raise ValueError(f"{argument} has no active geometry column. Call set_geometry first.")

@@ -21,6 +21,7 @@ from ...inputs.formula.evaluation import Formula, read_formula
 from ...inputs.formula.rows import dropped_by_coords
 from ...inputs.geometry.coordinates import formula_coords
 from ...inputs.options import read_count, read_number
+from ...inputs.tables.containers import as_frame
 from ...models.cross_section.arguments import read_variables, sample_of, specify_for
 from ...models.cross_section.fitted import Model
 from ...models.cross_section.registry import model_of
@@ -141,6 +142,7 @@ class Diagnosis(Tabular):
             The keywords of the class, such as ``model="error"`` for dependence in the errors, ``level=0.01`` for
             a stricter verdict, or ``missing="drop"``.
         """
+        frame = as_frame(frame)
         coords = formula_coords(formula, frame, coords)
         left_out = dropped_by_coords(frame, coords, options.get("missing"))
         y, x, constant, learnt = read_formula(formula, frame, left_out)

@@ -19,6 +19,7 @@ from ...inputs.formula.rows import dropped_by_coords
 from ...inputs.geometry.coordinates import formula_coords
 from ...inputs.options import read_choice, read_count
 from ...inputs.regressors import dependent_columns, is_constant, with_constant
+from ...inputs.tables.containers import as_frame
 from ...models.cross_section.arguments import Sample, read_variables, sample_of, specify_for
 from ...models.cross_section.fitted import Model
 from ...models.cross_section.registry import model_of
@@ -133,6 +134,7 @@ class Local_Anisotropy(Tabular):
             The keywords of the class, such as ``harmonics=[2]`` for axes, ``groups`` for regions in place of a
             smooth change, or ``missing="drop"``.
         """
+        frame = as_frame(frame)
         coords = formula_coords(formula, frame, coords)
         left_out = dropped_by_coords(frame, coords, options.get("missing"))
         y, x, constant, _ = read_formula(formula, frame, left_out)

@@ -13,11 +13,13 @@ from ...inference.block.outcome import BlockOutcome
 from ...inference.dependence import Dependence, TermEstimate
 from ...inference.evidence import Evidence
 from ...inference.panel.evidence import panel_evidence
+from ...inference.panel.null import WITHOUT_BLOCKS
 from ...inference.panel.sections import same_period, terms_of
 from ...inference.panel.tests import block_test_of_isotropy
 from ...inputs.panel.arrays import pair_index
 from ...results.estimates import Estimates, LikelihoodResults, result
 from ...results.maps import MappedResults
+from ...runtime.memory import naming_exhaustion
 from ..options import Options
 from .arguments import PanelSample
 
@@ -65,6 +67,7 @@ class PanelResults(MappedResults, LikelihoodResults):
         )
 
     @cached_property
+    @naming_exhaustion("The block test", WITHOUT_BLOCKS)
     def _block_test(self) -> BlockOutcome:
         return block_test_of_isotropy(self._fit.design, self._blocks_are_in_time())
 

@@ -17,6 +17,7 @@ from ...inference.panel import sections as panel_sections
 from ...inference.panel import tests as panel_tests
 from ...inference.panel.forecast import forecast
 from ...inference.panel.hypotheses import Hypothesis, isotropy, obstacle, read_hypothesis
+from ...inference.panel.null import WITHOUT_BLOCKS
 from ...inputs.formula.evaluation import Formula, read_formula
 from ...inputs.options import read_choice, read_flag, read_number
 from ...inputs.panel.arrays import by_unit, indexed_frame
@@ -29,6 +30,7 @@ from ...results.notes import weights_notes
 from ...runtime.errors import IdentificationWarning, listing, warn
 from ...runtime.glossary import PANEL
 from ...runtime.help_text import explains
+from ...runtime.memory import naming_exhaustion
 from ...weights.component_set import ComponentSet
 from ...weights.panel.changing import ChangingComponents, read_period_set
 from ..options import Options
@@ -243,7 +245,8 @@ class PanelModel(PanelResults):
             return self._wald_test(hypothesis)
         if form == "lr":
             return panel_tests.likelihood_ratio_test(self._fit, hypothesis)
-        return panel_tests.block_test(self._fit.design, hypothesis, self._blocks_are_in_time()).required()
+        with naming_exhaustion("The block test", WITHOUT_BLOCKS):
+            return panel_tests.block_test(self._fit.design, hypothesis, self._blocks_are_in_time()).required()
 
     def _wald_test(self, hypothesis: Hypothesis) -> HypothesisTest:
         blocks = self._blocks() if self._options.block_errors else None

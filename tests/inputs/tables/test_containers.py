@@ -94,10 +94,15 @@ def test_polars_needs_no_arrow_and_its_nulls_are_gaps(monkeypatch):
         asp.ML_Lag_Aniso(frame["y"], frame[["rooms"]], A.w)
 
 
-def test_an_arrow_table_keeps_the_index_that_it_was_made_with():
+def test_an_arrow_table_keeps_the_index_and_the_geometry_that_it_was_made_with():
     a = arguments([f"tract {k}" for k in range(SIZE)])
     shuffled = pa.Table.from_pandas(a.x.sample(frac=1, random_state=0))
     assert_allclose(asp.ML_Lag_Aniso(a.y, shuffled, a.w).betas, asp.ML_Lag_Aniso(a.y, a.x, a.w).betas)
+    frame = FRAME.set_geometry(A.coords)
+    table = pa.table(frame.to_arrow())
+    found, expected = (asp.Diagnosis.from_formula("price ~ age", f) for f in (table, frame))
+    assert found.p_value == expected.p_value
+    assert_allclose(dense(asp.fourier_weights(A.w, table)), dense(asp.fourier_weights(A.w, frame)))
 
 
 def test_masks_survive_in_lists():

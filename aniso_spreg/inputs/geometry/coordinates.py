@@ -176,6 +176,7 @@ def _require_latitudes(xy: np.ndarray, argument: str) -> None:
     latitudes = np.abs(xy[np.isfinite(xy[:, 1]), 1])
     if (latitudes > 90).any():
         raise ValueError(
-            f"{argument} has a geographic CRS, but latitudes reach {latitudes.max():g}. Either longitude and "
-            "latitude are swapped, or the data are projected: correct the CRS with set_crs(..., allow_override=True)."
+            f"{argument} has a geographic CRS, but latitudes reach {latitudes.max():g}. If longitude and latitude "
+            f"are swapped, pass {argument}.affine_transform([0, 1, 1, 0, 0, 0]). If the data are projected, correct "
+            "the CRS with set_crs(..., allow_override=True)."
         )

@@ -310,3 +310,25 @@ def test_a_formula_needs_geometry_or_coords(model):
     with ignoring(asp.IdentificationWarning):
         told = model.from_formula("z ~ 1", xyz, coords=xyz[["x", "y"]], **options)
         assert model.from_formula("z ~ 1", xyz, **options).summary == told.summary
+
+
+def test_impossible_latitudes_are_mended_as_told():
+    right = sites(-122, 47).geometry
+    swapped = gpd.GeoSeries.from_xy(right.y, right.x, crs=4326)
+    with pytest.raises(ValueError, match="latitudes reach") as caught:
+        located(swapped)
+    assert_array_equal(located(followed(caught.value, r"coords\.aff.*?\]\)", coords=swapped)), located(right))
+    projected = right.to_crs(32610)
+    mislabelled = projected.set_crs(4326, allow_override=True)
+    with pytest.raises(ValueError, match=r"set_crs\(\.\.\., allow_override=True\)"):
+        located(mislabelled)
+    assert_array_equal(located(mislabelled.set_crs(32610, allow_override=True)), located(projected))
+
+
+def test_degrees_beside_a_projected_fit_are_mended_as_told():
+    frame = sites()
+    projected, surface = read_coordinates(frame.to_crs(32632))
+    with pytest.raises(ValueError, match="plain columns are taken") as caught:
+        read_coordinates(pd.DataFrame(frame[["lon", "lat"]]), like=surface)
+    mended = followed(caught.value, r"geopandas.*4326\)", longitude=frame["lon"], latitude=frame["lat"])
+    assert_allclose(read_coordinates(mended, like=surface)[0].values, projected.values)

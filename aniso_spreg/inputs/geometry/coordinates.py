@@ -11,6 +11,7 @@ import shapely
 
 from ...runtime.errors import DataWarning, counted, warn
 from ..tables.columns import Source, Table, read_table
+from ..tables.containers import as_pandas
 from .addresses import merge_copies
 from .names import EASTING, NORTHING, are_named_as_degrees, is_named, is_north_first
 from .plausibility import Map, check_map
@@ -28,6 +29,7 @@ def read_coordinates(
     With ``like``, the surface of an earlier call, they are placed on that surface: geometry is converted
     to its CRS, and coordinates without a CRS are taken to be in it.
     """
+    coords = as_pandas(coords)
     geometry = as_geometry(coords, argument)
     crs = None if geometry is None else geometry.crs
     if like is not None and like.crs is not None:
@@ -70,7 +72,8 @@ def formula_coords(formula: Any, frame: Any, coords: Any) -> Any:
     """
     if coords is not None:
         return coords
-    if not hasattr(frame, "columns") or as_geometry(frame, "frame") is not None:
+    frame = as_pandas(frame)
+    if not isinstance(frame, pd.DataFrame) or as_geometry(frame, "frame") is not None:
         return frame
     is_xyz = [str(name).lower() for name in frame.columns] == ["x", "y", "z"]
     if is_xyz and not re.search(r"\b[xy]\b", str(formula).split("~")[0], re.IGNORECASE):

@@ -22,6 +22,8 @@ def match(target: pd.Index, table: Table, name: str, owner: str) -> np.ndarray |
     labels, size = table.labels, len(table.values)
     if size != len(target):
         _refuse_a_panel(*((labels, name, len(target)) if size > len(target) else (target, owner, size)))
+        if not is_labelled(labels):
+            _refuse_skipped_ids(target, size, name, owner)
     if labels is None or labels.equals(target):
         if size == len(target):
             if labels is not None:
@@ -100,6 +102,20 @@ def _refuse_a_panel(labels: pd.Index | None, name: str, units: int) -> None:
             f"{name} looks like a panel: it has {len(labels):,} rows for {units:,} units, and an index of two "
             f"levels. {PANEL_REMEDY}"
         )
+
+
+def _refuse_skipped_ids(ids: pd.Index, size: int, name: str, owner: str) -> None:
+    """Name the units that are absent from ids that otherwise count the rows, from 0 or from 1."""
+    if ids.dtype.kind not in "iu" or not 0.5 * size < len(ids) < size or ids.max() - ids.min() < len(ids):
+        return
+    for start in (0, 1):
+        numbers = pd.RangeIndex(start, start + size)
+        if ids.isin(numbers).all():
+            raise AlignmentError(
+                f"{name} has {size:,} rows, but {owner} has {len(ids):,}, and its ids skip "
+                f"{listing(numbers.difference(ids))}. Remove those rows. Or, if {owner} came from a list of links, "
+                "give each such unit a link of weight 0 to itself, and sort the list."
+            )
 
 
 def _if_stacked(size: int, units: int) -> str:

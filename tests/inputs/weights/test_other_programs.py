@@ -107,7 +107,7 @@ def test_a_unit_that_a_list_of_edges_has_only_as_a_neighbour():
         if graph.n == SIZE:
             assert asp.ML_Lag_Aniso(y, x, graph).rho == pytest.approx(asp.ML_Lag_Aniso(y, x, matrix).rho)
         else:  # Before 4.15, libpysal drops the unit and the links to it.
-            with pytest.raises(asp.AlignmentError):
+            with pytest.raises(asp.AlignmentError, match=r"skip 17\b.*weight 0"):
                 asp.ML_Lag_Aniso(y, x, graph)
 
 

@@ -21,6 +21,7 @@ from .models.cross_section.maximum_likelihood import (
     ML_MESS_Aniso,
     ML_SMA_Aniso,
 )
+from .models.cross_section.moment_error import GMM_Error_Aniso
 from .models.cross_section.threshold_profile import ThresholdProfile, threshold_profile
 from .models.cross_section.two_stage_lag import GM_Lag_Aniso
 from .models.field.maximum_likelihood import ML_Field_Aniso
@@ -75,6 +76,7 @@ __all__ = [
     "DirectionalVariogram",
     "EGLS_Aniso",
     "EndogeneityWarning",
+    "GMM_Error_Aniso",
     "GM_Lag_Aniso",
     "GeometricFit",
     "GroupedFit",

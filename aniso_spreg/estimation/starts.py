@@ -55,7 +55,7 @@ def search(
     starts = [] if start is None else [start]
     if start is None or len(process.terms) > 1:
         starts += _first_starts(likelihood) if within is None else [space.origin]
-    weak = _weak_directions(process, space.free, informative_mean)
+    weak = weak_directions(process, space.free, informative_mean)
     bar = progress_bar(True, "factorisations") if progress else None
     try:
         climber = _Climber(likelihood, space, tolerance, weak=weak, bar=bar, skip_proof=True)
@@ -63,7 +63,7 @@ def search(
         climber = replace(climber, skip_proof=False)
         if likelihood.unproven and not (best.converged and process.at(best.point.theta).is_admissible()):
             best = climber.best(starts)
-        one_way = _names_along(process, weak) if weak.shape[1] else []
+        one_way = names_along(process, weak) if weak.shape[1] else []
         return Outcome(best, one_way, one_way if one_way and climber.is_sign_open(best.point) else [])
     finally:
         if bar is not None:
@@ -137,11 +137,16 @@ class _Climber:
         return best if best in found else self._climb_from(best.point, self.tolerance)
 
     def _restarts(self, theta: np.ndarray, many: bool) -> list[np.ndarray]:
-        """Return theta with its weak part reversed and, if ``many``, a step each way along each weak direction."""
-        process, weak = self.likelihood.process, self.weak
-        even = theta - weak @ (weak.T @ process.gram @ (theta - self.space.origin))
-        steps = [direction * _RESTART_RADIUS / _radius(process, direction) for direction in weak.T if many]
-        return [2 * even - theta, *(even + sign * step for step in steps for sign in (1, -1))]
+        return other_starts(self.likelihood.process, self.weak, theta, self.space.origin, many)
+
+
+def other_starts(
+    process: Process, weak: np.ndarray, theta: np.ndarray, origin: np.ndarray, many: bool
+) -> list[np.ndarray]:
+    """Return theta with its weak part reversed and, if ``many``, a step each way along each weak direction."""
+    even = theta - weak @ (weak.T @ process.gram @ (theta - origin))
+    steps = [direction * _RESTART_RADIUS / _radius(process, direction) for direction in weak.T if many]
+    return [2 * even - theta, *(even + sign * step for step in steps for sign in (1, -1))]
 
 
 def _admissible(objective: Objective, theta: np.ndarray, origin: np.ndarray) -> Point:
@@ -189,14 +194,14 @@ def _radius(process: Process, theta: np.ndarray) -> float:
     return max(float(s @ s / s.sum()) if s.any() else 0.0 for s in sums)
 
 
-def _names_along(process: Process, directions: np.ndarray) -> list[str]:
+def names_along(process: Process, directions: np.ndarray) -> list[str]:
     """Name the parameters, other than that of W, which have a large part in these directions."""
     share = np.abs(directions * np.sqrt(process.gram.diagonal())[:, None]).max(axis=1)
     share *= np.array([name.removeprefix("error_") != BASE for name in process.names])
     return [name for name, part in zip(process.names, share, strict=True) if part > 0.3 * share.max()]
 
 
-def _weak_directions(process: Process, free: np.ndarray, informative_mean: bool) -> np.ndarray:
+def weak_directions(process: Process, free: np.ndarray, informative_mean: bool) -> np.ndarray:
     """Return the directions in which B is nearly antisymmetric, and only the covariance can show them.
 
     To first order the covariance depends on B + B' alone, so the likelihood is nearly even there.

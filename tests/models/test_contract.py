@@ -39,6 +39,8 @@ FAMILIES = {
     "exponential": Family(asp.ML_MESS_Aniso, "lag"),
     "combined": Family(asp.ML_Combo_Aniso, "lag"),
     "two stages": Family(asp.GM_Lag_Aniso, "lag"),
+    "error by moments": Family(asp.GMM_Error_Aniso, "error"),
+    "combined by moments": Family(asp.GMM_Error_Aniso, "lag", lambda: {"add_wy": True}),
     "lag panel": Family(asp.ML_LagFE_Aniso, "lag panel"),
     "dynamic panel": Family(asp.ML_LagFE_Aniso, "lag panel", lambda: {"dynamic": True}),
     "error panel": Family(asp.ML_ErrorFE_Aniso, "error panel"),

@@ -1,21 +1,23 @@
-"""Two-stage least squares for the lag model, on spreg's estimator."""
+"""Two-stage least squares for the lag model, and the choice of instruments."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
-from ...inputs.regressors import PERFECT_WITH_LAGS, dependent_columns
-from ...runtime.errors import InfeasibleError
-from ..blocks import Blocks, blocks_of
+from ...inputs.regressors import dependent_columns
+from ...runtime.errors import InfeasibleError, counted
+from ..blocks import blocks_of
 from ..cross_section.fit import Fit, NullModel, Specification
 from ..design_matrix import Design
+from ..filters import Term
 from ..information import Covariance
 from ..linear_scores import LinearScores
 from ..process import Process
 from ..starts import Subspace
 from ..unit_scores import NullScores, Scores
+from .equation import Equation, MomentFit, leverage
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,10 @@ class Instruments:
         The user's own instruments, and whether they are lagged too.
     small_sample
         Whether variances are divided by n - k.
+    choice
+        "all" for those lags; "best" for one instrument a component; or "auto".
+    skips_an_order
+        Whether the lags of x begin two orders above the Durbin terms, as spreg's do beside ``yend``.
     """
 
     lags: int = 1
@@ -40,6 +46,8 @@ class Instruments:
     external: np.ndarray | None = None
     lag_external: bool = True
     small_sample: bool = False
+    choice: str = "auto"
+    skips_an_order: bool = False
 
     has_likelihood = reads_covariance = False
 
@@ -51,50 +59,32 @@ class Instruments:
     def fit(
         self, model: Specification, y: np.ndarray, start: np.ndarray | None, within: Subspace | None
     ) -> Fit:
-        """Fit all of theta, which needs no start. The covariance comes with it, and is NaN for the variance.
-
-        spreg solves the normal equations, so it is given orthonormal regressors and instruments, and lags
-        of y that are scaled and free of the regressors. The result is then mapped back.
-        """
-        from spreg.twosls import BaseTSLS
-
+        """Fit all of theta, which needs no start. The covariance comes with it, and is NaN for the variance."""
         assert within is None
-        process, design = model.process, model.design
-        term, basis = process.terms[0], design.basis
-        if not term.is_linear:
+        if not model.process.terms[0].is_linear:
             raise TypeError(
                 "Two-stage least squares needs weights that are linear in theta. Use ML_Lag_Aniso."
             )
-        count, outside = basis.shape[1], self._outside(process, design)
-        responses = np.hstack([*(w @ y for w in term.operators), y])
-        inside = basis.T @ responses
-        responses -= basis @ inside
-        if term.size in dependent_columns(responses):
-            raise InfeasibleError(PERFECT_WITH_LAGS)
-        scale = np.linalg.norm(responses[:, :-1], axis=0)
-        exogenous = basis[:, : design.exogenous]
-        endogenous = np.hstack(
-            [basis[:, design.exogenous :], responses[:, :-1] / np.where(scale > 0, scale, 1)]
+        equation, count = Equation.of(model, y), model.design.basis.shape[1]
+        instruments = self.basis(model, y, equation)
+        pulls = leverage(equation.regressors, instruments)
+        solved = pulls.T @ equation.response
+        errors = equation.response - equation.regressors @ solved
+        if model.block_errors:
+            blocks = blocks_of(model.process.components, y)
+            matrix = blocks.covariance(pulls * errors, spatial=slice(count, None))
+        else:
+            matrix = self._covariance(pulls, errors)
+        estimates = equation.offset + equation.back @ solved[:, 0]
+        covariance = np.pad(equation.back @ matrix @ equation.back.T, (0, 1), constant_values=np.nan)
+        return MomentFit(
+            model,
+            y,
+            estimates[count:],
+            given_gamma=estimates[:count],
+            given_covariance=Covariance(covariance),
+            instruments=instruments,
         )
-        if outside.shape[1] < endogenous.shape[1] or dependent_columns(outside.T @ endogenous):
-            if design.recipe.endogenous:
-                raise InfeasibleError(
-                    f"The {outside.shape[1]} instruments cannot identify yend and the {term.size} lags of y. "
-                    "Add columns to q, or raise w_lags."
-                )
-            raise InfeasibleError(
-                f"The {outside.shape[1]} spatial lags of x cannot instrument the {term.size} lags of y. Add "
-                "regressors, raise w_lags, or use ML_Lag_Aniso."
-            )
-        result = BaseTSLS(responses[:, -1:], exogenous, endogenous, q=outside)
-        back = np.block(
-            [[np.eye(count), -inside[:, :-1] / scale], [np.zeros((term.size, count)), np.diag(1 / scale)]]
-        )
-        estimates = back @ result.betas[:, 0]
-        blocks = blocks_of(process.components, y) if model.block_errors else None
-        matrix = back @ self._covariance(result, blocks, count) @ back.T
-        gamma, covariance = estimates[:count] + inside[:, -1], np.pad(matrix, (0, 1), constant_values=np.nan)
-        return Fit(model, y, estimates[count:], given_gamma=gamma, given_covariance=Covariance(covariance))
 
     def covariance(self, fit: Fit) -> Covariance:
         """Return the covariance that comes with a fit."""
@@ -104,7 +94,7 @@ class Instruments:
         """Return a basis of the instruments of the isotropic model, if there is one."""
         if process.components.isotropic is not None:
             process = process.mapped(lambda term: term.with_components(term.components.collapsed()))
-        return linalg.qr(self.columns(process, design), mode="economic")[0]
+        return linalg.qr(_independent(self._all(process.lag, design)), mode="economic")[0]
 
     def null_scores(self, null: NullModel, y: np.ndarray) -> NullScores:
         """Instrument each lag of y by that lag of the trend. Link length acts on the trend alone."""
@@ -125,49 +115,105 @@ class Instruments:
         linear = LinearScores(explained, errors, null.regressors)
         return NullScores(Scores(instruments * errors, jacobian), linear, estimates[free.shape[1] :])
 
-    def _covariance(self, result: Any, blocks: Blocks | None, count: int) -> np.ndarray:
-        """Return the covariance of spreg's estimates, of which the first ``count`` are not spatial."""
-        correction = result.n / (result.n - result.k) if self.small_sample else 1.0
-        if not self.robust and blocks is None:
-            return correction * result.sig2n * result.varb
-        influence = (result.h * result.u) @ (result.varb @ result.zthhthi).T
-        if blocks is not None:
-            return blocks.covariance(influence, spatial=slice(count, None))
+    def _covariance(self, pulls: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        rows, count = pulls.shape
+        correction = rows / (rows - count) if self.small_sample else 1.0
+        if not self.robust:
+            return correction * np.mean(errors**2) * pulls.T @ pulls
+        influence = pulls * errors
         if self.kernel is None:
             return correction * influence.T @ influence
         covariance = influence.T @ (self.kernel @ influence)
         return (covariance + covariance.T) / 2
 
-    def _outside(self, process: Process, design: Design) -> np.ndarray:
-        """Return an orthonormal basis of the instruments, orthogonal to the exogenous regressors."""
-        columns = self.columns(process, design)
-        return linalg.qr(columns, mode="economic")[0][:, design.exogenous :] if columns.size else columns
+    def are_best(self, model: Specification) -> bool:
+        """Tell whether a model gets one instrument for each component. That needs a column of q for each of yend."""
+        term, endogenous = model.process.lag, len(model.design.recipe.endogenous)
+        if term is None or self.choice != "auto":
+            return term is not None and self.choice == "best"
+        if self.external is None or not endogenous or term.size == 1:
+            return False
+        return _independent(self._all(None, model.design)).shape[1] >= len(model.design.columns)
 
-    def columns(self, process: Process, design: Design) -> np.ndarray:
-        """Return the exogenous regressors, and then the instruments that they do not span.
+    def basis(self, model: Specification, y: np.ndarray, equation: Equation) -> np.ndarray:
+        """Return an orthonormal basis of ``columns``, and refuse instruments that do not identify the equation."""
+        columns, exogenous = self.columns(model, y), model.design.exogenous
+        basis = linalg.qr(columns, mode="economic")[0] if columns.size else columns
+        explained = basis[:, exogenous:].T @ equation.regressors[:, exogenous:]
+        if len(explained) >= explained.shape[1] and not dependent_columns(explained):
+            return basis
+        if model.process.lag is None:
+            raise InfeasibleError(
+                f"q has {counted(len(explained), 'instrument')} beyond the columns of x, which cannot identify the "
+                f"{counted(explained.shape[1], 'column')} of yend. Add columns to q."
+            )
+        lags = model.process.lag.size
+        if model.design.recipe.endogenous:
+            remedy = "pass instruments='all'" if self.are_best(model) else "raise w_lags"
+            raise InfeasibleError(
+                f"The {len(explained)} instruments cannot identify yend and the {lags} lags of y. "
+                f"Add columns to q, or {remedy}."
+            )
+        raise InfeasibleError(
+            f"The {len(explained)} spatial lags of x cannot instrument the {lags} lags of y. Add "
+            "regressors, raise w_lags, or use ML_Lag_Aniso."
+        )
+
+    def columns(self, model: Specification, y: np.ndarray) -> np.ndarray:
+        """Return the exogenous regressors, and then the instruments that they do not span."""
+        term = model.process.lag
+        if term is None or not self.are_best(model):
+            return _independent(self._all(term, model.design))
+        own = _independent(self._all(None, model.design))
+        mean = self._isotropic_mean(model, term, y, own)
+        return _independent([own, *(_lagged(w, mean) for w in term.operators)])
+
+    def _isotropic_mean(self, model: Specification, term: Term, y: np.ndarray, own: np.ndarray) -> np.ndarray:
+        """Return the mean of y in the lag model on W alone, with yend as the ``own`` columns predict it (Lee 2003)."""
+        components = term.components
+        whole = components.values.sum(axis=0) if components.base is None else components.base
+        process = Process(term.with_components(replace(components, base=whole).collapsed()), None)
+        estimator = replace(self, choice="all", robust=False)
+        fit = replace(model, process=process, estimator=estimator, block_errors=False).fit(y)
+        basis = linalg.qr(own, mode="economic")[0]
+        theta = fit.theta
+        while not (state := process.at(theta)).is_admissible():  # Any value gives valid instruments.
+            theta = 0.9 * theta
+        return state.reduced(basis @ (basis.T @ fit.trend))
+
+    def _all(self, term: Term | None, design: Design) -> list[np.ndarray]:
+        """Return the exogenous regressors, q, and their lags through each component of any term.
 
         With several components the constant is lagged too, since their row sums differ.
         """
-        term = process.terms[0]
-        varying = design.varying
         exogenous = design.matrix[:, : design.exogenous]
+        blocks = [exogenous] if self.external is None else [exogenous, self.external]
+        if term is None:
+            return blocks
+        varying, components = design.varying, term.components
         is_lagged = [
             term.size > 1 or column.source in varying for column in design.columns[: design.exogenous]
         ]
+        ones = np.ones(term.size)
+        whole = components.links.matrix(
+            components.at(ones if components.isotropic is None else components.isotropic)
+        )
         sources = exogenous[:, is_lagged]
-        blocks = [exogenous]
-        if self.external is not None:
-            blocks.append(self.external)
-            if self.lag_external:
-                sources = np.hstack([sources, self.external])
+        if self.skips_an_order:
+            highest = [
+                column.lag.power == design.recipe.lags for column in design.columns[: design.exogenous]
+            ]
+            sources = whole @ exogenous[:, np.logical_and(is_lagged, highest)]
+        sources = np.hstack([sources, *(blocks[1:] if self.lag_external else [])])
         for _ in range(self.lags):
             blocks += [_lagged(w, sources) for w in term.operators]
-            whole = term.components.at(
-                np.ones(term.size) if term.components.isotropic is None else term.components.isotropic
-            )
-            sources = term.components.links.matrix(whole) @ sources
-        stacked = np.hstack(blocks)
-        return np.delete(stacked, list(dependent_columns(stacked)), axis=1)
+            sources = whole @ sources
+        return blocks
+
+
+def _independent(blocks: list[np.ndarray]) -> np.ndarray:
+    stacked = np.hstack(blocks)
+    return np.delete(stacked, list(dependent_columns(stacked)), axis=1)
 
 
 def _lagged(w: Any, sources: np.ndarray) -> np.ndarray:

@@ -27,12 +27,12 @@ _ALTERNATIVES = {
         "regime_err_sep",
     ),
     "The regimes are fitted together: leave it out.": ("cores",),
-    "For instruments or HAC standard errors, use GM_Lag_Aniso.": (
+    "For instruments or HAC standard errors, use GM_Lag_Aniso; with dependent errors, GMM_Error_Aniso.": (
         *("yend", "q", "w_lags", "lag_q", "gwk", "name_yend", "name_q", "name_gwk"),
     ),
     "Check model.stability.": ("hard_bound",),
     "For the diagnostics of least squares, use spreg.OLS.": ("nonspat_diag", "moran", "white_test", "vif"),
-    "Maximum likelihood needs no such setting: leave it out.": (
+    "Only GMM_Error_Aniso has settings like this. Use it, or leave this one out.": (
         *("max_iter", "step1c", "inv_method", "A1", "estimator", "add_wy"),
     ),
 }
@@ -79,7 +79,7 @@ def takes_spreg_keywords(constructor: Constructor) -> Constructor:
         keywords = {key: value for key, value in keywords.items() if key not in _OFF or value}
         if "regimes" in signature.parameters and _has_regimes_third(arguments, keywords):
             arguments, keywords = arguments[:2] + arguments[3:], keywords | {"regimes": arguments[2]}
-        if "yend" in signature.parameters and len(arguments) > 3:
+        if "gwk" in signature.parameters and len(arguments) > 3:
             arguments, keywords = _from_positions_of_gm_lag(name, arguments, keywords)
         extras = {
             key: keywords.pop(key) for key in _ACCEPTED if key in keywords.keys() - signature.parameters

@@ -21,7 +21,7 @@ from .hypothesis import HypothesisTest, chi_squared_test
 _WEAK = 10  # Staiger and Stock's (1997) rule for a first-stage F
 _USELESS = 2
 _BIASED = 0.5  # in standard errors, at which a 95% interval covers 92%
-_ROWS_PER_INSTRUMENT = 4
+_ROWS_PER_INSTRUMENT = 3
 _FEW = 5  # So few spare instruments can be weak, but are not too many.
 _VALID = "all instruments are exogenous"
 

@@ -226,6 +226,7 @@ def test_y_without_noise_is_a_perfect_fit(model):
 
 
 @pytest.mark.parametrize("model", [asp.ML_Lag_Aniso, asp.ML_Error_Aniso, asp.GM_Lag_Aniso])
+@pytest.mark.filterwarnings("ignore:The instruments are weak")
 def test_a_block_dummy_equal_to_its_own_lag_is_dropped_and_reported(model):
     a = arguments()
     block = np.arange(SIZE) < 45

@@ -59,7 +59,8 @@ def test_two_stages_with_endogenous_regressors_equal_spregs(options):
 def test_endogenous_regressors_with_components_equal_the_textbook_formula():
     y, x, yend, q, w, xy = data()
     parts = asp.fourier_weights(w, xy, 1)
-    m = asp.GM_Lag_Aniso(y, x, parts, yend=yend, q=q, instruments="all", slx_lags=1, name_yend=["price"])
+    with pytest.warns(asp.IdentificationWarning, match="too many instruments"):
+        m = asp.GM_Lag_Aniso(y, x, parts, yend=yend, q=q, instruments="all", slx_lags=1, name_yend=["price"])
     matrices = [parts.sparse(name) for name in parts.names]
     exogenous = np.hstack([np.ones((SIZE, 1)), x, matrices[0] @ x])
     z = np.hstack([exogenous, yend, *(matrix @ y for matrix in matrices)])

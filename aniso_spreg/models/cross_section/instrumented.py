@@ -17,6 +17,7 @@ from ...inputs.formula.columns import columns_by_name
 from ...inputs.options import read_choice, read_count, read_flag
 from ...inputs.regressors import is_constant
 from ...inputs.tables.columns import DerivedFrame, Source, Table, read_table
+from ...inputs.tables.containers import as_frame
 from ...reporting.model_column import ModelColumn
 from ...results.estimates import result
 from ...runtime.errors import IdentificationWarning, counted, listing, warn
@@ -101,6 +102,7 @@ class InstrumentedModel(Model):
         **options
             The keywords of the class. ``yend`` and ``q`` may each name a column of the frame, or list several.
         """
+        frame = as_frame(frame)
         named = {key: named_columns(frame, options[key], key) for key in ("yend", "q") if key in options}
         return super().from_formula(formula, frame, w, **options | named)
 
@@ -226,7 +228,7 @@ def named_columns(frame: Any, given: Any, argument: str) -> Any:
     if not len(names):
         return None
     chosen = pd.DataFrame({name: columns[name].array for name in names}, frame.index)
-    return DerivedFrame.of(chosen, Source(frame, variables=frozenset(names)))
+    return DerivedFrame.of(chosen, Source(frame))
 
 
 def _read_named(

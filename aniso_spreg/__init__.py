@@ -61,7 +61,7 @@ from .weights.components import Components
 from .weights.panel.by_wind import wind_weights
 from .weights.panel.changing import ChangingComponents
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ABEScan",

@@ -1,5 +1,6 @@
 """Sphinx settings. The notebooks are copied in, and shown with their stored output."""
 
+import logging
 import shutil
 from pathlib import Path
 
@@ -12,7 +13,7 @@ project = "aniso_spreg"
 author = "the aniso_spreg developers"
 release = __version__
 
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.intersphinx", "sphinx.ext.napoleon"]
 exclude_patterns = ["_build"]
 smartquotes = False  # so that an option such as "lag" can be copied
 myst_enable_extensions = ["dollarmath"]
@@ -25,6 +26,16 @@ napoleon_use_param = False  # so that "y, x" stays one entry
 # A plain list: as variables, attributes would link to those of the same name in other classes.
 napoleon_custom_sections = [("Attributes", "params_style")]
 toc_object_entries_show_parents = "hide"
+
+intersphinx_mapping = {
+    "geopandas": ("https://geopandas.org/en/stable", None),
+    "libpysal": ("https://pysal.org/libpysal/stable", None),
+    "pandas": ("https://pandas.pydata.org/docs", None),
+    "spreg": ("https://pysal.org/spreg", None),
+}
+intersphinx_timeout = 5
+napoleon_preprocess_types = True
+napoleon_type_aliases = {name: f"~pandas.{name}" for name in ("DataFrame", "Series")}
 
 html_theme = "furo"
 html_title = f"aniso_spreg {release}"
@@ -58,7 +69,13 @@ def restore_colons(app, what, name, member, options, lines):
     lines[:] = [line.replace(HIDDEN_COLON, ": ") for line in lines]
 
 
+def is_not_about_the_network(record):
+    """Offline, the names of other packages stay plain text. That is no fault of the manual."""
+    return "failed to reach any of the inventories" not in str(record.msg)
+
+
 def setup(app):
+    logging.getLogger("sphinx.sphinx.ext.intersphinx").addFilter(is_not_about_the_network)
     app.connect("autodoc-process-docstring", hide_colons, priority=400)
     app.connect("autodoc-process-docstring", restore_colons, priority=600)
     app.connect("builder-inited", copy_notebooks)

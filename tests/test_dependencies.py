@@ -6,6 +6,10 @@ import sys
 import tomllib
 from pathlib import Path
 
+import pytest
+
+from aniso_spreg import __version__
+
 ROOT = Path(__file__).parent.parent
 
 
@@ -30,3 +34,19 @@ def test_every_dependency_is_used_and_every_import_is_declared():
     optional = names(extras["plot"] + extras["kriging"] + extras["dask"])
     assert required - imported() == set()
     assert imported() - required - optional - {"llvmlite"} == set()  # numba pins its own llvmlite.
+
+
+@pytest.mark.parametrize(
+    ("path", "line"),
+    [("311-oldest.yaml", "{}={}"), ("313-latest.yaml", "{}"), ("conda/recipe.yaml", "{} >={}")],
+)
+def test_the_conda_files_list_the_same_dependencies(path, line):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    expected = {line.format(*item.split(">=")) for item in project["dependencies"] if ";" not in item}
+    assert expected <= set(re.findall(r"- (.+)", (ROOT / "ci" / path).read_text(encoding="utf-8")))
+
+
+@pytest.mark.parametrize("path", ["CHANGELOG.md", "CITATION.cff", "ci/conda/recipe.yaml"])
+def test_the_version_is_the_same_everywhere(path):
+    found = re.search(r"^(?:## | *version: )(\S+)", (ROOT / path).read_text(encoding="utf-8"), re.MULTILINE)
+    assert found[1] == __version__

@@ -112,7 +112,7 @@ def _on_geodesics(
     # Lists, since pyproj takes an array of one element for a number.
     origin, target = start.T.tolist(), np.broadcast_to(centre, start.shape).T.tolist()
     out, _, length = surface.geod.inv(*origin, *end.T.tolist())
-    *middle, back = surface.geod.fwd(*origin, out, [whole / 2 for whole in length])
-    inward, _, radius = surface.geod.inv(*middle, *target)
+    east, north, back = surface.geod.fwd(origin[0], origin[1], out, [whole / 2 for whole in length])
+    inward, _, radius = surface.geod.inv(east, north, *target)
     angle = np.where(np.array(radius) > noise, np.radians(np.subtract(inward, back)), 0.0)
     return length * np.cos(angle), length * np.sin(angle)

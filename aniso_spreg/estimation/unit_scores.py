@@ -17,6 +17,7 @@ from .process import Process, State
 _STEP = 1e-6
 _ENTRIES_AT_ONCE = 2**22
 _MOST_DIFFERENCES = 12
+_ROUNDING = 1e-10
 
 
 class Scores(NamedTuple):
@@ -106,7 +107,7 @@ def likelihood_scores(
     if many.stop > many.start:
         fitted = pulls[:, : many.stop] - Absorber(groups, state.error).explained(pulls[:, : many.stop])
         orthonormal = linalg.qr(fitted, mode="economic")[0][:, many]
-        by_unit[:, count:] -= _fitting_bias(state, orthonormal, diagonals) * innovations**2
+        by_unit[:, count:] -= fitting_bias(state, orthonormal, diagonals) * innovations**2
     jacobian = pulls.T @ pulls
     jacobian[count:] += 2 * own.T @ pulls
     jacobian[count:, count:] += _probed_traces(state, innovations)
@@ -118,17 +119,24 @@ def likelihood_scores(
     return Scores(by_unit, jacobian)
 
 
-def _fitting_bias(state: State, columns: np.ndarray, diagonals: np.ndarray) -> np.ndarray:
+def fitting_bias(
+    state: State, columns: np.ndarray, diagonals: np.ndarray, kept: np.ndarray | float = 1.0
+) -> np.ndarray:
     """Return the mean that fitting orthonormal columns gives each unit's scores, for each unit of its squared residual.
 
     With their hat matrix H, it is ``(G_q H)[i, i] - G_q[i, i] H[i, i]``, over the share ``1 - H[i, i]`` of the unit's
-    variance that its residual keeps.
+    variance that its residual keeps. ``kept`` is that share before the columns are fitted.
     """
     leverages = np.sum(columns**2, axis=1, keepdims=True)
     bias = -diagonals * leverages
     for part in np.array_split(columns, min(1 + columns.size // _ENTRIES_AT_ONCE, columns.shape[1]), axis=1):
         bias += np.column_stack([np.sum(spread * part, axis=1) for spread in state.spread(part)])
-    return bias / np.maximum(1 - leverages, 0.1)
+    return per_kept_share(bias, np.maximum(kept - leverages, 0.1 * kept))
+
+
+def per_kept_share(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Divide by the share of its variance that each residual keeps. One that keeps none counts for nothing."""
+    return np.where(kept > _ROUNDING, values / np.maximum(kept, _ROUNDING), 0.0)
 
 
 def likelihood_gradients(
@@ -207,7 +215,7 @@ def _pieces(state: State, basis: np.ndarray, y: np.ndarray, errors: np.ndarray) 
     innovations = state.whitened(errors)
     pulls = innovation_pulls(state, basis, y, errors)
     diagonals = np.vstack([_diagonals(f) for f in state.filters]).T
-    return pulls, diagonals, np.hstack([_handed_over(f, innovations) for f in state.filters])
+    return pulls, diagonals, np.hstack([handed_over(f, innovations) for f in state.filters])
 
 
 def _diagonals(spatial: Filter) -> np.ndarray:
@@ -217,7 +225,7 @@ def _diagonals(spatial: Filter) -> np.ndarray:
     return np.zeros((len(spatial.theta), spatial.links.size))
 
 
-def _handed_over(spatial: Filter, innovations: np.ndarray) -> np.ndarray:
+def handed_over(spatial: Filter, innovations: np.ndarray) -> np.ndarray:
     """Move the term ``W_q[i, j] e_i e_j`` to whichever of its two units has the larger innovation.
 
     The totals do not change. But neighbours then share no term, so neighbouring blocks are uncorrelated, and

@@ -29,6 +29,8 @@ def read_form(specification: Specification, test: str) -> str:
         raise ValueError(
             "Two-stage least squares has no likelihood, so its only test is 'wald', or else 'block'."
         )
+    if specification.unobserved is not None and form in ("lm", "robust"):
+        raise InfeasibleError(f"With unobserved y the tests are 'block', 'lr' and 'wald', and not {form!r}.")
     return form
 
 

@@ -68,3 +68,11 @@ def weights_notes(components: ComponentSet, with_meanings: bool = True) -> list[
             f"Angles are in degrees counter-clockwise from {origin}. {components.places.surface.note}"
         )
     return notes + components.notes()
+
+
+def unobserved_note(count: str) -> str:
+    """Say what ``missing="unobserved"`` did with so many rows, and what it assumes."""
+    return (
+        f"y is unobserved for {count}, whose links are kept; see the attribute unobserved. This assumes that a "
+        "value is not missing because it was high or low."
+    )

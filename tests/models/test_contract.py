@@ -23,7 +23,10 @@ COLUMNS = ["coefficient", "std_err", "z", "p_value"]
 
 
 class Family(NamedTuple):
-    """A class, the process that its test data follow, and the keywords of its fit."""
+    """A class, the process that its test data follow, and the keywords of its fit.
+
+    If those keep gaps, every seventh y is missing.
+    """
 
     cls: type
     process: str
@@ -34,6 +37,8 @@ FAMILIES = {
     "lag": Family(asp.ML_Lag_Aniso, "lag"),
     "lag with block errors": Family(asp.ML_Lag_Aniso, "lag", lambda: {"robust": "block"}),
     "error": Family(asp.ML_Error_Aniso, "error"),
+    "lag with gaps": Family(asp.ML_Lag_Aniso, "lag", lambda: {"missing": "unobserved"}),
+    "error with gaps": Family(asp.ML_Error_Aniso, "error", lambda: {"missing": "unobserved"}),
     "moving average": Family(asp.ML_SMA_Aniso, "sma"),
     "CAR": Family(asp.ML_CAR_Aniso, "car"),
     "exponential": Family(asp.ML_MESS_Aniso, "lag"),
@@ -90,6 +95,8 @@ def data(process, is_directed, size=None):
 
 def fit(name, frame, parts, **more):
     cls, process, options = FAMILIES[name]
+    if options().get("missing") == "unobserved":
+        frame = frame.assign(y=frame["y"].mask(np.floor(1e6 * frame["x"]) % 7 == 0))
     return cls.from_formula("y ~ x", frame, None if process == "field" else parts, **options(), **more)
 
 

@@ -52,7 +52,8 @@ class Estimator(Protocol):
 class Specification:
     """A process, its regressors and the way to estimate them.
 
-    With ``block_errors`` the covariance is a sandwich over blocks of units.
+    With ``block_errors`` the covariance is a sandwich over blocks of units. ``unobserved`` marks the units whose
+    y the estimator is to ignore, though their links stay.
     """
 
     process: Process
@@ -61,6 +62,7 @@ class Specification:
     estimator: Estimator
     tolerance: float = TOLERANCE
     block_errors: bool = False
+    unobserved: np.ndarray | None = None
 
     def fit(self, y: np.ndarray, start: np.ndarray | None = None, within: Subspace | None = None) -> "Fit":
         """Fit to an (n, 1) response, from a start or within a subspace if given."""
@@ -71,6 +73,16 @@ class Specification:
     def has_likelihood(self) -> bool:
         """Whether its fits have a log-likelihood."""
         return self.estimator.has_likelihood
+
+    @property
+    def observed(self) -> np.ndarray | slice:
+        """Picks the units that have a y."""
+        return slice(None) if self.unobserved is None else ~self.unobserved
+
+    @property
+    def observations(self) -> int:
+        """Their number."""
+        return len(self.design.basis[self.observed])
 
     def for_replicates(self, count: int) -> "Specification":
         """Return the specification for many quiet refits, of which only a test statistic is needed."""
@@ -162,7 +174,8 @@ class Fit:
             weighted, gamma = state.weighted(basis), self.design.basis.T @ unlagged
             gamma = gamma + np.linalg.solve(basis.T @ weighted, weighted.T @ (unlagged - basis @ gamma))
         errors = unlagged - basis @ gamma.reshape(-1, 1)
-        return gamma.ravel(), errors, float(np.vdot(errors, state.weighted(errors))) / len(errors)
+        squares = float(np.vdot(errors, state.weighted(errors)))
+        return gamma.ravel(), errors, squares / self.specification.observations
 
     @property
     def gamma(self) -> np.ndarray:

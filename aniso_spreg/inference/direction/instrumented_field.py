@@ -9,6 +9,7 @@ import numpy as np
 
 from ...estimation.blocks import blocks_of
 from ...estimation.cross_section.fit import Fit
+from ...estimation.cross_section.unobserved import UnitParts
 from ...estimation.filters import Autoregressive, Term
 from ...runtime.errors import InfeasibleError
 
@@ -22,9 +23,10 @@ def instrumented(fit: Fit, term: Term) -> tuple[np.ndarray, np.ndarray] | None:
     is_lag = term is fit.process.lag and term.kind is Autoregressive
     if not is_lag or not design.varying or not fit.specification.has_likelihood:
         return None
-    unexplained = design.residuals(y)
-    signal = y - unexplained - y.mean()
-    lags, instruments = (design.residuals(np.hstack([w @ v for w in term.operators])) for v in (y, signal))
+    signal = y - design.residuals(y) - y.mean()
+    residuals = design.residuals if fit.specification.unobserved is None else UnitParts(fit).residuals
+    unexplained = residuals(y)
+    lags, instruments = (residuals(np.hstack([w @ v for w in term.operators])) for v in (y, signal))
     try:
         inverse = np.linalg.inv(instruments.T @ lags)
         theta = inverse @ (instruments.T @ unexplained[:, 0])

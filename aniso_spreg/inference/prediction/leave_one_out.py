@@ -26,6 +26,11 @@ _SMALLEST_ENTRY = 1e-5  # of the terms of an exponential, on a large map
 
 def leave_one_out(fit: Fit, labels: pd.Index) -> pd.DataFrame:
     """Return the mean and standard deviation of each y given the others, at the estimates."""
+    if fit.specification.unobserved is not None:
+        raise InfeasibleError(
+            "cross_validate is not available with unobserved y. Hide some of the observed y instead, fit again, and "
+            "compare them with the attribute unobserved."
+        )
     state = fit.state()
     with fit.process.blas():
         if not fit.specification.has_likelihood and not state.is_admissible():

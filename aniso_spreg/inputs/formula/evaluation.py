@@ -14,6 +14,7 @@ from ..panel.timeline import Timeline
 from ..tables.columns import DerivedFrame, Source
 from ..tables.containers import as_frame
 from ..tables.rows import Rows
+from ..tables.unobserved import is_unobserved
 from .columns import check_codes, check_columns, columns_by_name, holds_categories, refuse_spoilt_numbers
 from .functions import context_of, unknown_name
 from .matrices import (
@@ -101,13 +102,19 @@ class Formula:
 
 
 def read_formula(
-    text: str, frame: Any, left_out: np.ndarray | None = None, *, units: Rows | None = None
+    text: str,
+    frame: Any,
+    left_out: np.ndarray | None = None,
+    *,
+    units: Rows | None = None,
+    missing: Any = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame, bool, Formula]:
     """Return y, x, whether there is an intercept, and the formula for prediction. Incomplete rows are NaN.
 
     Names that are not columns are looked up where the user called the package. ``left_out`` marks rows
     that will be dropped for another reason, so that categories are learnt without them. With ``units``,
-    those of the weights, the frame is a panel that is indexed by (unit, time).
+    those of the weights, the frame is a panel that is indexed by (unit, time). ``missing`` is the user's option:
+    under "unobserved", x is wanted in the rows without y too.
     """
     frame, caller = as_frame(frame), users_frame()[0]
     scope = {} if caller is None else {**caller.f_globals, **caller.f_locals}
@@ -132,6 +139,8 @@ def read_formula(
     unused = ~has_y if left_out is None else ~has_y | left_out
     if unused.all():
         raise ValueError(f"The formula's y, {left.factors[0].label}, is missing or infinite in every row.")
+    if is_unobserved(missing):
+        unused = np.zeros_like(unused) if left_out is None else left_out.copy()
     matrix = learn_matrix(right, columns, contexts[1], unused)
     infinite = matrix.index[matrix.isin([np.inf, -np.inf]).any(axis=1).to_numpy()]
     if 0 < len(infinite) < len(matrix):

@@ -17,8 +17,9 @@ _SELECTION = "Dropping those rows biases the fit, since they are not missing at 
 
 
 def _where_y_is_missing(is_panel: bool) -> str:
-    """Return the remedy for rows without y. An estimator that keeps their links is to be named here."""
-    return f"Where y is missing, check the result on {'periods' if is_panel else 'a region'} without gaps."
+    """Return the remedy for rows without y."""
+    classes = "ML_LagFE_Aniso and ML_ErrorFE_Aniso" if is_panel else "ML_Lag_Aniso and ML_Error_Aniso"
+    return f"Where y is missing, missing='unobserved' keeps the links and avoids the bias, in {classes}."
 
 
 def warn_of_cut_links(share: float, is_panel: bool) -> None:

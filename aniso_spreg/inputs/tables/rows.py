@@ -14,6 +14,7 @@ from .copies import warn_of_copies, warn_of_pooled_periods
 from .gaps import check_undefined, columns_with_gaps
 from .keys import rows_by_key
 from .labels import is_labelled, match, require_same, require_unique
+from .unobserved import refuse_unobserved
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,7 @@ def align(
     tables named by ``gaps_allowed``.
     """
     if missing is not None:
+        refuse_unobserved(missing)
         missing = read_choice(missing, "missing", ("raise", "drop"))
     tables = {name: _with_lost_rows(table, tables) for name, table in tables.items()}
     if rows is None:

@@ -31,6 +31,7 @@ from .regimes import (
     require_groups_within_regimes,
     split_process,
 )
+from .unobserved import Gaps, align_with_gaps, with_gaps
 
 _NEAR_COPY = 0.95
 _ROUNDING = 1e-3
@@ -41,7 +42,7 @@ class Sample:
     """y and the user's x in the order of the weights, with the names and any remark for the output.
 
     ``others`` holds further arguments in the same order, such as instruments. ``taken`` gives the row of the
-    user's y that each unit came from.
+    user's y that each unit came from. Any ``gaps`` are filled with means.
     """
 
     rows: Rows
@@ -57,6 +58,7 @@ class Sample:
     regimes: Regimes | None = None
     name_regimes: str | None = None
     taken: np.ndarray | None = None
+    gaps: Gaps | None = None
 
 
 def read_variables(y: Any, x: Any, name_x: Sequence[str] | None = None) -> tuple[dict[str, Table], list[str]]:
@@ -97,22 +99,28 @@ def read_sample(
     others: Mapping[str, Table] | None = None,
     absorb: Any = None,
     regimes: Any = None,
+    keep_gaps_for: Options | None = None,
 ) -> tuple[Sample, ComponentSet, ComponentSet | None]:
-    """Align y, x and the error weights with the weights."""
+    """Align y, x and the error weights with the weights. Given a model's options, keep the units without y."""
     components = read_components(w)
     tables, names = read_variables(y, x, name_x)
     if absorb is not None:
         tables["absorb"], labels = read_group_labels(absorb, "absorb")
     if regimes is not None:
         tables["regimes"], regime_labels = read_regimes(regimes)
-    aligned = align(components.rows, {**tables, **(others or {})}, missing)
+    if keep_gaps_for is None:
+        aligned, gaps = align(components.rows, {**tables, **(others or {})}, missing), None
+    else:
+        aligned, gaps = align_with_gaps(components.rows, tables, keep_gaps_for)
     error = None
     if w_error is not None:
         error = read_components(w_error, "w_error").matched_to(aligned.rows, "w_error").pruned()
     components = components.among(aligned)
     weights = np.abs(components.values).sum(axis=0) if components.base is None else components.base
     check_source(tables["y"], aligned, components.links, weights)
-    sample = replace(sample_of(aligned.rows, aligned.values, tables, names), taken=aligned.taken["y"])
+    sample = replace(
+        sample_of(aligned.rows, aligned.values, tables, names), taken=aligned.taken["y"], gaps=gaps
+    )
     if regimes is not None:
         sample = replace(sample, regimes=regimes_among(aligned.values["regimes"], regime_labels))
     if absorb is not None:
@@ -173,6 +181,8 @@ def specify_for(
         specification = replace(
             specification, process=like.process.mapped(lambda term: term.with_components(components))
         )
+    if sample.gaps is not None:
+        specification = with_gaps(specification, sample.gaps, sample.y)
     with specification.process.blas():
         is_split = design.regimes is not None and design.groups is None
         require = require_estimable_regimes if is_split else require_estimable_design

@@ -1,9 +1,11 @@
 """The read-only attributes of a cross-section."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...estimation.cross_section.fit import Fit
 from ...estimation.filters import Conditional, Exponential, Term
@@ -12,6 +14,7 @@ from ...inference.chow import Chow
 from ...inference.dependence import Dependence
 from ...inference.evidence import Evidence
 from ...inference.examination import Examination
+from ...inputs.tables.columns import Table
 from ...reporting.model_column import ModelColumn
 from ...results.estimates import Estimates, result, squared_correlation
 from ...results.maps import MappedResults
@@ -23,7 +26,7 @@ from .table_column import model_column
 
 
 class CrossSectionResults(MappedResults):
-    """Estimates under spreg's names. Rows are in the order of the weights."""
+    """Estimates under spreg's names. Rows are in the order of the weights, without those whose y is unobserved."""
 
     _fit: Fit
     _examination: Examination
@@ -39,8 +42,8 @@ class CrossSectionResults(MappedResults):
         return Estimates(
             names=fit.design.names + spatial,
             values=np.concatenate([fit.beta, fit.theta]),
-            y=fit.y,
-            residuals=fit.errors,
+            y=self._observed(fit.y),
+            residuals=self._observed(fit.errors),
             k=self.n_params - (fit.process.error is not None),
             log_likelihood=fit.log_likelihood,
             converged=fit.converged,
@@ -70,10 +73,24 @@ class CrossSectionResults(MappedResults):
         fit = self._examination.isotropic_fit
         return None if fit is None else Dependence.of(fit)
 
+    def _observed(self, rows: np.ndarray) -> np.ndarray:
+        return rows[self._fit.specification.observed]
+
+    def _residual_table(self) -> Table:
+        rows, kept = self._sample.rows, self._sample.rows.kept.copy()
+        kept[rows.kept] = True if self._sample.gaps is None else ~self._sample.gaps.in_y
+        return replace(rows, kept=kept).table(self._estimates.residuals, "residual")
+
+    @result
+    def ids(self) -> pd.Index:
+        """The label of each row of ``y``, ``u`` and the other vectors."""
+        labels, gaps = self._sample.rows.labels, self._sample.gaps
+        return labels if gaps is None else labels[~gaps.in_y]
+
     @result
     def x(self) -> np.ndarray:
         """All regressors: the constant, the user's columns, their lags and row sums."""
-        return self._fit.design.matrix
+        return self._observed(self._fit.design.matrix)
 
     @property
     def n_params(self) -> int:
@@ -131,7 +148,7 @@ class CrossSectionResults(MappedResults):
     @property
     def regimes(self) -> list[Any]:
         """With ``regimes``, the label of each row of ``y``."""
-        return self._regimes.labels[self._regimes.codes].tolist()
+        return self._regimes.labels[self._observed(self._regimes.codes)].tolist()
 
     @property
     def regimes_set(self) -> list[Any]:
@@ -188,17 +205,17 @@ class LagResults(CrossSectionResults):
     def predy_e(self) -> np.ndarray:
         """The reduced form, which uses no observed y. NaN if the estimate is not admissible."""
         state = self._fit.state()
-        return state.reduced(self._fit.trend) if state.is_admissible() else np.full_like(self._fit.y, np.nan)
+        return self._observed(state.reduced(self._fit.trend)) if state.is_admissible() else self.y * np.nan
 
     @result
     def e_pred(self) -> np.ndarray:
         """``y - predy_e``."""
-        return self._fit.y - self.predy_e
+        return self.y - self.predy_e
 
     @property
     def pr2_e(self) -> float:
         """The squared correlation of ``y`` and ``predy_e``."""
-        return squared_correlation(self._fit.y, self.predy_e)
+        return squared_correlation(self.y, self.predy_e)
 
 
 class ErrorResults(CrossSectionResults):
@@ -212,5 +229,5 @@ class ErrorResults(CrossSectionResults):
     @result
     def e_filtered(self) -> np.ndarray:
         """The residuals with their dependence removed; in a CAR model, less their conditional mean."""
-        error = self._fit.state().filters[-1]
-        return self.u - error.operator @ self.u if isinstance(error, Conditional) else error.apply(self.u)
+        error, u = self._fit.state().filters[-1], self._fit.errors
+        return self._observed(u - error.operator @ u if isinstance(error, Conditional) else error.apply(u))

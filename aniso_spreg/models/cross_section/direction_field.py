@@ -44,7 +44,7 @@ class LocalResults(CrossSectionResults):
         if field.is_instrumented:
             warn(OVERSHOT, IdentificationWarning)
         p_value, is_readable = self._examination.local_test(field.term)
-        return field.frame(self.ids, size, is_readable and p_value <= size + 1e-12)
+        return field.frame(self._estimates.units.labels, size, is_readable and p_value <= size + 1e-12)
 
     def plot_direction_field(
         self, ax: Any = None, *, harmonic: int | None = None, term: str | None = None, coords: Any = None
@@ -70,7 +70,9 @@ class LocalResults(CrossSectionResults):
         if field.order > 2:
             raise ValueError(f"Harmonic {field.order} has {field.order} peaks, which no arrow can show.")
         p_value, is_readable = self._examination.local_test(field.term)
-        frame = field.frame(self.ids, 1 - COVERAGE, is_readable and p_value <= 1 - COVERAGE)
+        frame = field.frame(
+            self._estimates.units.labels, 1 - COVERAGE, is_readable and p_value <= 1 - COVERAGE
+        )
         lines = [f"{'Axis' if field.order == 2 else 'Direction'} of dependence in {self.name_y}"]
         if not np.isnan(p_value):
             lines.append(f"Block test of anisotropy anywhere: {p_text(p_value)}")

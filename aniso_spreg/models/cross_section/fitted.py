@@ -43,6 +43,7 @@ from .attributes import LagResults
 from .direction_field import LocalResults
 from .fixed_effects import column_of
 from .summary_notes import cautions, dependence_notes, error_notes, isotropy_lines, warn_about
+from .unobserved import keeps_gaps
 from .variables import read_variables_of
 
 
@@ -81,8 +82,17 @@ class Model(LocalResults):
         name_x: Sequence[str] | None,
         **names: Any,
     ) -> None:
+        keeping = options if keeps_gaps(missing, options, absorb) else None
         sample, components, error = read_sample(
-            y, x, w, w_error=w_error, missing=missing, name_x=name_x, absorb=absorb, regimes=regimes
+            y,
+            x,
+            w,
+            w_error=w_error,
+            missing=missing,
+            name_x=name_x,
+            absorb=absorb,
+            regimes=regimes,
+            keep_gaps_for=keeping,
         )
         self._fit_sample(sample, components, options, error=error, **names)
 
@@ -131,7 +141,8 @@ class Model(LocalResults):
         """
         frame = as_frame(frame)
         rows = w._set.rows if hasattr(w, "_set") else None
-        y, x, constant, learnt = read_formula(formula, frame, dropped_by_weights(frame, rows))
+        left_out, missing = dropped_by_weights(frame, rows), options.get("missing")
+        y, x, constant, learnt = read_formula(formula, frame, left_out, missing=missing)
         absorb = options.get("absorb")
         if absorb is not None:
             options["absorb"] = column_of(frame, absorb)
@@ -226,7 +237,7 @@ class Model(LocalResults):
         if by is None:
             return impacts.average()
         if read_choice(by, "by", ("unit", "direction")) == "unit":
-            return impacts.by_unit(self.ids)
+            return impacts.by_unit(self._sample.rows.labels)
         components = self._fit.process.components
         places = components.places
         if coords is not None:

@@ -113,7 +113,7 @@ class _Fitted:
             is_nonlinear = not all(term.is_linear for term in process.terms)
             row_sums = [column.name for column in model._fit.design.columns if column.source is None]
             if process.lag is not None and process.lag.is_linear:
-                lags = np.hstack([w @ y for w in process.lag.operators])
+                lags = np.hstack([model._observed(w @ model._sample.y) for w in process.lag.operators])
         return cls(
             y=y[:, 0],
             x=x,

@@ -16,6 +16,7 @@ from ..options import Options, RegimeOptions
 from ..spreg_compat.keywords import takes_spreg_keywords
 from .attributes import ErrorResults, LagResults
 from .fitted import Model
+from .unobserved import unobserved_table
 
 
 class _MaximumLikelihood(Model, LikelihoodResults):
@@ -84,6 +85,14 @@ class _MaximumLikelihood(Model, LikelihoodResults):
         """The fixed effect of each group of ``absorb``, or None without it."""
         groups = self._fit.design.groups
         return None if groups is None else pd.Series(self._fit.effects, groups.labels, name="effect")
+
+    @result
+    def unobserved(self) -> pd.DataFrame:
+        """The y that ``missing="unobserved"`` allowed for, by unit: its ``mean`` and ``std_err`` given the observed y.
+
+        As in ``predict``, the estimates are taken as true. A unit that lacks x has NaN.
+        """
+        return unobserved_table(self._fit, self._sample.gaps, self._sample.rows.labels)
 
     @result
     def vm1(self) -> np.ndarray:

@@ -19,6 +19,7 @@ from ...runtime.errors import (
 )
 from .arguments import Sample, ordering_notes, redundancy_notes
 from .fixed_effects import absorbed_notes, group_bias_notes
+from .unobserved import gap_notes
 
 _BLOCK_ERRORS = (
     "Block standard errors: they come from the spread between compact blocks of units, and so allow for unequal "
@@ -56,6 +57,7 @@ def cautions(fit: Fit, sample: Sample) -> list[str]:
         + redundancy_notes(fit.design)
         + group_bias_notes(fit.design)
         + absorbed_notes(fit.design)
+        + gap_notes(sample.gaps)
     )
 
 

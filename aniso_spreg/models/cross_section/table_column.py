@@ -45,6 +45,8 @@ def model_column(column: ModelColumn, fit: Fit, remark: str | None, parameters: 
     if remark:
         notes.append(remark)
     facts = balance_fact(merged(term.components) for term in process.terms)
+    if fit.specification.unobserved is not None:
+        facts["Unobserved y"] = f"{fit.specification.unobserved.sum():,}"
     facts["Standard errors"] = _kind_of_errors(fit)
     column = replace(column, rows=rows, folded=folded, facts=facts, notes=notes)
     if (groups := fit.design.groups) is None:

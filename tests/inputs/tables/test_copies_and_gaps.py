@@ -117,7 +117,7 @@ def test_in_a_panel_too_where_whole_periods_cut_no_links():
         is_gap = (chance < 0.3) & (np.arange(16) < 8)
         frame = pd.DataFrame({"y": pd.DataFrame(y).stack(), "x": np.where(is_gap, np.nan, x).ravel()})
         dropped, words = said(lambda f=frame: fit.from_formula("y ~ x", f, w, missing="drop"))
-        assert "toward zero" in words and "periods without gaps" in words
+        assert "toward zero" in words and "missing='unobserved' keeps the links" in words
         filled = fit.from_formula("y ~ x.fillna(x.mean()) + x.isna()", frame, w)
         complete = fit(np.where(is_gap.any(axis=0), np.nan, y), x, w, missing="drop")
         found.append([dropped.rho, filled.rho, complete.rho])

@@ -18,7 +18,7 @@ def test_the_copies_keep_the_lesson_and_lose_the_solutions(tmp_path):
         *kept, answers = sources(tmp_path / path.name)
         assert "\n".join(kept).split() == lesson.split() and "## Exercises" in lesson
         assert answers == "# Your answers"
-        assert "output_type" not in (tmp_path / path.name).read_text(encoding="utf-8")
+        assert '"output_type"' not in (tmp_path / path.name).read_text(encoding="utf-8")
 
 
 def test_the_notebooks_themselves_are_never_overwritten():

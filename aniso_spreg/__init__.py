@@ -10,6 +10,7 @@ from .inference.stability import Stability
 from .isotropy.classical.abe_and_fourier import Isotropy_ABE, Isotropy_Fourier
 from .isotropy.classical.power_study import PowerStudy, power
 from .isotropy.classical.selection import ABEScan, HarmonicSelection, abe_scan, select_harmonics
+from .isotropy.diagnosis.call import diagnose
 from .isotropy.diagnosis.result import Diagnosis
 from .isotropy.local.result import Local_Anisotropy
 from .models.cross_section.likelihood_ratio import likelihood_ratio
@@ -111,6 +112,7 @@ __all__ = [
     "compare",
     "datasets",
     "delaunay_knn",
+    "diagnose",
     "directional_correlogram",
     "directional_variogram",
     "fourier_weights",

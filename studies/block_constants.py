@@ -36,7 +36,7 @@ class Constant(NamedTuple):
 
 UNSURE_SHARE = Constant("_UNSURE_SHARE", outcome._UNSURE_SHARE, outcome, "allowance")
 LOSS_FACTOR = Constant("_LOSS_FACTOR", sign_flips._LOSS_FACTOR, outcome, "lost")
-FALSE_LOG_RATIO = Constant("_FALSE_LOG_RATIO", axis._FALSE_LOG_RATIO, axis, "allowance")
+FALSE_LOG_RATIO = Constant("FALSE_LOG_RATIO", axis.FALSE_LOG_RATIO, axis, "allowance")
 
 
 def _river(random: Random) -> None:

@@ -12,6 +12,7 @@ from ..estimation.filters import Term
 from ..estimation.information import Accuracy
 from ..estimation.process import Process
 from ..weights.by_regime import Regimes, merged, regimes_of
+from ..weights.component_set import ComponentSet
 
 
 class TermEstimate(NamedTuple):
@@ -48,6 +49,7 @@ class Dependence:
     converged: bool
     ambiguous_signs: Sequence[str]
     regimes: Regimes | None = None
+    design_components: ComponentSet | None = None
 
     @classmethod
     def of(cls, fit: Fit) -> "Dependence":
@@ -63,7 +65,14 @@ class Dependence:
             converged=fit.converged,
             ambiguous_signs=fit.ambiguous_signs,
             regimes=fit.design.regimes,
+            design_components=fit.design.components,
         )
+
+    @property
+    def lagged_through(self) -> ComponentSet:
+        """The components through which regressors are lagged. The process may have only their sum."""
+        own, others = self.process.components, self.design_components
+        return others if others is not None and set(own.names) < set(others.names) else own
 
     @property
     def terms(self) -> dict[str, TermEstimate]:

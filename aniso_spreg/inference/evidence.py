@@ -19,7 +19,7 @@ from .direction.function import DirectionFunction, has_direction, parts_outside_
 LEVEL = 0.05
 BLOCK_TEST = "block score test"
 BLOCK_REASON = "which allows for unequal variances and for dependence that the model misses"
-MIXED_WITH_LENGTH = "The coefficients mix direction with the length of links. Diagnosis parts the two."
+MIXED_WITH_LENGTH = "The coefficients mix direction with the length of links. diagnose parts the two."
 NO_SPECIAL_CASE = "These components have no test of isotropy, so no direction is shown."
 
 

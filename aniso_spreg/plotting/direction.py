@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..inputs.options import compass
-from .canvas import COVERAGE, GREY, axes, colour, legend_below, pyplot, set_title
+from .canvas import COVERAGE, GREY, axes, colour, legend_below, literal, pyplot, set_title
 
 CIRCLE = np.arange(361.0)
 
@@ -42,6 +42,8 @@ class DirectionFigure:
         Where angles start, in words; and the names of the four quarters, unless they are compass points.
     pointer
         Where the pull is strongest. Without one the estimate is drawn in grey, as possible noise.
+    quantity, peak
+        What the curve and the arrow show, for the legend.
     """
 
     table: pd.DataFrame
@@ -51,6 +53,8 @@ class DirectionFigure:
     labels: Sequence[str] | None
     title: str
     pointer: Arrow | None
+    quantity: str = "estimate of f"
+    peak: str = "strongest pull"
 
 
 def plot_direction(figure: DirectionFigure, ax: Any) -> Any:
@@ -59,7 +63,7 @@ def plot_direction(figure: DirectionFigure, ax: Any) -> Any:
     unit = np.pi / 180 if ax.name == "polar" else 1.0
     shade = GREY if figure.pointer is None else colour(0)
     if figure.edges is None:
-        ax.plot(CIRCLE * unit, table["f"], color=shade, linewidth=2, label="estimate of f")
+        ax.plot(CIRCLE * unit, table["f"], color=shade, linewidth=2, label=literal(figure.quantity))
         band = {"color": shade, "alpha": 0.18, "linewidth": 0, "label": f"{COVERAGE:.0%} pointwise band"}
         ax.fill_between(CIRCLE * unit, table["lower"], table["upper"], **band)
     else:
@@ -71,7 +75,7 @@ def plot_direction(figure: DirectionFigure, ax: Any) -> Any:
         shown = np.append(shown, level)
     _scale(ax, shown, unit)
     if figure.pointer is not None:
-        _draw_pointer(ax, figure.pointer, unit)
+        _draw_pointer(ax, figure.pointer, unit, figure.peak)
     if ax.name == "polar":
         ax.set_rlabel_position(67.5 if figure.pointer is None else figure.pointer.angle + 90)
     _label_directions(ax, figure.origin, figure.labels, unit)
@@ -95,7 +99,7 @@ def plot_pointer(pointer: Arrow | None, ax: Any, *, origin: str, title: str) -> 
     return ax
 
 
-def _draw_pointer(ax: Any, pointer: Arrow, unit: float) -> None:
+def _draw_pointer(ax: Any, pointer: Arrow, unit: float, label: str = "strongest pull") -> None:
     """Draw an arrow to the rim, or both ways for an axis, and the interval of its angle along the rim."""
     low, high = ax.get_ylim()
     rim = high - 0.025 * (high - low)
@@ -108,7 +112,7 @@ def _draw_pointer(ax: Any, pointer: Arrow, unit: float) -> None:
             arc[1:][np.diff(arc) < 0] = np.nan
             style = {"color": colour(1), "linewidth": 5, "alpha": 0.45, "solid_capstyle": "butt"}
             ax.plot(arc * unit, np.full(181, rim), label=None if turn else "interval of its angle", **style)
-    ax.plot([], [], color=colour(1), linewidth=2.2, marker=">", label="strongest pull")
+    ax.plot([], [], color=colour(1), linewidth=2.2, marker=">", label=label)
 
 
 def _draw_rose(ax: Any, table: pd.DataFrame, edges: np.ndarray, *, unit: float, shade: str) -> None:

@@ -51,7 +51,7 @@ class Tabular(ABC):
         digits
             Significant digits of each number.
         """
-        frame = _as_text(self._shown(), digits)
+        frame = as_text(self._shown(), digits)
         head, *body = (
             " & ".join(escape_latex(str(cell)) for cell in row) + r" \\"
             for row in [frame.columns, *frame.to_numpy()]
@@ -62,12 +62,12 @@ class Tabular(ABC):
         )
 
     def _repr_html_(self) -> str:
-        table = _as_text(self._shown(), 4).to_html(index=False, border=0, max_rows=60)
+        table = as_text(self._shown(), 4).to_html(index=False, border=0, max_rows=60)
         notes = "".join(f"<p><small>{html.escape(note)}</small></p>" for note in self._footnotes())
         return f"<p><b>{html.escape(self._caption())}</b></p>{table}{notes}"
 
     def __repr__(self) -> str:
-        table = _as_text(self._shown(), 4).to_string(index=False, max_rows=60)
+        table = as_text(self._shown(), 4).to_string(index=False, max_rows=60)
         return "\n".join([self._caption(), table, *self._footnotes()])
 
 
@@ -85,7 +85,8 @@ def format_cell(value: Any, digits: int) -> str:
     return f"{value:.0f}" if 10**digits <= abs(value) + 0.5 < 1e12 else f"{value:.{digits}g}"
 
 
-def _as_text(frame: pd.DataFrame, digits: int) -> pd.DataFrame:
+def as_text(frame: pd.DataFrame, digits: int) -> pd.DataFrame:
+    """Return a table as text, with any index as its first columns."""
     text = frame.astype(object).map(lambda value: format_cell(value, digits))
     if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None:
         return text

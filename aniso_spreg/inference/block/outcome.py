@@ -28,6 +28,8 @@ class BlockOutcome:
         The bias that the total of the scores was allowed.
     lost
         The covariance that the regressors took out of the blocks' sums.
+    blocks, residuals
+        The blocks, and the innovations of the null model, for further tests at the same fit.
     length_effect
         How much of the apparent direction link length explains, in standard errors.
     untested
@@ -38,6 +40,8 @@ class BlockOutcome:
     scores: np.ndarray
     allowance: np.ndarray
     lost: np.ndarray
+    blocks: Blocks | None = None
+    residuals: np.ndarray | None = None
     converged: bool = True
     length_effect: float = np.inf
     untested: tuple[str, ...] = ()
@@ -64,7 +68,7 @@ class BlockOutcome:
         if not self.test.df:
             raise InfeasibleError(
                 "These links cannot tell any of the tested components from the length of a link, as on a lattice "
-                "of oblong cells. Use Diagnosis, or test the axis with ML_Field_Aniso."
+                "of oblong cells. Use diagnose, or test the axis with ML_Field_Aniso."
             )
         return self.test
 
@@ -99,6 +103,8 @@ def judge(
         scores=adjusted,
         allowance=allowance,
         lost=lost,
+        blocks=blocks,
+        residuals=found.linear.residuals,
         converged=found.converged,
         length_effect=float(np.sqrt(correction @ np.linalg.pinv(adjusted.T @ adjusted) @ correction)),
     )

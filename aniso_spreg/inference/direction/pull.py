@@ -4,6 +4,8 @@ With ``f(a) = level + amplitude * cos(m (a - phase))``, the half of all directio
 holds ``1/2 + amplitude / (pi * level)`` of f. For m = 1 that half lies on one side, and for m = 2 round an axis.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import special
 
@@ -13,6 +15,53 @@ from .angles import Direction
 from .function import DirectionFunction
 
 _TURNS = np.radians(np.arange(0, 360, 0.25))
+
+
+@dataclass(frozen=True, eq=False)
+class Harmonic:
+    """The coefficients of ``cos(order * a)`` and ``sin(order * a)``, of which ``df`` were estimated."""
+
+    order: int
+    estimates: np.ndarray
+    covariance: np.ndarray
+    df: int = 2
+
+    @property
+    def amplitude(self) -> float:
+        """The height of its peak."""
+        return float(np.hypot(*self.estimates))
+
+    @property
+    def phase(self) -> float:
+        """``order`` times the angle of its peak, in radians."""
+        return float(np.arctan2(self.estimates[1], self.estimates[0]))
+
+    def along(self, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return its value at these phases, and the standard error."""
+        units = np.column_stack([np.cos(phases), np.sin(phases)])
+        variances = np.sum(units @ self.covariance * units, axis=1)
+        return units @ self.estimates, np.sqrt(np.maximum(variances, 0))
+
+    def largest(self, critical: float) -> float:
+        """Return the largest amplitude that lies within so many standard errors."""
+        amplitudes, errors = self.along(_TURNS)
+        return float(np.max(amplitudes + critical * errors))
+
+    def direction(self, critical: float) -> Direction:
+        """Return the angle of its peak, with all angles that lie within so many standard errors (Fieller)."""
+        phase, period = self.phase, 360 / self.order
+        reach = [np.pi / 2, np.pi / 2]  # With one of its two parts, a harmonic shows only its sign.
+        if self.df == 2:
+            for side, turns in enumerate((-_TURNS, _TURNS)):
+                across, errors = self.along(phase + turns + np.pi / 2)
+                rejected = np.flatnonzero((np.abs(across) > critical * errors) & (np.pi > _TURNS))
+                reach[side] = _TURNS[rejected[0]] if len(rejected) else np.pi
+        angle, lower, upper = (
+            np.degrees([phase, phase - reach[0], phase + reach[1]]).round(6) % 360 / self.order
+        )
+        if sum(reach) >= 2 * np.pi:
+            lower, upper = 0.0, period
+        return Direction(angle=float(angle), lower=float(lower), upper=float(upper), axial=self.order == 2)
 
 
 class Pull:
@@ -29,6 +78,7 @@ class Pull:
         self.order, self._critical = order, special.ndtri((1 + coverage) / 2)
         self.df = int(np.linalg.matrix_rank(picks[1:]))
         self._estimates, self._covariance = picks @ function.theta, picks @ function.covariance @ picks.T
+        self.harmonic = Harmonic(order, self._estimates[1:], self._covariance[1:, 1:], self.df)
 
     @property
     def level(self) -> float:
@@ -55,24 +105,12 @@ class Pull:
 
     def direction(self) -> Direction:
         """Return the phase, with all phases that the data do not reject."""
-        phase, period = self._phase, 360 / self.order
-        reach = [np.pi / 2, np.pi / 2]  # With one of its two parts, a harmonic shows only its sign.
-        if self.df == 2:
-            for side, turns in enumerate((-_TURNS, _TURNS)):
-                across, errors = self._along(phase + turns + np.pi / 2)
-                rejected = np.flatnonzero((np.abs(across) > self._critical * errors) & (np.pi > _TURNS))
-                reach[side] = _TURNS[rejected[0]] if len(rejected) else np.pi
-        angle, lower, upper = (
-            np.degrees([phase, phase - reach[0], phase + reach[1]]).round(6) % 360 / self.order
-        )
-        if sum(reach) >= 2 * np.pi:
-            lower, upper = 0.0, period
-        return Direction(angle=float(angle), lower=float(lower), upper=float(upper), axial=self.order == 2)
+        return self.harmonic.direction(self._critical)
 
     def share(self) -> tuple[float, float, float]:
         """Return the share of the pull that comes from the strongest half, and the ends of its interval."""
-        lower, upper = self._shares(np.array([self._phase]))
-        return 0.5 + self._amplitude / (np.pi * self.level), float(lower[0]), float(upper[0])
+        lower, upper = self._shares(np.array([self.harmonic.phase]))
+        return 0.5 + self.harmonic.amplitude / (np.pi * self.level), float(lower[0]), float(upper[0])
 
     def largest_share(self) -> float:
         """Return the largest share that the data allow to any half."""
@@ -80,32 +118,17 @@ class Pull:
 
     def gap(self) -> tuple[float, float, float]:
         """Return by how much the mean of f in the strongest half exceeds that in the other, with its interval."""
-        reach = self._critical * float(self._along(np.array([self._phase]))[1][0])
-        gap, lower, upper = 4 / np.pi * (self._amplitude + np.array([0, -reach, reach]))
+        reach = self._critical * float(self.harmonic.along(np.array([self.harmonic.phase]))[1][0])
+        gap, lower, upper = 4 / np.pi * (self.harmonic.amplitude + np.array([0, -reach, reach]))
         return gap, lower, upper
 
     def largest_gap(self) -> float:
         """Return the largest such gap that the data allow."""
-        amplitudes, errors = self._along(_TURNS)
-        return float(4 / np.pi * np.max(amplitudes + self._critical * errors))
-
-    @property
-    def _amplitude(self) -> float:
-        return float(np.hypot(*self._estimates[1:]))
-
-    @property
-    def _phase(self) -> float:
-        return float(np.arctan2(self._estimates[2], self._estimates[1]))
-
-    def _along(self, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the harmonic's amplitude at these phases, and its standard error."""
-        units = np.column_stack([np.cos(phases), np.sin(phases)])
-        variances = np.sum(units @ self._covariance[1:, 1:] * units, axis=1)
-        return units @ self._estimates[1:], np.sqrt(np.maximum(variances, 0))
+        return 4 / np.pi * self.harmonic.largest(self._critical)
 
     def _shares(self, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the ends of the interval for the share of the half round each phase."""
-        amplitudes, errors = self._along(phases)
+        amplitudes, errors = self.harmonic.along(phases)
         cross = np.column_stack([np.cos(phases), np.sin(phases)]) @ self._covariance[1:, 0]
         squared = self._critical**2
         scale = self.level**2 - squared * self._covariance[0, 0]

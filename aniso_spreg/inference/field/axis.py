@@ -24,11 +24,11 @@ from .block_scores import block_standard_errors, ellipse_scores, search_for_test
 from .uncertainty import parameter_intervals
 
 # Links whose log ratio is below this count as round.
-_ROUND = 0.02
+ROUND = 0.02
 # With so few distinct short lags, a wrong shape of the covariance passes for an ellipse. The test allows for
 # one of this log ratio, along the axis of the links. studies/block_constants.py sets it.
-_FALSE_LOG_RATIO = 0.07
-_NULL = "the range is the same in every direction, in distance or in steps along the links"
+FALSE_LOG_RATIO = 0.07
+NULL = "the range is the same in every direction, in distance or in steps along the links"
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,15 +94,15 @@ def field_axis(
     scores = [ellipse_scores(in_distance)]
     false = np.zeros(2)
     log_ratio = np.hypot(*stretch[0])
-    if log_ratio > _ROUND:
-        false = _FALSE_LOG_RATIO * stretch[0] / log_ratio
+    if log_ratio > ROUND:
+        false = FALSE_LOG_RATIO * stretch[0] / log_ratio
         scores.append(ellipse_scores(search_in(1)))
         first, last = (part.by_unit.sum(axis=0) @ stretch[0] for part in scores)
         if first * last < 0:
             scores.append(ellipse_scores(search_in(first / (first - last))))
     tests = [
         sign_flip_test(
-            part.by_unit, blocks, null=_NULL, seed=seed, allowance=part.information @ false, lost=None
+            part.by_unit, blocks, null=NULL, seed=seed, allowance=part.information @ false, lost=None
         )
         for part in scores
     ]

@@ -39,7 +39,7 @@ class Impacts:
         if not self.changes:
             raise InfeasibleError("The model has no regressor other than a constant, so it has no impacts.")
         self.paths = list(dict.fromkeys(path for change in self.changes for path in change.paths.values()))
-        components = merged(fit.process.components)
+        components = merged(fit.lagged_through)
         self.matrices = [path.matrix(components, fit.regimes) for path in self.paths]
         self.regressors = pd.Index([change.name for change in self.changes], name="regressor")
         self.term = fit.process.lag

@@ -9,7 +9,7 @@ from ..dependence import Dependence
 
 def spillover(fit: Dependence, position: int, source: int | None) -> np.ndarray:
     """Return the change in y at every unit, when one unit's innovation, or its column ``source`` of x, rises by 1."""
-    state, components = admissible_state(fit.process, fit.theta), merged(fit.process.components)
+    state, components = admissible_state(fit.process, fit.theta), merged(fit.lagged_through)
     impulse = np.zeros((components.links.size, 1))
     impulse[position] = 1.0
     trend = np.zeros_like(impulse)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...runtime.errors import AlignmentError, counted, listing
+from ...runtime.errors import AlignmentError, InfeasibleError, counted, listing
 from .calendars import keys_of, time_line
 
 _REMEDY = (
@@ -95,7 +95,7 @@ class Periods:
     def require_order(self, purpose: str) -> None:
         """Refuse periods that cannot be put in the order of time."""
         if not self.are_ordered:
-            raise ValueError(
+            raise InfeasibleError(
                 f"{purpose} needs the order of the periods, but they are text that does not give it "
                 f"({listing(self.labels)}). {_REMEDY}"
             )
@@ -108,7 +108,7 @@ class Periods:
         steps = distances / (sizes[counts.argmax()] * distances.min())
         if (uneven := np.flatnonzero(np.abs(steps - steps.round()) > 1e-3 * steps)).size:
             first, second = self.labels[uneven[0]], self.labels[uneven[0] + 1]
-            raise ValueError(
+            raise InfeasibleError(
                 f"{purpose} needs evenly spaced periods, but {counted(len(uneven), 'distance')} between "
                 f"them (such as {first} to {second}) is not a multiple of the usual one. Resample the data, or "
                 "number the periods 1, 2, 3 and so on."

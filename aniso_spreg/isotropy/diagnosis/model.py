@@ -15,12 +15,12 @@ def informative(harmonics: ComponentSet, null: BlockNull) -> ComponentSet:
     """Leave out the first harmonic if the model holds almost no information on it."""
     if not {"cos1", "sin1"} & set(null.one_way):
         return harmonics
-    return _only(harmonics, [not _is_of_order(member, 1) for member in harmonics])
+    return only(harmonics, [not _is_of_order(member, 1) for member in harmonics])
 
 
 def apart_from_length(components: ComponentSet, null: BlockNull) -> ComponentSet:
     """Leave out what the links cannot tell from their length, and add the components of length."""
-    tested = _only(components, [name not in null.untested for name in components.names])
+    tested = only(components, [name not in null.untested for name in components.names])
     if {"cos2", "sin2"} <= set(null.untested):
         tested = _joined(tested, _across_the_untested_axis(components, null))
     lengths = length_components(tested)
@@ -43,7 +43,8 @@ def _is_of_order(component: Component, order: int) -> bool:
     return isinstance(component.shape, Wave) and component.shape.order == order
 
 
-def _only(components: ComponentSet, kept: list[bool]) -> ComponentSet:
+def only(components: ComponentSet, kept: list[bool]) -> ComponentSet:
+    """Return the components that are marked."""
     members = tuple(member for member, is_kept in zip(components, kept, strict=True) if is_kept)
     return replace(components, members=members, values=components.values[kept])
 

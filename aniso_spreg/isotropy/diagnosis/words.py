@@ -1,12 +1,17 @@
 """The sentences of a diagnosis."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
+from ...inference.dependence import TermEstimate
 from ...inference.direction.angles import Direction
 from ...inference.direction.pull import Pull
 from ...inference.hypothesis import HypothesisTest
 from ...runtime.errors import listing
+from ...weights.description import Component
+from ...weights.direction_shapes import EAST
 from .assumptions import Check
 from .checks import Checks
 
@@ -16,6 +21,10 @@ PLAIN = "on plain harmonics, not those of model"
 OTHER_MODEL = (
     "The classical tests are those of Isotropy_Fourier(row_sums=True), on the papers' plain harmonics. They are not "
     "those of model, whose harmonics are balanced."
+)
+ONE_WAY = (
+    "This has looked one way only: along the links of one model. diagnose(formula, frame) also looks for a field "
+    "with an axis and for a spillover of x, and finds far more of the directions that exist."
 )
 CLASSICAL_LEFT_OUT = "The verdict needs no classical test. On so large a map only 'checks' runs them."
 
@@ -31,6 +40,71 @@ def where(direction: Direction, coverage: float) -> str:
     """Give a direction with its angle, its convention and its interval."""
     angle = round(direction.angle) % (180 if direction.axial else 360)
     return f"{direction.description} ({angle} degrees counter-clockwise from east; {direction._interval(coverage)})"
+
+
+def place(direction: Direction, coverage: float) -> str:
+    """Give a direction whose angle may be measured from a centre, or from the wind."""
+    if direction._origin == EAST:
+        return where(direction, coverage)
+    return f"{direction.description} ({direction._interval(coverage)})"
+
+
+def ends(direction: Direction) -> str:
+    """Say whether a finding is a direction or only an axis."""
+    if direction.axial:
+        return "an axis only, with no evidence that one end counts for more than the other"
+    return "a direction, since the opposite side counts for less"
+
+
+def ordering(component: Component, is_positive: bool) -> str:
+    """Say how a variable orders the neighbours."""
+    amount = "more" if is_positive else "less"
+    if component.meaning.startswith("neighbour has "):
+        subject = f"A neighbour counts for {amount} if it {component.meaning.removeprefix('neighbour ')}"
+        subject += " than the unit itself"
+    else:
+        subject = f"A link counts for {amount} as this grows: {component.meaning}"
+    return f"{subject}; this is an ordering, not a direction of the compass."
+
+
+def coefficient(
+    estimate: TermEstimate, name: str, critical: float, coverage: float, is_positive: bool
+) -> str:
+    """Give a component's coefficient, unless the model disagrees with the test on its sign."""
+    names = estimate.term.components.names
+    k = names.index(name) if name in names else None
+    if k is None or not estimate.converged or (estimate.theta[k] > 0) != is_positive:
+        return (
+            "The model does not measure by how much, since the formula misses part of that variable's effect."
+        )
+    value, reach = estimate.theta[k], critical * np.sqrt(estimate.covariance[k, k])
+    return (
+        f"In the model its coefficient is {value:.2f} ({100 * coverage:g}% interval: {value - reach:.2f} to "
+        f"{value + reach:.2f}), beside {estimate.theta[0]:.2f} for all links."
+    )
+
+
+def left_out(untested: Sequence[str], one_way: Sequence[str]) -> list[str]:
+    """Say what the links could not test."""
+    notes = []
+    if untested:
+        notes.append(
+            f"These links cannot tell {listing(untested)} from the length of a link, as happens with oblong cells. "
+            "Only the field view can find that axis."
+        )
+    if {"cos1", "sin1"} & set(one_way):
+        notes.append("Only axes were tested. To tell a direction from its opposite takes regressors.")
+    return notes
+
+
+def pull_that_is_allowed(pulls: list[Pull]) -> str:
+    """Give in one sentence the largest pull from one side that the data leave open."""
+    if not pulls:
+        return ""
+    first, *rest = what_is_allowed(pulls, 0)
+    if not pulls[0].has_share or not rest:
+        return first
+    return f"{first.removesuffix('.')}, so even a strong pull could have been missed."
 
 
 def strength(pull: Pull, coverage: float) -> str:
@@ -120,7 +194,7 @@ def disagreement(
         faults.append("the direction of a link says much about its length")
     sentences = [opening]
     if faults:
-        sentences.append(f"It takes the model to be exactly right, but here {_in_a_row(faults)}.")
+        sentences.append(f"It takes the model to be exactly right, but here {in_a_row(faults)}.")
     is_false_alarm = not rejects and differing[0] is checks.classical[0]
     if is_false_alarm and checks.culprits is not None:
         units, p_value = checks.culprits
@@ -144,5 +218,7 @@ def _named(test: HypothesisTest) -> str:
     return f"{test.name if test.name == 'Wald' else test.name.lower()}, {p_words(test.p_value)}"
 
 
-def _in_a_row(items: list[str]) -> str:
-    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])}, and {items[-1]}"
+def in_a_row(items: list[str]) -> str:
+    """Join items as a sentence lists them."""
+    comma = "," if len(items) > 2 or any(item.count(" ") > 2 for item in items) else ""
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])}{comma} and {items[-1]}"

@@ -14,7 +14,7 @@ CHOSEN = "The knots were chosen from the data, so p values in this model are opt
 COMBINED = "The two p values at the top combine the scales by Simes's rule, and so allow for trying each."
 UNTESTED = (
     "These links cannot tell an axis from the length of a link, as happens with oblong cells. That part was not "
-    "tested, and no unit is marked. Diagnosis can test one axis for the whole map."
+    "tested, and no unit is marked. diagnose can test one axis for the whole map."
 )
 _KINDS = {1: "direction", 2: "axis"}
 

@@ -76,12 +76,12 @@ class InstrumentedModel(Model):
         """Return the sample with yend after the columns of x, both sets of components, and the names of yend."""
         if yend is not None and q is None:
             raise ValueError("yend needs its instruments, q.")
-        endogenous, names = _read_named(yend, "yend", name_yend, "endogenous")
-        external, self._name_q = _read_named(q, "q", name_q, "instrument")
+        endogenous, names = read_named(yend, "yend", name_yend, "endogenous")
+        external, self._name_q = read_named(q, "q", name_q, "instrument")
         sample, components, error = read_sample(
             y, x, w, w_error=w_error, missing=missing, name_x=name_x, others=endogenous | external
         )
-        return _with_endogenous(sample, names) if names else sample, components, error, tuple(names)
+        return with_endogenous(sample, names) if names else sample, components, error, tuple(names)
 
     def _fit_sample(self, *arguments: Any, **keywords: Any) -> None:
         super()._fit_sample(*arguments, **keywords)
@@ -231,7 +231,7 @@ def named_columns(frame: Any, given: Any, argument: str) -> Any:
     return DerivedFrame.of(chosen, Source(frame))
 
 
-def _read_named(
+def read_named(
     data: Any, argument: str, given: Sequence[str] | None, stem: str
 ) -> tuple[dict[str, Table], list[str]]:
     """Read an optional argument as the tables to align, and the names of its columns."""
@@ -249,7 +249,7 @@ def _read_named(
     return {argument: table}, names
 
 
-def _with_endogenous(sample: Sample, names: list[str]) -> Sample:
+def with_endogenous(sample: Sample, names: list[str]) -> Sample:
     """Put yend after the columns of x."""
     columns = sample.others["yend"]
     if repeated := [name for name in names if [*sample.name_x, *names].count(name) > 1]:

@@ -110,6 +110,6 @@ def verdict_notes(test: HypothesisTest, evidence: Evidence) -> list[str]:
         return [f"{opening} It finds direction where this test does not.", *notes]
     return [
         f"{opening} This test rejects whenever the isotropic model is wrong, as with unequal variances or "
-        "outliers, and not only when direction matters. Report test='block', and see Diagnosis for the cause.",
+        "outliers, and not only when direction matters. Report test='block'. diagnose's checks give the cause.",
         *notes,
     ]

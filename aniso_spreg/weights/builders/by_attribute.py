@@ -76,10 +76,22 @@ def attribute_weights(
     """
     kind = read_choice(kind, "kind", _MEANINGS)
     table = read_table(frame, "frame")
-    names = _free_names(table.names or [f"var_{k + 1}" for k in range(table.values.shape[1])], "frame")
+    names = attribute_names(table, "frame")
     network = read_network(w, missing, coords, {"frame": table})
+    return Components._of(attribute_components(network, names, network.data["frame"], kind, balanced))
+
+
+def attribute_names(table: Table, argument: str) -> list[str]:
+    """Return the names that the columns of a table give their components."""
+    return _free_names(table.names or [f"var_{k + 1}" for k in range(table.values.shape[1])], argument)
+
+
+def attribute_components(
+    network: Network, names: list[str], values: np.ndarray, kind: str, balanced: bool
+) -> ComponentSet:
+    """Build a component for each column of ``values``, whose rows are the units of the network."""
     factors: dict[Component, np.ndarray | float] = {WHOLE: 1.0}
-    for name, column in zip(names, network.data["frame"].T, strict=True):
+    for name, column in zip(names, values.T, strict=True):
         gaps, meaning = _gaps(column, network.links), _MEANINGS[kind].format(name)
         if kind == "similarity":
             spread = float(column.std()) or 1.0
@@ -87,9 +99,9 @@ def attribute_weights(
                 np.exp(-np.abs(gaps) / spread)
             )
         else:
-            values = {"higher": gaps > 0, "lower": gaps < 0, "difference": gaps}[kind]
-            factors[Component(name, meaning=meaning, ordering=column, ordered_by=name)] = values
-    return Components._of(components_of_network(network, factors, balanced=balanced))
+            factor = {"higher": gaps > 0, "lower": gaps < 0, "difference": gaps}[kind]
+            factors[Component(name, meaning=meaning, ordering=column, ordered_by=name)] = factor
+    return components_of_network(network, factors, balanced=balanced)
 
 
 @explains(WEIGHTS)

@@ -95,6 +95,11 @@ def radial_weights(
         for more than those across it. Both are zero for a unit at the centre.
     """
     network = read_located_network(w, coords, missing)
+    return Components._of(radial_components(network, center, balanced=balanced))
+
+
+def radial_components(network: Network, center: Any, *, balanced: bool) -> ComponentSet:
+    """Build the harmonics of a network about a centre."""
     xy, surface, rows = network.data["coords"], network.surface, network.links.rows
     target = np.broadcast_to(read_point(center, surface, "center"), xy.shape).copy()
     to_centre = surface.separation(xy, target, at_origin=True)
@@ -108,7 +113,7 @@ def radial_weights(
     for order in (1, 2):
         wave = Component.shaped(f"radial_cos{order}", Wave(order, origin=CENTRE))
         factors[replace(wave, ordering=distance, ordered_by="distance")] = turned.harmonic(order)[0]
-    return Components._of(components_of_network(network, factors, balanced=balanced))
+    return components_of_network(network, factors, balanced=balanced)
 
 
 def sector_components(

@@ -1,0 +1,212 @@
+"""The views of a panel: the pull within a period, the pull from the period before, and the spillover of x."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from ....estimation.panel.blocks import PanelBlocks, has_few_units
+from ....estimation.panel.design import PanelDesign
+from ....inference.block.outcome import BlockOutcome
+from ....inference.dependence import TermEstimate
+from ....inference.direction.function import has_direction
+from ....inference.direction.pull import Pull
+from ....inference.evidence import Evidence
+from ....inference.panel.hypotheses import in_every_term, obstacle, terms_by_component
+from ....inference.panel.tests import block_test
+from ....inputs.formula.evaluation import Formula
+from ....models.panel.arguments import PanelSample
+from ....models.panel.estimators import ML_ErrorFE_Aniso, ML_LagFE_Aniso
+from ....models.panel.fitted import PanelModel
+from ....runtime.errors import InfeasibleError
+from ....weights.builders.by_length import with_lengths
+from ....weights.component_set import ComponentSet
+from ....weights.components import Components
+from .. import words
+from ..model import only
+from ..regression import Columns, without_noise
+from ..views.base import UNSETTLED, Confidence, Curve, Finding, Part, View, evidence_with, with_verdict
+from ..views.links import components_finding, order_of, pull_finding, reliable
+from ..views.spillover import SpilloverView
+
+
+@dataclass(eq=False)
+class PanelCase:
+    """A panel on one set of weights. ``given`` is the user's own components, unless they are two harmonics."""
+
+    y: Any
+    x: Any
+    formula: Formula
+    harmonics: ComponentSet | None
+    given: Any
+    design: PanelDesign
+    sample: PanelSample
+    keywords: dict[str, Any]
+
+    @cached_property
+    def with_periods(self) -> PanelDesign:
+        """The design with an effect for each period."""
+        return replace(self.design, time_effects=True)
+
+    @property
+    def within(self) -> Columns:
+        """What takes the unit and period effects out of columns."""
+        return without_noise(self.with_periods.effects.remove)
+
+    @property
+    def in_time(self) -> bool:
+        """Whether the blocks are runs of periods."""
+        return has_few_units(self.design) and self.sample.periods.are_ordered
+
+    def lag(self, components: ComponentSet, values: np.ndarray) -> Columns:
+        """Return the function that lags columns through these link values, period by period."""
+        return partial(_each_period, components.links.matrix(values))
+
+    def block(self, term: str) -> BlockOutcome:
+        """Test one term for isotropy, and leave the other open."""
+        if term not in self._blocks:
+            if (reason := obstacle(self.design)) is not None:
+                raise InfeasibleError(reason)
+            isotropic = self.design.layout.components.isotropic
+            assert isotropic is not None
+            names = terms_by_component(self.design)["theta" if term == "lag" else term]
+            hypothesis = in_every_term([names], linalg.null_space(isotropic[None]).T, "isotropy")
+            self._blocks[term] = block_test(self.design, hypothesis, self.in_time)
+        return reliable(self._blocks[term])
+
+    @cached_property
+    def _blocks(self) -> dict[str, BlockOutcome]:
+        return {}
+
+    def fit(self, w: Any, *, is_error: bool = False, **more: Any) -> PanelModel:
+        """Fit a model with block standard errors. It has period effects, unless they would absorb a regressor."""
+        w = Components._of(w) if isinstance(w, ComponentSet) else w
+        keywords = self.keywords | more | {"time_effects": not self.with_periods.redundant, "robust": "block"}
+        keywords["blocks"] = "periods" if self.in_time else "units"
+        model: PanelModel = (
+            ML_ErrorFE_Aniso(self.y, self.x, w, **keywords)
+            if is_error
+            else ML_LagFE_Aniso(self.y, self.x, w, dynamic=self.design.is_dynamic, **keywords)
+        )
+        model._formula = self.formula
+        return model
+
+    @cached_property
+    def lag_model(self) -> PanelModel:
+        """The model on the components that the tests can vouch for."""
+        if self.given is not None:
+            return self.fit(self.given)
+        assert self.harmonics is not None
+        untested = {name for outcome in self._blocks.values() for name in outcome.untested}
+        tested = only(self.harmonics, [name not in untested for name in self.harmonics.names])
+        is_confounded = any(outcome.is_confounded for outcome in self._blocks.values())
+        return self.fit(with_lengths(tested) if is_confounded else tested)
+
+    def error_model(self, evidence: Evidence) -> PanelModel:
+        """Return the model whose errors have an axis."""
+        assert self.harmonics is not None
+        axial = only(self.harmonics, [order_of(member) != 1 for member in self.harmonics])
+        return with_verdict(self.fit(axial, is_error=True), evidence)
+
+
+class PanelLinks(View):
+    """The pull of neighbours in the same period, as "links"; or from the period before, as "time"."""
+
+    def __init__(self, name: str, case: PanelCase, weights: int) -> None:
+        self.name, self.weights, self._case = name, weights, case
+        self._term = "lag" if name == "links" else "past"
+
+    def _test(self) -> list[Part]:
+        return [Part(self._case.block(self._term).required())]
+
+    @cached_property
+    def _estimate(self) -> TermEstimate:
+        return self._case.lag_model._terms()[self._term]
+
+    def _pulls(self, coverage: float) -> list[Pull]:
+        if self._case.given is not None or not has_direction(self._estimate.term.components):
+            return []
+        pulls = [Pull(self._term, self._estimate, order, coverage) for order in (1, 2)]
+        return [pull for pull in pulls if pull.df and self._estimate.converged]
+
+    def finding(self, parts: list[Part], confidence: Confidence) -> Finding:
+        if self._case.given is not None:
+            return components_finding(parts[0], self._term, self._estimate, confidence)
+        if not (pulls := self._pulls(confidence.needed)):
+            return Finding(part=parts[0], sentences=[UNSETTLED])
+        pull = min(pulls, key=lambda pull: max(pull.p_value, 1 - confidence.needed))
+        when = "Within a period" if self._term == "lag" else "From one period to the next"
+        return pull_finding(parts[0], pull, confidence, f"{when}, a unit depends most on its neighbours")
+
+    def model(self, finding: Finding | None, evidence: Evidence) -> Any:
+        model = self._case.lag_model
+        terms = list(model._terms()) if has_direction(self._estimate.term.components) else []
+        return with_verdict(model, evidence_with(finding, evidence, terms))
+
+    def curve(self, finding: Finding | None) -> Curve | None:
+        if finding is None or finding.direction is None or self._case.given is not None:
+            return None
+        pull = Pull(self._term, self._estimate, 1 + finding.direction.axial, 0.95)
+        when = "" if self._term == "lag" else " a period later"
+        heading = f"How hard neighbours pull on {self._case.sample.name_y}{when}, by direction"
+        return Curve(heading, "spatial coefficient", pull.level, pull.harmonic)
+
+    def allowed(self, coverage: float) -> str:
+        return words.pull_that_is_allowed(self._pulls(coverage)) if self._term == "lag" else ""
+
+    @property
+    def untested(self) -> tuple[str, ...]:
+        return self._case.block(self._term).untested if self.parts else ()
+
+    @property
+    def notes(self) -> list[str]:
+        return words.left_out(self.untested, ())
+
+
+class PanelSpillover(SpilloverView):
+    """The spillover view of a panel."""
+
+    def __init__(self, case: PanelCase, weights: int) -> None:
+        assert case.harmonics is not None
+        super().__init__(case.harmonics, case.sample.name_y, weights)
+        self._case, self._models = case, dict[str, PanelModel]()
+
+    def _test(self) -> list[Part]:
+        case, design = self._case, self._case.with_periods
+        if not (columns := [column.source for column in design.columns if column.source is not None]):
+            raise InfeasibleError("The formula has no regressors that differ between units.")
+        outcome, isotropic = case.block("lag"), with_lengths(self.first.collapsed())
+        return self._parts(
+            design.x[:, columns],
+            [design.x_names[k] for k in columns],
+            outcome,
+            isotropic=[case.lag(isotropic, row) for row in isotropic.values],
+            directed=[case.lag(self.first, row) for row in self.first.values[1:]],
+            within=case.within,
+            seed=design.accuracy.seed,
+            units=None
+            if outcome.blocks is None
+            else PanelBlocks(outcome.blocks, case.in_time).members(design),
+        )
+
+    def _model(self, name: str) -> PanelModel:
+        if name not in self._models:
+            self._models[name] = self._case.fit(self.first, slx_lags=1, slx_vars=[name], slx_directional=True)
+        return self._models[name]
+
+    def _estimates(self, name: str) -> tuple[list[str], np.ndarray, np.ndarray]:
+        model = self._model(name)
+        names = [column.name for column in model._fit.design.columns]
+        return names, model._fit.beta, model.vm[: len(names), : len(names)]
+
+    def model(self, finding: Finding | None, evidence: Evidence) -> Any:
+        assert finding is not None
+        return with_verdict(self._model(finding.part.subject), evidence_with(finding, evidence, []))
+
+
+def _each_period(matrix: Any, columns: np.ndarray) -> np.ndarray:
+    by_unit = columns.reshape(-1, matrix.shape[0], columns.shape[1]).swapaxes(0, 1)
+    lagged = matrix @ by_unit.reshape(len(by_unit), -1)
+    return np.asarray(lagged.reshape(by_unit.shape).swapaxes(0, 1).reshape(columns.shape))

@@ -1,0 +1,1 @@
+"""The ways in which a diagnosis looks for direction, one to a file."""

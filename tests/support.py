@@ -127,6 +127,17 @@ def ignoring(category=Warning):
         yield
 
 
+def derivatives(function, point, steps):
+    """Return the gradient and the Hessian, by central differences."""
+    moves = np.diag(steps)
+    gradient = np.array([function(point + a) - function(point - a) for a in moves]) / (2 * steps)
+    hessian = np.zeros(moves.shape)
+    for p, q in zip(*np.triu_indices(len(point)), strict=True):
+        corners = [i * j * function(point + i * moves[p] + j * moves[q]) for i in (1, -1) for j in (1, -1)]
+        hessian[p, q] = hessian[q, p] = sum(corners) / (4 * steps[p] * steps[q])
+    return gradient, hessian
+
+
 def assert_size(rate, samples):
     """Hold a rate of rejections to 5%, with one false alarm in a hundred, on enough samples that 10% fails."""
     assert 0 < round(rate * samples) <= stats.binom.ppf(0.99, samples, 0.05) < 0.1 * samples

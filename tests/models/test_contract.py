@@ -49,6 +49,10 @@ FAMILIES = {
     "lag panel": Family(asp.ML_LagFE_Aniso, "lag panel"),
     "dynamic panel": Family(asp.ML_LagFE_Aniso, "lag panel", lambda: {"dynamic": True}),
     "error panel": Family(asp.ML_ErrorFE_Aniso, "error panel"),
+    "dynamic panel with gaps": Family(
+        asp.ML_LagFE_Aniso, "lag panel", lambda: {"dynamic": True, "missing": "unobserved"}
+    ),
+    "error panel with gaps": Family(asp.ML_ErrorFE_Aniso, "error panel", lambda: {"missing": "unobserved"}),
     "field": Family(asp.ML_Field_Aniso, "field", lambda: {"neighbors": 15}),
     "EGLS": Family(asp.EGLS_Aniso, "field", lambda: {"model": "exponential", "neighbors": 15}),
 }

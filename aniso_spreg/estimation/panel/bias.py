@@ -114,12 +114,22 @@ class Propagation:
                 effects.grid(diagonals).sum(axis=0).T / np.maximum(effects.present.sum(axis=0), 1)
             ).sum(axis=1)
         for probe, back in self.probes.with_lags():
-            spread = self.solve(probe)
-            traces[count:] += _inner_products(back, spread)
-            if count:
-                earlier = self._earlier(spread)
-                traces[:count] += [np.vdot(probe, earlier), *_inner_products(back, earlier)]
+            traces += self.between(probe, probe, back)
         return traces
+
+    def between(
+        self, left: np.ndarray, right: np.ndarray, back: list[np.ndarray] | None = None
+    ) -> list[float]:
+        """Return ``tr(left' G right)`` for the past and for theta. ``back`` is each ``W_q' left``, if known."""
+        back, spread = back or self.layout.lags(left, transposed=True), self.solve(right)
+        if not len(self.past):
+            return _inner_products(back, spread)
+        earlier = self._earlier(spread)
+        return [
+            float(np.vdot(left, earlier)),
+            *_inner_products(back, earlier),
+            *_inner_products(back, spread),
+        ]
 
     def second_order(self) -> tuple[np.ndarray, np.ndarray]:
         """Return ``tr(P G_p G_q)``, the derivative of ``absorbed``; and ``tr(P G_p P G_q)``."""

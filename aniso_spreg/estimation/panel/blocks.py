@@ -89,7 +89,7 @@ def block_covariance(fit: PanelFit, blocks: PanelBlocks) -> np.ndarray:
     influence = np.linalg.solve(sensitivity / np.outer(scale, scale), (scores / scale).T).T / scale
     bias, of_y = influence.sum(axis=0), slice(len(fit.design.columns), None)
     spread = blocks.blocks.covariance(
-        influence - influence.mean(axis=0), fit.design.effects.freedom, spatial=of_y
+        influence - influence.mean(axis=0), fit.design.observed_effects.freedom, spatial=of_y
     )
     return spread + np.outer(bias, bias)
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -15,6 +16,7 @@ from ..information import Accuracy
 from ..process import Process
 from .effects import PanelEffects
 from .filtered_effects import EffectsUnderFilters
+from .gaps import GapSystem, PanelGaps
 from .layout import Layout
 
 OWN = "own"
@@ -38,6 +40,8 @@ class PanelDesign:
         As in ``Layout``.
     like
         A term whose analysis of the links is shared.
+    gaps
+        Marks the y that are unobserved, and were only filled in. Every row is then present.
     """
 
     y: np.ndarray
@@ -53,6 +57,7 @@ class PanelDesign:
     time_effects: bool
     correct: bool
     accuracy: Accuracy
+    gaps: PanelGaps | None = None
 
     @cached_property
     def layout(self) -> Layout:
@@ -63,6 +68,30 @@ class PanelDesign:
     def effects(self) -> PanelEffects:
         """The fixed effects."""
         return PanelEffects(self.present, self.time_effects)
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        """By period and unit, who has an equation and a y."""
+        return self.present if self.gaps is None else ~self.gaps.in_y
+
+    @cached_property
+    def observed_effects(self) -> PanelEffects:
+        """The fixed effects on those rows alone."""
+        return self.effects if self.gaps is None else PanelEffects(self.observed, self.time_effects)
+
+    @cached_property
+    def gap_system(self) -> GapSystem:
+        """The columns of the unobserved y and the effects."""
+        return self._gap_system(self.effects)
+
+    @cached_property
+    def volume_system(self) -> GapSystem:
+        """Those of them that the likelihood integrates out: the effects only if it is corrected."""
+        return self.gap_system if self.correct else self._gap_system(None)
+
+    def _gap_system(self, effects: PanelEffects | None) -> GapSystem:
+        assert self.gaps is not None
+        return GapSystem(self.layout, self.gaps, effects, is_error=self.is_error, is_dynamic=self.is_dynamic)
 
     @cached_property
     def filtered_effects(self) -> EffectsUnderFilters:
@@ -81,9 +110,15 @@ class PanelDesign:
     def extended(self, columns: np.ndarray, label: str) -> "PanelDesign":
         """Return the design with further regressors, named "(label 0)" and so on. It shares the layout."""
         names = [f"({label} {k})" for k in range(columns.shape[1])]
-        wider = replace(self, x=np.hstack([self.x, columns]), x_names=[*self.x_names, *names])
-        vars(wider).update(layout=self.layout, effects=self.effects)
-        return wider
+        return self.with_same_rows(x=np.hstack([self.x, columns]), x_names=[*self.x_names, *names])
+
+    def with_same_rows(self, **changes: Any) -> "PanelDesign":
+        """Return the design with other data. It shares the layout, and the regressors unless they change."""
+        changed = replace(self, **changes)
+        vars(changed).update(layout=self.layout, effects=self.effects)
+        if "x" not in changes:
+            vars(changed).update(_regressors=self._regressors)
+        return changed
 
     @property
     def is_dynamic(self) -> bool:
@@ -93,7 +128,7 @@ class PanelDesign:
     @property
     def freedom(self) -> int:
         """What the sum of squares is divided by."""
-        return self.effects.freedom if self.correct else self.effects.size
+        return self.observed_effects.freedom if self.correct else self.observed_effects.size
 
     @property
     def has_exact_likelihood(self) -> bool:
@@ -155,6 +190,11 @@ class PanelDesign:
         return np.hstack([*past, *self.layout.lags(self.y)])
 
     @cached_property
+    def within_y(self) -> np.ndarray:
+        """y less its effects."""
+        return self.effects.remove(self.y)
+
+    @cached_property
     def within(self) -> np.ndarray:
         """The columns of all coefficients of a lag model, and then y, less their effects."""
         return np.hstack([self.within_x, self.effects.remove(self.lags_of_y()), self.effects.remove(self.y)])
@@ -180,6 +220,11 @@ class PanelDesign:
     def past_span(self) -> slice:
         """The place of the coefficients of the past."""
         return slice(len(self.columns), len(self.columns) + len(self.past_names))
+
+    @property
+    def spatial_span(self) -> slice:
+        """The place of all that is not a regressor's: the past, and theta."""
+        return slice(len(self.columns), None)
 
     @property
     def theta_span(self) -> slice:

@@ -12,6 +12,7 @@ from scipy import linalg
 
 from ..filters import Autoregressive
 from ..optimiser import Point, maximise
+from ..process import State
 from .bias import EffectProbes, Propagation
 from .design import PanelDesign
 from .filtered_effects import FilteredEffects
@@ -24,10 +25,10 @@ _MOST_EVALUATIONS = 40
 class Equations:
     """The equations at one vector of coefficients. Nothing is computed until it is needed."""
 
-    def __init__(self, probes: EffectProbes, coefficients: np.ndarray) -> None:
+    def __init__(self, probes: EffectProbes, coefficients: np.ndarray, state: State | None = None) -> None:
         self.probes, self.coefficients = probes, coefficients
         self.design: PanelDesign = probes.design
-        self.state = self.design.process.at(coefficients[self.design.theta_span])
+        self.state = state or self.design.process.at(coefficients[self.design.theta_span])
         spatial = self.state.filters[0]
         assert isinstance(spatial, Autoregressive)
         self.filter = spatial
@@ -35,6 +36,15 @@ class Equations:
     def at(self, coefficients: np.ndarray) -> "Equations":
         """Return the equations at other coefficients."""
         return Equations(self.probes, coefficients)
+
+    @property
+    def completed(self) -> PanelDesign:
+        """The design with any unobserved y at their expectations."""
+        return self.design
+
+    def beside_gaps(self, vectors: np.ndarray) -> np.ndarray:
+        """Return what any unobserved y leave of changes in the innovations."""
+        return vectors
 
     @cached_property
     def errors(self) -> np.ndarray:
@@ -94,7 +104,11 @@ class Equations:
 
     def score(self) -> np.ndarray:
         """Return the score."""
-        return self.pulls.T @ self.residuals[:, 0] / self.variance - self.traces
+        return self.products() - self.traces
+
+    def products(self) -> np.ndarray:
+        """Return the part of the score that the residuals give."""
+        return self.pulls.T @ self.residuals[:, 0] / self.variance
 
     def robust_score(self) -> np.ndarray:
         """Return the total of ``row_scores``."""
@@ -108,15 +122,9 @@ class Equations:
         design, effects = self.design, self.design.effects
         present = effects.present[..., None]
         squares = effects.grid(self.residuals**2)
-        own = np.zeros((len(design.y), len(self.coefficients)))
-        own[:, design.theta_span] = design.layout.on_all_rows(self.diagonals)
+        own = self.own_shares()
         if design.time_effects:
             counts = present.sum(axis=1, keepdims=True)
-            shares = (present / counts).reshape(-1, 1)
-            outflow = np.hstack(design.layout.lags(shares, transposed=True))
-            own[:, design.theta_span] -= design.layout.each_period(
-                partial(self.filter.undo, transposed=True), outflow
-            )
             # Taking out a period's mean mixes the variances of its units. This undoes that.
             mixed = squares.sum(axis=1, keepdims=True) / np.maximum(counts * (counts - 1), 1)
             squares = np.where(
@@ -125,6 +133,19 @@ class Equations:
         kept = (present * (1 - 1 / np.maximum(present.sum(axis=0), 1))).ravel()
         own += (self.traces - kept @ own) / kept.sum()
         return (self.pulls * self.residuals - own * squares.reshape(-1, 1)) / self.variance
+
+    def own_shares(self) -> np.ndarray:
+        """Return how much of its own innovation each row's pulls hold, once any period effects are out."""
+        design, present = self.design, self.design.present[..., None]
+        own = np.zeros((len(design.y), len(self.coefficients)))
+        own[:, design.theta_span] = design.layout.on_all_rows(self.diagonals)
+        if design.time_effects:
+            shares = (present / present.sum(axis=1, keepdims=True)).reshape(-1, 1)
+            outflow = np.hstack(design.layout.lags(shares, transposed=True))
+            own[:, design.theta_span] -= design.layout.each_period(
+                partial(self.filter.undo, transposed=True), outflow
+            )
+        return own
 
     def curvature(self) -> np.ndarray:
         """Return the part of the score's derivative that the residuals give, with its sign reversed."""
@@ -143,7 +164,9 @@ class Equations:
         layout, span = self.design.layout, self.design.theta_span
         forward = np.hstack(layout.lags(layout.each_period(self.filter.undo, self.residuals)))
         back = np.hstack(layout.lags(self.residuals, transposed=True))
-        traces = layout.each_period(partial(self.filter.undo, transposed=True), back).T @ forward
+        traces = layout.each_period(partial(self.filter.undo, transposed=True), back).T @ self.beside_gaps(
+            forward
+        )
         sensitivity = self.curvature() - 2 * np.outer(self.traces, self.traces) / self.design.freedom
         sensitivity[span, span] += (traces + traces.T) / (2 * self.variance)
         return sensitivity

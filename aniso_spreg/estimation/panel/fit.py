@@ -11,9 +11,12 @@ from ..starts import Subspace, search
 from .bias import EffectProbes
 from .design import PanelDesign
 from .equations import Equations, solve
+from .gap_equations import equations_at
+from .gap_likelihood import GapLikelihood
 from .information import Information, information
 from .likelihood import PanelLikelihood
 
+_ROUGH = 1e-3  # for each row, in a fit that only gives a start
 SMALLER_PANEL = "Use fewer periods, regressors or components."
 
 
@@ -40,7 +43,7 @@ class PanelFit:
     @cached_property
     def equations(self) -> Equations:
         """The equations at the estimate. They hold factors, so they are not pickled."""
-        return Equations(EffectProbes(self.design), self.coefficients)
+        return equations_at(EffectProbes(self.design), self.coefficients)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "equations"}
@@ -71,7 +74,7 @@ class PanelFit:
         """Return the equations behind the standard errors: the uncorrected ones, if the others have no root."""
         if self.is_corrected:
             return self.equations
-        return Equations(EffectProbes(replace(self.design, correct=False)), self.coefficients)
+        return equations_at(EffectProbes(replace(self.design, correct=False)), self.coefficients)
 
     @cached_property
     def covariance(self) -> np.ndarray:
@@ -81,28 +84,36 @@ class PanelFit:
     @cached_property
     def effects(self) -> tuple[np.ndarray, np.ndarray]:
         """The effects of the units and of the periods."""
-        design = self.design
+        design, is_seen = self.equations.completed, self.design.observed
         rest = design.y - self.equations.errors - design.regressor_values(design.columns) @ self.beta[:, None]
         if not design.is_error:
             rest -= design.lags_of_y() @ self.coefficients[len(design.columns) :, None]
         of_units, of_periods = design.effects.estimate(rest)
-        return np.where(design.present.any(axis=0), of_units[:, 0], np.nan), of_periods[:, 0]
+        if design.time_effects:
+            of_periods[~is_seen.any(axis=1)] = np.nan
+        return np.where(is_seen.any(axis=0), of_units[:, 0], np.nan), of_periods[:, 0]
 
 
 def maximum_likelihood(
     design: PanelDesign, within: Subspace | None = None, tolerance: float = TOLERANCE
 ) -> PanelFit:
     """Maximise the likelihood, over all coefficients or within a subspace of them."""
-    likelihood = PanelLikelihood(design, within or _everything(design))
+    likelihood = (PanelLikelihood if design.gaps is None else GapLikelihood)(
+        design, within or _everything(design)
+    )
     has_mean = bool(design.columns) or design.is_dynamic
     with design.process.blas():
-        outcome = search(
-            likelihood,
-            tolerance,
-            informative_mean=has_mean,
-            within=within and likelihood.thetas,
-            progress=design.accuracy.progress,
-        )
+        if isinstance(likelihood, GapLikelihood) and design.is_dynamic:
+            as_filled = maximum_likelihood(design.with_same_rows(gaps=None), within, _ROUGH * design.freedom)
+            outcome = likelihood.climb(as_filled.coefficients, tolerance)
+        else:
+            outcome = search(
+                likelihood,
+                tolerance,
+                informative_mean=has_mean,
+                within=within and likelihood.thetas,
+                progress=design.accuracy.progress,
+            )
         best = outcome.optimum
         return PanelFit(
             design=design,

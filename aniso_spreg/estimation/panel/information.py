@@ -1,12 +1,13 @@
 """The derivative and the variance of a panel's score, from which its covariance follows."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..information import spread_traces
 from .equations import Equations
+from .gap_equations import GapEquations
 
 _STEP = 1e-4
 
@@ -22,6 +23,8 @@ class Information(NamedTuple):
 def information(equations: Equations) -> Information:
     """Return the expected information where one matrix serves every period, as spreg does; else the observed."""
     design = equations.design
+    if isinstance(equations, GapEquations):
+        return _with_gaps(equations)
     if design.layout.is_repeated and not design.is_dynamic:
         return _expected(equations)
     return _observed(equations)
@@ -40,7 +43,29 @@ def _observed(equations: Equations) -> Information:
         lambda at: at.diagonals.sum(axis=0), equations, steps
     )
     sensitivity -= 2 * np.outer(equations.traces, equations.traces) / design.freedom
-    variability = sensitivity.copy()
+    return _less_the_effects(equations, sensitivity)
+
+
+def _with_gaps(equations: GapEquations) -> Information:
+    """Differentiate the score in the past too, which shapes the columns of the unobserved y."""
+    design, span = equations.design, equations.design.spatial_span
+    sensitivity = _differenced(GapEquations.unprobed_score, equations)
+    sensitivity[span, : span.start] = sensitivity[: span.start, span].T
+    sensitivity = (sensitivity + sensitivity.T) / 2
+    if design.is_error:
+        return Information(sensitivity, sensitivity)
+    return _less_the_effects(equations, sensitivity)
+
+
+def _differenced(score: Callable[[Any], np.ndarray], equations: GapEquations) -> np.ndarray:
+    sensitivity, span = equations.curvature(), equations.design.spatial_span
+    sensitivity[:, span] = -_slopes(score, equations, _STEP / np.sqrt(sensitivity.diagonal()[span]))
+    return sensitivity
+
+
+def _less_the_effects(equations: Equations, sensitivity: np.ndarray) -> Information:
+    """Allow for the derivative of the bias that a lag model's effects cause, if it is removed."""
+    design, variability = equations.design, sensitivity.copy()
     if design.correct:
         of_y = slice(len(design.columns), None)
         plain, projected = equations.propagation.second_order()
@@ -51,6 +76,8 @@ def _observed(equations: Equations) -> Information:
 
 def robust_sensitivity(equations: Equations) -> np.ndarray:
     """Return minus the derivative of the score that holds for unequal variances."""
+    if isinstance(equations, GapEquations):
+        return _differenced(GapEquations.robust_score, equations)
     design, sensitivity = equations.design, equations.curvature()
     steps = _STEP / np.sqrt(sensitivity.diagonal()[design.theta_span])
     if design.is_dynamic and design.correct:
@@ -64,8 +91,8 @@ def robust_sensitivity(equations: Equations) -> np.ndarray:
 def _slopes(
     function: Callable[[Equations], np.ndarray], equations: Equations, steps: np.ndarray
 ) -> np.ndarray:
-    """Differentiate in theta. A step is a ten-thousandth of a standard error, so one side is enough."""
-    centre, first = function(equations), equations.design.theta_span.start
+    """Differentiate in the last coefficients. A step is a ten-thousandth of a standard error, so one side is enough."""
+    centre, first = function(equations), len(equations.coefficients) - len(steps)
     moves = np.eye(len(equations.coefficients))[first:] * steps[:, None]
     return (
         np.column_stack([function(equations.at(equations.coefficients + move)) - centre for move in moves])

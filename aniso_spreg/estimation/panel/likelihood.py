@@ -16,13 +16,16 @@ from .filtered_effects import FilteredEffects
 
 
 class PanelLikelihood(Likelihood):
-    """The likelihood within a subspace of the coefficients, of which ``thetas`` is the part to search."""
+    """The likelihood within a subspace of the coefficients, of which ``thetas`` is the part to search.
 
-    def __init__(self, design: PanelDesign, space: Subspace) -> None:
+    That part lies in theta, unless ``searched`` gives the places of other coefficients.
+    """
+
+    def __init__(self, design: PanelDesign, space: Subspace, searched: np.ndarray | None = None) -> None:
         squares = self._error_squares if design.is_error else self._lag_squares
         super().__init__(design.process, design.freedom, squares, is_compressed=not design.is_error)
         self.design = design
-        span, (origin, free) = design.theta_span, space
+        span, (origin, free) = design.theta_span if searched is None else searched, space
         left, sizes, right = np.linalg.svd(free[span])
         rank = int(np.sum(sizes > 1e-10))
         self.thetas = Subspace(origin[span], left[:, :rank])

@@ -13,6 +13,7 @@ from ...estimation.panel.blocks import PanelBlocks, panel_blocks
 from ...estimation.panel.design import PanelDesign
 from ...estimation.panel.equations import Equations, solve
 from ...estimation.panel.fit import PanelFit, fit_panel, maximum_likelihood
+from ...estimation.panel.gap_equations import equations_at
 from ...estimation.starts import Subspace
 from ...estimation.unit_scores import Directions, NullScores, Scores
 from ...runtime.errors import ConvergenceWarning, InfeasibleError, warn
@@ -70,7 +71,7 @@ def block_test(design: PanelDesign, hypothesis: Hypothesis, in_time: bool) -> Bl
     of_length = is_length @ np.abs(within.free) > 0
     directions = Directions(within.free[:, ~of_length], within.free[:, of_length], hypothesis.on(design)[0].T)
     blocks = panel_blocks(design, in_time, directions.df)
-    require_rows(design.effects.freedom, directions)
+    require_rows(design.observed_effects.freedom, directions)
     with design.process.blas():
         root, jacobian = _restricted_root(design, within)
         scores = Scores(blocks.scores(root), jacobian).along(np.hstack(directions))
@@ -98,7 +99,7 @@ def _restricted_root(design: PanelDesign, within: Subspace) -> tuple[Equations, 
     past then take one step toward it, and the projection makes up for the rest.
     """
     near = maximum_likelihood(design, within, tolerance=_ROUGH * design.freedom)
-    start = Equations(EffectProbes(design, few=True), near.coefficients)
+    start = equations_at(EffectProbes(design, few=True), near.coefficients)
     find = partial(solve, score=Equations.robust_score, tolerance=_SETTLED, must_be_admissible=False)
     root, is_found = find(start, within.free)
     if is_found:

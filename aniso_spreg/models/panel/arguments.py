@@ -15,12 +15,14 @@ from ...inputs.panel.periods import Periods
 from ...inputs.regressors import PERFECT_WITH_LAGS, dependent_columns, is_constant
 from ...inputs.tables.gaps import warn_of_cut_links
 from ...inputs.tables.rows import Rows
+from ...inputs.tables.unobserved import is_unobserved
 from ...inputs.weights.link_lengths import warn_of_long_links
 from ...runtime.errors import counted, listing
 from ...runtime.memory import naming_exhaustion, require_memory
 from ...weights.panel.changing import read_period_set
 from ...weights.panel.period_set import PeriodSet
 from ..options import Options
+from .unobserved import Filling, Unobserved
 
 _ABSORBED = 1e-11
 
@@ -39,6 +41,8 @@ class PanelSample:
         y in the last period of the data.
     gaps
         How many (unit, time) pairs were left out, by cause.
+    unobserved
+        The pairs that were kept without a y, if that was asked for.
     """
 
     rows: Rows
@@ -49,6 +53,7 @@ class PanelSample:
     name_y: str
     name_w: str = "unknown"
     name_ds: str = "unknown"
+    unobserved: Unobserved | None = None
 
 
 def read_design(
@@ -70,6 +75,10 @@ def read_design(
         sizes = np.abs(weights.average.values).sum(axis=0)
         warn_of_long_links(weights.average.links, sizes, points, "the locations in the frame")
     weights = weights.during(data.periods)
+    last_y = data.y[np.isfinite(data.y).any(axis=1)][-1:].flatten()
+    filling = Filling(data, weights, options, dynamic) if is_unobserved(missing) else None
+    if filling is not None:
+        data, weights = filling.data, filling.weights
     follows, previous = np.zeros(len(data.periods), dtype=bool), None
     if dynamic:
         if OWN in weights.average.names:
@@ -110,9 +119,15 @@ def read_design(
     require_memory(24.0 * present.size * columns, f"A panel of {present.size:,} rows", SMALLER_PANEL)
     with design.process.blas(), naming_exhaustion("Fitting the panel", SMALLER_PANEL):
         _require_estimable(design)
-    last_y = data.y[np.flatnonzero(np.isfinite(data.y).any(axis=1))[-1]].copy()
+        design, unobserved = (design, None) if filling is None else filling.marked(design, used)
     return design, PanelSample(
-        rows=data.rows, periods=periods, given_x=data.name_x, last_y=last_y, gaps=gaps, name_y=data.name_y
+        rows=data.rows,
+        periods=periods,
+        given_x=data.name_x,
+        last_y=last_y,
+        gaps=gaps,
+        name_y=data.name_y,
+        unobserved=unobserved,
     )
 
 
@@ -142,6 +157,8 @@ def _present(
                 for i, t in zip(unit[:3], period[:3], strict=True)
             ]
             remedy = "Fill them, or pass missing='drop' to use all that is observed."
+            if name == "y":
+                remedy += " missing='unobserved' also keeps their links, which avoids a bias."
             if name == "y of the period before":
                 remedy = (
                     f"If the periods do follow one another, number them 1, 2, 3 and so on. If not: {remedy}"

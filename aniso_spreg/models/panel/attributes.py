@@ -44,7 +44,7 @@ class PanelResults(MappedResults, LikelihoodResults):
         return Estimates(
             names=names,
             values=fit.coefficients,
-            y=self._observed(design.effects.remove(design.y)),
+            y=self._observed(fit.equations.completed.within_y),
             residuals=self._observed(fit.equations.errors),
             k=self.n_params - design.is_error,
             log_likelihood=fit.log_likelihood,
@@ -89,7 +89,7 @@ class PanelResults(MappedResults, LikelihoodResults):
     @result
     def ids(self) -> pd.MultiIndex:
         """The (unit, time) of each row of ``y``, ``u`` and the other vectors."""
-        return pair_index(self._sample.rows, self._sample.periods, self._fit.design.present)
+        return pair_index(self._sample.rows, self._sample.periods, self._fit.design.observed)
 
     @property
     def t(self) -> int:
@@ -99,7 +99,7 @@ class PanelResults(MappedResults, LikelihoodResults):
     @property
     def n_units(self) -> int:
         """The number of units that were fitted."""
-        return int(self._fit.design.present.any(axis=0).sum())
+        return int(self._fit.design.observed.any(axis=0).sum())
 
     @property
     def n_params(self) -> int:
@@ -110,6 +110,18 @@ class PanelResults(MappedResults, LikelihoodResults):
     def effects(self) -> pd.Series:
         """Each unit's effect, which includes the constant. NaN for a unit that was never fitted."""
         return pd.Series(self._fit.effects[0], self._sample.rows.labels, name="effect")
+
+    @result
+    def unobserved(self) -> pd.DataFrame:
+        """The y that ``missing="unobserved"`` allowed for, by (unit, time): its ``mean`` and ``std_err``.
+
+        They are given all observed y, earlier and later. ``std_err`` allows for the error in the effects, and takes the
+        coefficients as true. Both are NaN where x is missing, or no observed y tells the effect of the unit or period.
+        """
+        record = self._sample.unobserved
+        if record is None:
+            return pd.DataFrame({"mean": [], "std_err": []}, self.ids[:0], dtype=float)
+        return record.table(self._fit)
 
     @result
     def period_effects(self) -> pd.Series:
@@ -138,7 +150,7 @@ class PanelResults(MappedResults, LikelihoodResults):
         return f"{self._heading.capitalize()}: {self.name_y}, {sizes}"
 
     def _observed(self, rows: np.ndarray) -> np.ndarray:
-        return rows[self._fit.design.present.ravel()]
+        return rows[self._fit.design.observed.ravel()]
 
     def _observed_y(self) -> np.ndarray:
         return self._observed(self._fit.design.y)

@@ -38,7 +38,16 @@ from ..spreg_compat.keywords import Extras
 from ..spreg_compat.sections import extra_sections, table_lines
 from .arguments import read_design, with_names
 from .attributes import PanelResults
-from .summary import cautions, dependence_lines, facts, isotropy_lines, note_lines, warn_about, width_notes
+from .summary import (
+    cautions,
+    dependence_lines,
+    facts,
+    gap_notes,
+    isotropy_lines,
+    note_lines,
+    warn_about,
+    width_notes,
+)
 from .table_column import panel_column
 
 _FORMS = ("block", "lr", "wald")
@@ -75,7 +84,7 @@ class PanelModel(PanelResults):
             time_effects=read_flag(time_effects, "time_effects"),
             dynamic=read_flag(dynamic, "dynamic"),
             correct=read_flag(correct, "correct"),
-            missing=read_choice(missing, "missing", ("raise", "drop")),
+            missing=read_choice(missing, "missing", ("raise", "drop", "unobserved")),
             name_x=name_x,
         )
         self._sample, self._fit = with_names(sample, **names), fit_panel(design)
@@ -104,7 +113,9 @@ class PanelModel(PanelResults):
             for block standard errors, or ``missing="drop"``.
         """
         units = read_period_set(w).average.rows
-        y, x, _, learnt = read_formula(formula, indexed_frame(frame, index), units=units)
+        y, x, _, learnt = read_formula(
+            formula, indexed_frame(frame, index), units=units, missing=options.get("missing")
+        )
         model = cls(y, x, w, **options)  # type: ignore[call-arg]
         model._formula = learnt
         return model
@@ -230,7 +241,7 @@ class PanelModel(PanelResults):
         if self._extras.impacts:
             sections.append(("IMPACTS", table_lines(self.impacts().filter(regex="(?<!_p)$"))))
         sections += extra_sections(self, self._dependence(), replace(self._extras, impacts=False))
-        return regression_summary(self.title, *facts(self, design.effects), self.output, sections)
+        return regression_summary(self.title, *facts(self, design.observed_effects), self.output, sections)
 
     @cached_property
     def _persistence(self) -> float:
@@ -288,4 +299,4 @@ class PanelModel(PanelResults):
         return self.impacts()
 
     def _cautions(self) -> list[str]:
-        return cautions(self._fit)
+        return cautions(self._fit) + gap_notes(self._sample)

@@ -144,17 +144,22 @@ def dependence_lines(fit: PanelFit, persistence: float) -> list[str]:
     return paragraphs(notes + coefficient_notes(spatial, fit.theta))
 
 
+def gap_notes(sample: PanelSample) -> list[str]:
+    """Say what was done with any unobserved y."""
+    return [] if sample.unobserved is None else sample.unobserved.notes()
+
+
 def note_lines(
     fit: PanelFit, sample: PanelSample, blocks: PanelBlocks | bool, covariance: np.ndarray
 ) -> list[str]:
     """Give what was warned of, and how the estimates and their standard errors were made."""
-    notes = cautions(fit)
+    notes = cautions(fit) + gap_notes(sample)
     if gaps := sample.gaps:
         causes = "; ".join(f"{count:,} lack {name}" for name, count in gaps.items())
-        notes.append(
-            f"Left out {counted(sum(gaps.values()), '(unit, time) pair')}: {causes}. Their neighbours' weights "
-            "were scaled back to the old row sums."
-        )
+        effect = "Their neighbours' weights were scaled back to the old row sums."
+        if sample.unobserved is not None:
+            effect = "They make up whole periods."
+        notes.append(f"Left out {counted(sum(gaps.values()), '(unit, time) pair')}: {causes}. {effect}")
     if fit.design.correct:
         notes.append("The bias that the fixed effects cause is removed; correct=False gives spreg's figures.")
     else:

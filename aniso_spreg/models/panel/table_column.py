@@ -26,9 +26,11 @@ def panel_column(column: ModelColumn, fit: PanelFit, has_block_errors: bool) -> 
     rows |= zip(column.estimates.index[len(design.columns) :], spatial, strict=True)
     effects = [UNIT_EFFECTS, PERIOD_EFFECTS] if design.time_effects else [UNIT_EFFECTS]
     facts = {
-        "Units": f"{design.present.any(axis=0).sum():,}",
+        "Units": f"{design.observed.any(axis=0).sum():,}",
         "Periods": f"{design.layout.periods:,}",
     } | balance_fact([components])
+    if design.gaps is not None:
+        facts["Unobserved y"] = f"{design.gaps.in_y.sum() + design.gaps.at_start.sum():,}"
     facts["Standard errors"] = "block" if has_block_errors else "classical"
     notes = [] if fit.converged and fit.is_corrected else [UNRELIABLE]
     if not design.correct:

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import aniso_spreg as asp
-from tests.support import assert_size
+from tests.support import assert_size, derivatives
 
 CLASSES = {"lag": asp.ML_Lag_Aniso, "error": asp.ML_Error_Aniso}
 THETA = {"W": 0.5, "cos2": 0.25, "sin2": 0.0}
@@ -47,16 +47,6 @@ def moments(kind, x, parts, values):
     spread = sum(value * parts.sparse(name).toarray() for name, value in zip(parts.names, theta, strict=True))
     inverse = np.linalg.inv(np.eye(len(x)) - spread)
     return inverse @ x @ beta if kind == "lag" else x @ beta, variance * inverse @ inverse.T
-
-
-def derivatives(function, point, steps):
-    moves = np.diag(steps)
-    gradient = np.array([function(point + a) - function(point - a) for a in moves]) / (2 * steps)
-    hessian = np.zeros(moves.shape)
-    for p, q in zip(*np.triu_indices(len(point)), strict=True):
-        corners = [i * j * function(point + i * moves[p] + j * moves[q]) for i in (1, -1) for j in (1, -1)]
-        hessian[p, q] = hessian[q, p] = sum(corners) / (4 * steps[p] * steps[q])
-    return gradient, hessian
 
 
 @both

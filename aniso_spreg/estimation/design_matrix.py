@@ -235,13 +235,16 @@ def _by_regime(
     def named(column: Column, regime: int | None) -> Column:
         return column._replace(name=regimes.name(regime, column.name), regime=regime, stem=column.name)
 
-    result, found, lost = np.zeros((len(matrix), len(sizes) * len(varying) + len(common)), order="F"), [], []
+    result = np.zeros((len(matrix), len(sizes) * len(varying) + len(common)))
+    found: list[Column] = []
+    lost = []
     for regime, rows in enumerate(regimes.members):
         block = matrix[np.ix_(rows, varying)]
         spanned = dependent_columns(block)
+        kept = np.delete(block, list(spanned), axis=1)
+        result[rows, len(found) : len(found) + kept.shape[1]] = kept
         for position, k in enumerate(varying):
             if position not in spanned:
-                result[rows, len(found)] = block[:, position]
                 found.append(named(columns[k], regime))
             elif not columns[k].lag.power:
                 others = listing([columns[varying[j]].name for j in spanned[position]])

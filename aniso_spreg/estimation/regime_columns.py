@@ -26,7 +26,7 @@ def factors_by_regime(
 
     ``owners`` gives the regime of each column, or None. The basis keeps the zeros of those first columns.
     """
-    basis, triangle, done = np.zeros(matrix.shape, order="F"), np.zeros((len(owners),) * 2), 0
+    basis, triangle, done = np.zeros(matrix.shape), np.zeros((len(owners),) * 2), 0
     for regime, rows in enumerate(regimes.members):
         start = done
         while done < len(owners) and owners[done] == regime:

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .model_column import LAGGED_X, ModelColumn, Row, category_of, readable
+from .model_column import HELD_OUT, LAGGED_X, ModelColumn, Row, category_of, readable
 from .paper_table import Cell, Section
+from .tabular import format_cell
 
 STARS = (0.1, 0.05, 0.01)
 LEGEND = "Standard errors in brackets. Two-sided p below 0.1 (*), 0.05 (**), 0.01 (***)."
@@ -119,10 +120,12 @@ def statistics_section(columns: Sequence[ModelColumn], with_fit: bool) -> Sectio
     for entry, column in zip(entries, columns, strict=True):
         for label, value in column.statistics().items():
             if with_fit and label not in entry and np.isfinite(value):
-                entry[label] = Cell(f"{value:.2f}", is_number=True)
+                entry[label] = Cell(
+                    format_cell(value, 5) if label == HELD_OUT else f"{value:.2f}", is_number=True
+                )
     section = section_of(entries)
     places = {"Dependent variable": -3, "Observations": -2, "Units": -1, "Periods": -1}
-    places |= dict.fromkeys(["Log likelihood", "AIC", "BIC"], 1)
+    places |= dict.fromkeys(["Log likelihood", "AIC", "BIC", HELD_OUT], 1)
     return Section("", sorted(section.rows, key=lambda row: places.get(row[0], 0)))
 
 

@@ -17,6 +17,7 @@ LAG = "Spatial lag of y"
 ERROR = "Spatial error"
 LAGGED_X = "Spatial lags of x"
 ALL_LINKS = "All links (W)"
+HELD_OUT = "Cross-validated RMSE"
 UNIT_EFFECTS = "Unit fixed effects"
 PERIOD_EFFECTS = "Period fixed effects"
 _OLDER_PANEL = (
@@ -49,6 +50,8 @@ class ModelColumn:
         The count behind AIC and BIC; NaN if the model maximises no likelihood.
     likelihood_of
         What the likelihood is of, if not of y itself. Only likelihoods of the same thing compare.
+    held_out_error
+        The root mean squared error of cross-validation, if it was asked for.
     facts
         Further lines, by label.
     """
@@ -62,6 +65,7 @@ class ModelColumn:
     folded: dict[str, str] = field(default_factory=dict)
     included: list[str] = field(default_factory=list)
     likelihood_of: str = ""
+    held_out_error: float | None = None
     facts: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -72,7 +76,7 @@ class ModelColumn:
             "Log likelihood": self.log_likelihood,
             "AIC": 2 * self.parameters - 2 * self.log_likelihood,
             "BIC": self.parameters * np.log(self.observations) - 2 * self.log_likelihood,
-        }
+        } | ({} if self.held_out_error is None else {HELD_OUT: self.held_out_error})
 
 
 def plain_column(model: Any) -> ModelColumn | None:

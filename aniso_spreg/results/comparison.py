@@ -15,6 +15,7 @@ from ..plotting.results import plot_comparison
 from ..reporting import comparison_layout as layout
 from ..reporting import impact_layout
 from ..reporting.model_column import (
+    HELD_OUT,
     PERIOD_EFFECTS,
     UNIT_EFFECTS,
     ModelColumn,
@@ -37,6 +38,7 @@ class _Style:
 
     digits: int
     impacts: bool
+    cross_validate: bool
     caption: str | None
     label: str | None
     notes: list[str]
@@ -45,7 +47,9 @@ class _Style:
 
     @property
     def is_for_a_paper(self) -> bool:
-        return any([self.impacts, self.caption, self.label, self.notes, self.rename, self.fold])
+        return any(
+            [self.impacts, self.cross_validate, self.caption, self.label, self.notes, self.rename, self.fold]
+        )
 
 
 class ModelComparison(Tabular):
@@ -96,6 +100,8 @@ class ModelComparison(Tabular):
         facts = self.statistics.T.map(
             lambda value: "" if pd.isna(value) else f"{value:.2f}".removesuffix(".00")
         )
+        if HELD_OUT in facts.index:
+            facts.loc[HELD_OUT] = [format_cell(value, 5) for value in self.statistics[HELD_OUT]]
         return pd.concat([table.fillna(""), facts]).rename_axis(index="variable", columns=None)
 
     def to_text(self) -> str:
@@ -213,6 +219,7 @@ def compare(
     digits: int = 3,
     *,
     impacts: bool = False,
+    cross_validate: bool = False,
     caption: str | None = None,
     label: str | None = None,
     notes: str | Sequence[str] | None = None,
@@ -233,6 +240,8 @@ def compare(
         Significant digits of coefficients and standard errors.
     impacts
         Show the mean direct, indirect and total impacts of the regressors in place of the coefficients.
+    cross_validate
+        Add the root mean squared error of each model's ``cross_validate()``.
     caption
         The title of the table.
     label
@@ -254,6 +263,7 @@ def compare(
     style = _Style(
         digits=read_count(digits, "digits", 1),
         impacts=read_flag(impacts, "impacts"),
+        cross_validate=read_flag(cross_validate, "cross_validate"),
         caption=_read_text(caption, "caption"),
         label=_read_label(label),
         notes=_read_texts(notes, "notes") or [],
@@ -269,6 +279,8 @@ def compare(
             f"fold names {listing(unknown)}, of which no model has dummies. Give the variable of a formula's "
             "C(...), or what the names of the columns have before an underscore."
         )
+    if style.cross_validate:
+        columns = {title: _cross_validated(named[title], column, title) for title, column in columns.items()}
     if style.impacts:
         columns = {title: _impacts_of(named[title], column, title) for title, column in columns.items()}
     return ModelComparison(named, columns, style)
@@ -297,6 +309,21 @@ def _column_of(model: Any, title: str) -> ModelColumn:
         effects = [UNIT_EFFECTS, PERIOD_EFFECTS] if getattr(model, "time_effects", False) else [UNIT_EFFECTS]
         return replace(column, included=effects)
     return column
+
+
+def _cross_validated(model: Any, column: ModelColumn, title: str) -> ModelColumn:
+    if not hasattr(model, "cross_validate"):
+        raise TypeError(
+            f"Model {title} is a {type(model).__name__}, which has no cross_validate(). Leave it out, or give a "
+            "cross-section or a field of this package, such as ML_Lag_Aniso, which takes plain weights too."
+        )
+    found = model.cross_validate()
+    error = float(np.sqrt(np.mean((found["observed"] - found["mean"]) ** 2)))
+    note = (
+        "Cross-validation predicts each unit from all the others, with the spatial parameters as fitted. So each "
+        f"further coefficient lowers the RMSE by about {format_cell(50 / len(found), 1)}% even if it is useless."
+    )
+    return replace(column, held_out_error=error, notes=[*column.notes, note])
 
 
 def _impacts_of(model: Any, column: ModelColumn, title: str) -> ModelColumn:

@@ -1,6 +1,7 @@
 """The log-likelihood of a cross-section, with beta and the variance concentrated out (Deng 2006, eq. 7-22)."""
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from ...inputs.regressors import PERFECT_WITH_LAGS
@@ -11,6 +12,7 @@ from ..likelihood import Likelihood, Squares, SumOfSquares, least_squares
 from ..process import Process, State
 
 _ROWS_AT_ONCE = 4096
+_MOSTLY_ZERO = 0.3
 
 
 class SectionLikelihood(Likelihood):
@@ -70,7 +72,10 @@ def _compressed(process: Process, y: np.ndarray, basis: np.ndarray, groups: Grou
         return lag_squares
 
     count, width = basis.shape[1], basis.shape[1] + len(lags) + 1
-    triangle = _triangle(np.hstack([basis, responses]), process.error.operators)
+    is_sparse = np.count_nonzero(basis) < _MOSTLY_ZERO * basis.size
+    triangle = (_sparse_root if is_sparse else _triangle)(
+        np.hstack([basis, responses]), process.error.operators
+    )
     blocks = triangle.reshape(len(triangle), -1, width).transpose(0, 2, 1)
 
     def squares(theta: np.ndarray, _: State) -> Squares:
@@ -94,6 +99,27 @@ def _triangle(columns: np.ndarray, operators: list) -> np.ndarray:
         piece = np.vstack([triangle, np.hstack([columns[rows], *(w[rows] @ columns for w in operators)])])
         triangle = np.triu(lapack.dgeqrf(piece, 64 * piece.shape[1], overwrite_a=True)[0][: piece.shape[1]])
     return triangle
+
+
+def _sparse_root(columns: np.ndarray, operators: list) -> np.ndarray:
+    """Return a matrix with the inner products of ``[C, W_1 C, ...]``, where C is mostly zero, as with regimes.
+
+    Rows are taken in the order of their first entry, so that a piece touches few columns. The columns are those of an
+    orthonormal basis and residuals from it, so forming their products loses no digits that matter.
+    """
+    thin = sparse.csr_array(columns)
+    order = np.argsort(thin.indices.take(thin.indptr[:-1], mode="clip"), kind="stable")
+    gram = np.zeros((columns.shape[1] * (1 + len(operators)),) * 2)
+    operators = [sparse.csr_array(w) for w in operators]
+    for start in range(0, len(order), _ROWS_AT_ONCE // 4):
+        rows = order[start : start + _ROWS_AT_ONCE // 4]
+        parts = sparse.hstack([thin[rows], *(w[rows] @ thin for w in operators)], format="csr")
+        used = np.flatnonzero(np.bincount(parts.indices))
+        piece = parts[:, used].toarray()
+        gram[np.ix_(used, used)] += piece.T @ piece
+    scale = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
+    sizes, axes = np.linalg.eigh(gram / np.outer(scale, scale))
+    return (axes * np.sqrt(np.maximum(sizes, 0))).T * scale
 
 
 def _conditional(process: Process, y: np.ndarray, basis: np.ndarray) -> SumOfSquares:

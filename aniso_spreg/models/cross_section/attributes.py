@@ -20,6 +20,9 @@ from ...results.estimates import Estimates, result, squared_correlation
 from ...results.maps import MappedResults
 from ...weights.by_regime import Regimes, regimes_of
 from ..options import Options
+from ..spreg_compat.keywords import Extras
+from ..spreg_compat.multipliers import spreg_multipliers
+from ..spreg_compat.sections import common_factor
 from .arguments import Sample
 from .summary_notes import cautions
 from .table_column import model_column
@@ -33,6 +36,7 @@ class CrossSectionResults(MappedResults):
     _sample: Sample
     _options: Options
     _heading: str
+    _extras = Extras()
 
     def _record(self) -> Estimates:
         fit, sample = self._fit, self._sample
@@ -206,6 +210,23 @@ class LagResults(CrossSectionResults):
         """The reduced form, which uses no observed y. NaN if the estimate is not admissible."""
         state = self._fit.state()
         return self._observed(state.reduced(self._fit.trend)) if state.is_admissible() else self.y * np.nan
+
+    @result
+    def sp_multipliers(self) -> dict[str, tuple[float, float, float]] | None:
+        """The mean direct, indirect and total multiplier, by the method that ``spat_impacts`` named, as in spreg.
+
+        "simple", the default, takes the direct one to be 1. The others are exact. ``impacts`` has standard errors.
+        """
+        return spreg_multipliers(self._dependence(), self._extras.impact_methods)
+
+    @property
+    def cfh_test(self) -> tuple[float, float]:
+        """In a Durbin model on plain weights, the statistic and p value of the test that it is an error model."""
+        if not (tests := common_factor(self._dependence())):
+            raise AttributeError(
+                "cfh_test needs plain weights, slx_lags=1 for all columns of x, and no regimes."
+            )
+        return tests[0].statistic, tests[0].p_value
 
     @result
     def e_pred(self) -> np.ndarray:

@@ -36,7 +36,6 @@ from ...weights.component_set import ComponentSet
 from ...weights.direction_shapes import Arc
 from ...weights.network import read_places
 from ..options import Options
-from ..spreg_compat.keywords import Extras
 from ..spreg_compat.sections import extra_sections
 from .arguments import Sample, read_sample, specify_for
 from .attributes import LagResults
@@ -66,7 +65,6 @@ class Model(LocalResults):
     _variables: pd.DataFrame | None = None
     _absorbed_column: str | None = None
     _regimes_column: str | None = None
-    _extras = Extras()
 
     def _estimate(
         self,

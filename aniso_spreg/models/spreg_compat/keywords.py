@@ -36,6 +36,7 @@ _ALTERNATIVES = {
         *("max_iter", "step1c", "inv_method", "A1", "estimator", "add_wy"),
     ),
 }
+_IMPACT_METHODS = ("simple", "full", "power")
 # Switches that may be given as long as they are off.
 _OFF = ("regime_lag_sep", "regime_err_sep", "cores", "hard_bound")
 # What spreg.GM_Lag takes by position after y and x.
@@ -50,6 +51,7 @@ class Extras:
     diagnostics: bool = False
     impacts: bool = False
     latex: bool = False
+    impact_methods: tuple[str, ...] = ("simple",)
 
     @classmethod
     def read(cls, keywords: dict[str, Any]) -> "Extras":
@@ -58,14 +60,17 @@ class Extras:
             read_number(keywords["epsilon"], "epsilon", above=0)
         read_flag(keywords.get("sig2n_k", False), "sig2n_k")
         methods = keywords.get("spat_impacts") or []
-        for method in methods if isinstance(methods, list | tuple) else [methods]:
-            if method is not True:
-                read_choice(method, "spat_impacts", ("simple", "full", "power", "all"))
+        named = tuple(
+            read_choice(method, "spat_impacts", (*_IMPACT_METHODS, "all"))
+            for method in (methods if isinstance(methods, list | tuple) else [methods])
+            if method is not True
+        )
         return cls(
             covariance=read_flag(keywords.get("vm", False), "vm"),
             diagnostics=read_flag(keywords.get("spat_diag", False), "spat_diag"),
             impacts=bool(methods),
             latex=read_flag(keywords.get("latex", False), "latex"),
+            impact_methods=_IMPACT_METHODS if "all" in named else named or cls.impact_methods,
         )
 
 

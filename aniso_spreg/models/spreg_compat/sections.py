@@ -21,7 +21,7 @@ def extra_sections(
 ) -> list[tuple[str, list[str]]]:
     """Return the heading and the lines of each section."""
     sections = []
-    if extras.diagnostics and (tests := own_tests() + _common_factor(fit)):
+    if extras.diagnostics and (tests := own_tests() + common_factor(fit)):
         sections.append(("DIAGNOSTICS FOR SPATIAL DEPENDENCE", table_of_tests({t.name: t for t in tests})))
     if extras.impacts:
         sections.append(("IMPACTS", _impact_lines(fit)))
@@ -46,7 +46,7 @@ def _impact_lines(fit: Dependence) -> list[str]:
     return table_lines(table[[name for name in table if not name.endswith("_p")]])
 
 
-def _common_factor(fit: Dependence) -> list[HypothesisTest]:
+def common_factor(fit: Dependence) -> list[HypothesisTest]:
     """Test by Wald whether a Durbin model on one W is an error model: ``gamma + rho * beta = 0``."""
     term, *others = fit.process.terms
     if others or term is not fit.process.lag or term.kind is not Autoregressive or not term.is_linear:

@@ -145,3 +145,27 @@ def test_cross_validation_is_the_conditional_normal(model):
         expected = mean[unit] + weights @ (y - mean)[others]
         error = np.sqrt(covariance[unit, unit] - weights @ covariance[others, unit])
         assert_allclose(found.iloc[unit], [expected, error, y[unit], (y[unit] - expected) / error], rtol=1e-7)
+
+
+def test_compare_shows_the_error_of_cross_validation():
+    y, x, parts, _ = support.example("lag")
+    models = {"plain": asp.ML_Lag_Aniso(y, x, parts.sparse("W")), "harmonics": asp.ML_Lag_Aniso(y, x, parts)}
+    table = asp.compare(models, cross_validate=True)
+    for title, m in models.items():
+        error = np.sqrt(np.mean((y - m.cross_validate()["mean"]) ** 2))
+        assert table.statistics.loc[title, "Cross-validated RMSE"] == pytest.approx(error)
+        assert f"{error:.5g}" in table.to_text() and f"{error:.5g}" in table.to_frame()[title].tolist()
+    assert "RMSE" not in asp.compare(models).to_text()
+
+
+def test_many_regimes_in_an_error_model_equal_their_columns_in_any_other_basis():
+    y, x, parts, _ = support.example("error")
+    regimes = np.arange(len(y)) % 6
+    columns = np.hstack([(regimes == r)[:, None] * np.c_[np.ones(len(y)), x] for r in range(6)])
+    mixed = columns @ np.random.default_rng(0).normal(size=(18, 18))
+    m, other = (
+        asp.ML_Error_Aniso(y + 1e5, x, parts, regimes=regimes),
+        asp.ML_Error_Aniso(y, mixed, parts, constant=False),
+    )
+    assert m.logll == pytest.approx(other.logll, abs=1e-7)
+    assert_allclose(m.theta, other.theta, atol=1e-6)

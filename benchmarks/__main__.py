@@ -5,7 +5,7 @@ import os
 import platform
 from importlib.metadata import version
 
-from . import cliffs, fields, fits, panels, variogram
+from . import cliffs, fields, fits, panels, regimes, variogram
 
 PARTS = {
     "peers": fits.peers,
@@ -16,6 +16,7 @@ PARTS = {
     "growth": cliffs.growth,
     "panels": panels.peers,
     "large-panels": panels.large,
+    "regimes": regimes.main,
     "start-up": fits.start_up,
     "variogram": variogram.main,
     "fields": fields.main,

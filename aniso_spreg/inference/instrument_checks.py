@@ -81,7 +81,7 @@ class InstrumentChecks:
         The lags of y are judged more leniently than yend: most components' lags are hardly correlated with the errors,
         so that weak instruments do them little harm.
         """
-        endogenous, own = self._endogenous(), len(self.fit.design.recipe.endogenous)
+        endogenous, own = self._endogenous(), len(self.fit.design.columns) - self.fit.design.exogenous
         strengths = {self.names[k]: self._conditional(endogenous, k) for k in range(own)}
         weak = {name: strength for name, strength in strengths.items() if strength < _WEAK}
         lags = range(own, len(self.names))

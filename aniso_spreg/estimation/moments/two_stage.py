@@ -8,6 +8,7 @@ from scipy import linalg, sparse
 
 from ...inputs.regressors import dependent_columns
 from ...runtime.errors import InfeasibleError, counted
+from ...weights.by_regime import merged
 from ..blocks import blocks_of
 from ..cross_section.fit import Fit, NullModel, Specification
 from ..design_matrix import Design
@@ -131,7 +132,7 @@ class Instruments:
         term, endogenous = model.process.lag, len(model.design.recipe.endogenous)
         if term is None or self.choice != "auto":
             return term is not None and self.choice == "best"
-        if self.external is None or not endogenous or term.size == 1:
+        if self.external is None or not endogenous or len(merged(term.components).names) == 1:
             return False
         return _independent(self._all(None, model.design)).shape[1] >= len(model.design.columns)
 
@@ -184,9 +185,17 @@ class Instruments:
     def _all(self, term: Term | None, design: Design) -> list[np.ndarray]:
         """Return the exogenous regressors, q, and their lags through each component of any term.
 
-        With several components the constant is lagged too, since their row sums differ.
+        With several components the constant is lagged too, since their row sums differ. With regimes, as in
+        spreg, each instrument of the model without them goes by regime.
         """
         exogenous = design.matrix[:, : design.exogenous]
+        if (regimes := design.regimes) is not None:
+            whole_term, common = (
+                term and term.with_components(merged(term.components)),
+                design.varied(split=None),
+            )
+            outside = _independent(self._all(whole_term, common))[:, common.exogenous :]
+            return [exogenous, *(outside * (regimes.codes == r)[:, None] for r in range(len(regimes.labels)))]
         blocks = [exogenous] if self.external is None else [exogenous, self.external]
         if term is None:
             return blocks

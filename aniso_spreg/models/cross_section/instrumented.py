@@ -68,6 +68,7 @@ class InstrumentedModel(Model):
         q: Any,
         *,
         w_error: Any = None,
+        regimes: Any,
         missing: str,
         name_x: Sequence[str] | None,
         name_yend: Sequence[str] | None,
@@ -79,7 +80,14 @@ class InstrumentedModel(Model):
         endogenous, names = read_named(yend, "yend", name_yend, "endogenous")
         external, self._name_q = read_named(q, "q", name_q, "instrument")
         sample, components, error = read_sample(
-            y, x, w, w_error=w_error, missing=missing, name_x=name_x, others=endogenous | external
+            y,
+            x,
+            w,
+            w_error=w_error,
+            missing=missing,
+            name_x=name_x,
+            others=endogenous | external,
+            regimes=regimes,
         )
         return with_endogenous(sample, names) if names else sample, components, error, tuple(names)
 

@@ -14,7 +14,7 @@ from ...inputs.options import read_choice, read_count, read_flag, read_number
 from ...runtime.errors import IdentificationWarning, InfeasibleError, warn
 from ...runtime.glossary import MODEL
 from ...runtime.help_text import explains
-from ..options import Options
+from ..options import Options, RegimeOptions
 from ..spreg_compat.keywords import takes_spreg_keywords
 from .attributes import ErrorResults, LagResults
 from .instrumented import EXPLOSIVE, INSTRUMENTS, InstrumentedModel, read_instruments
@@ -82,6 +82,10 @@ class GMM_Error_Aniso(InstrumentedModel, ErrorResults):
         slx_directional: bool = False,
         constant: bool = True,
         row_sums: bool = False,
+        regimes: Any = None,
+        cols2regi: Any = "all",
+        constant_regi: str = "many",
+        theta_by_regime: bool = False,
         max_iter: int = 1,
         epsilon: float = 1e-5,
         step1c: bool = False,
@@ -97,6 +101,7 @@ class GMM_Error_Aniso(InstrumentedModel, ErrorResults):
         name_ds: str | None = None,
         name_yend: Sequence[str] | None = None,
         name_q: Sequence[str] | None = None,
+        name_regimes: str | None = None,
     ) -> None:
         if isinstance(estimator, str) and estimator.lower() in ("hom", "kp98"):
             raise ValueError(
@@ -120,6 +125,7 @@ class GMM_Error_Aniso(InstrumentedModel, ErrorResults):
             yend,
             q,
             w_error=w_error,
+            regimes=regimes,
             missing=missing,
             name_x=name_x,
             name_yend=name_yend,
@@ -139,6 +145,7 @@ class GMM_Error_Aniso(InstrumentedModel, ErrorResults):
             method=method,
             seed=seed,
             progress=progress,
+            regimes=RegimeOptions.read(regimes, cols2regi, constant_regi, theta_by_regime),
             estimator=ErrorMoments(
                 chosen,
                 rounds=read_count(max_iter, "max_iter", 1),
@@ -150,7 +157,14 @@ class GMM_Error_Aniso(InstrumentedModel, ErrorResults):
             self.__class__ = _GMM_Combo_Aniso
         options = replace(options, endogenous=endogenous)
         self._fit_sample(
-            sample, components, options, error=error, name_y=name_y, name_w=name_w, name_ds=name_ds
+            sample,
+            components,
+            options,
+            error=error,
+            name_y=name_y,
+            name_w=name_w,
+            name_ds=name_ds,
+            name_regimes=name_regimes,
         )
         lag = self._fit.state().lag
         is_explosive = lag is not None and not is_admissible(lag.term, lag.theta)

@@ -19,7 +19,7 @@ from ...runtime.glossary import MODEL
 from ...runtime.help_text import explains
 from ...weights.component_set import positions_in
 from ...weights.network import to_libpysal
-from ..options import Options
+from ..options import Options, RegimeOptions
 from ..spreg_compat.keywords import takes_spreg_keywords
 from .attributes import LagResults
 from .instrumented import INSTRUMENTS, InstrumentedModel, read_instruments
@@ -74,6 +74,10 @@ class GM_Lag_Aniso(InstrumentedModel, LagResults):
         slx_directional: bool = False,
         constant: bool = True,
         row_sums: bool = False,
+        regimes: Any = None,
+        cols2regi: Any = "all",
+        constant_regi: str = "many",
+        theta_by_regime: bool = False,
         method: str = "auto",
         missing: str = "raise",
         progress: bool = False,
@@ -83,6 +87,7 @@ class GM_Lag_Aniso(InstrumentedModel, LagResults):
         name_ds: str | None = None,
         name_yend: Sequence[str] | None = None,
         name_q: Sequence[str] | None = None,
+        name_regimes: str | None = None,
         name_gwk: str | None = None,
     ) -> None:
         if robust is not None:
@@ -93,7 +98,16 @@ class GM_Lag_Aniso(InstrumentedModel, LagResults):
             warn("gwk has no effect unless robust='hac'.", DataWarning)
         self._name_gwk = name_gwk or "gwk"
         sample, components, _, endogenous = self._read(
-            y, x, w, yend, q, missing=missing, name_x=name_x, name_yend=name_yend, name_q=name_q
+            y,
+            x,
+            w,
+            yend,
+            q,
+            regimes=regimes,
+            missing=missing,
+            name_x=name_x,
+            name_yend=name_yend,
+            name_q=name_q,
         )
         estimator = replace(
             read_instruments(sample, instruments, w_lags, lag_q),
@@ -111,11 +125,19 @@ class GM_Lag_Aniso(InstrumentedModel, LagResults):
             robust="block" if robust == "block" else None,
             method=method,
             progress=progress,
+            regimes=RegimeOptions.read(regimes, cols2regi, constant_regi, theta_by_regime),
             estimator=estimator,
         )
         options = replace(options, endogenous=endogenous)
         self._fit_sample(
-            sample, components, options, error=None, name_y=name_y, name_w=name_w, name_ds=name_ds
+            sample,
+            components,
+            options,
+            error=None,
+            name_y=name_y,
+            name_w=name_w,
+            name_ds=name_ds,
+            name_regimes=name_regimes,
         )
 
     @property

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import aniso_spreg as asp
+from studies import regimes as study
 from tests import support
 from tests.support import delaunay, dense, ignoring
 
@@ -45,6 +46,10 @@ def data(size=150):
     return frame, parts, pd.get_dummies(frame["zone"]).to_numpy(float)
 
 
+def instruments_for(column):
+    return column + column.std() * np.random.default_rng(0).normal(size=(len(column), 2))
+
+
 def by_hand(columns, dummies):
     return np.hstack([dummies[:, [r]] * columns for r in range(dummies.shape[1])])
 
@@ -72,6 +77,78 @@ def test_the_lag_model_and_its_chow_tests_equal_spregs(name, options):
     assert_allclose(ours.x, theirs.x.toarray())
     assert_allclose(ours.chow.joint, theirs.chow.joint, rtol=1e-5)
     assert_allclose(ours.chow.regi, theirs.chow.regi, rtol=1e-5, atol=1e-7)
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"constant_regi": "one", "cols2regi": [True, False, True], "w_lags": 2},
+        {"slx_lags": 1},
+        {"yend": True},
+    ],
+    ids=str,
+)
+def test_two_stages_and_their_chow_tests_equal_spregs(name, options):
+    y, x, regimes, w = example(name)
+    if "yend" in options:
+        x, options = x[:, :2], {"yend": x[:, 2:], "q": instruments_for(x[:, 2:])}
+    with ignoring():
+        ours = asp.GM_Lag_Aniso(y, x, regimes, w=w, **options)
+        theirs = spreg.GM_Lag_Regimes(y, x, regimes, w=w, regime_err_sep=False, robust="white", **options)
+    assert_allclose(ours.betas, theirs.betas, 1e-5, 1e-5)
+    assert_allclose(ours.std_err, theirs.std_err, rtol=1e-5)
+    assert_allclose(ours.chow.joint[0], theirs.chow.joint[0], rtol=1e-5)
+    assert_allclose(ours.chow.regi, theirs.chow.regi, 1e-5, 1e-5)
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("has_yend", [False, True])
+def test_the_error_model_by_moments_equals_spregs_on_a_column_for_each_regime(name, has_yend):
+    """spreg's own class filters x before it splits it, which gives a neighbour the wrong regime's coefficients."""
+    y, x, regimes, w = example(name)
+    dummies, given = pd.get_dummies(regimes).to_numpy(float), {}
+    if has_yend:
+        x, given = x[:, :2], {"yend": x[:, 2:], "q": instruments_for(x[:, 2:])}
+    columns = by_hand(np.c_[np.ones(len(y)), x], dummies)
+    with ignoring():
+        ours = asp.GMM_Error_Aniso(y, x, regimes, w=w, **given)
+        theirs = spreg.GMM_Error(
+            y, columns[:, 1:], w, **{key: by_hand(value, dummies) for key, value in given.items()}
+        )
+    back = np.eye(len(ours.betas))
+    back[x.shape[1] + 1, 0] = 1  # spreg's constant is the first regime's, and the second's is a step from it
+    assert_allclose(ours.betas, back @ theirs.betas, 1e-5, 1e-5)
+    support.assert_same_covariance(ours.vm, back @ theirs.vm @ back.T, 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [(asp.GM_Lag_Aniso, {}), (asp.GMM_Error_Aniso, {}), (asp.GMM_Error_Aniso, {"add_wy": True})],
+    ids=["lag", "error", "both"],
+)
+def test_moments_with_theta_by_regime_equal_the_components_by_hand(model, options):
+    frame, parts, dummies = data(600)
+    frame = frame.assign(q=frame["b"] + np.random.default_rng(1).normal(size=600))
+    options = options | {"robust": "block", "instruments": "best"}
+    rows = {
+        f"{r}_{name}": parts.sparse(name).multiply(dummies[:, [r]]) for r in range(3) for name in parts.names
+    }
+    x, yend, q = (
+        by_hand(columns, dummies)
+        for columns in (np.c_[np.ones(600), frame["a"]], frame[["b"]].to_numpy(), frame[["q"]].to_numpy())
+    )
+    with ignoring(asp.AnisoWarning):
+        m = model.from_formula(
+            "y ~ a", frame, parts, yend="b", q="q", regimes="zone", theta_by_regime=True, **options
+        )
+        other = model(frame["y"], x, asp.Components(rows), yend=yend, q=q, constant=False, **options)
+        assert "Global test" in m.summary and m.chow.regi[1, 1] < 0.01 and m.isotropy_test("block").df
+    # Only the isotropic fit behind the instruments of a lag differs, so those models agree within their noise.
+    tolerance = 1e-4 if not hasattr(m, "rho") else 0.5
+    assert (np.abs(m.betas - other.betas)[:, 0] < tolerance * m.std_err).all()
+    assert np.isfinite(m.predict(frame, parts)["mean"]).all() and "north_b" in m.impacts().index
 
 
 @pytest.mark.parametrize("model", ["lag", "error"])
@@ -217,3 +294,9 @@ def test_bad_regimes_get_errors_that_name_them():
     with pytest.raises(ValueError, match="'_Global_c' is a linear combination"):
         asp.ML_Lag_Aniso(y, x.assign(c=zone == "mid"), parts, regimes=zone, cols2regi=["a"])
     assert not hasattr(asp.ML_Lag_Aniso(y, x, parts, regimes=None, regime_lag_sep=False), "chow")
+
+
+def test_the_block_chow_test_keeps_its_size_for_a_small_regime_with_a_large_variance():
+    found = study.chow("lag", "small, scattered", runs=200, size=100)
+    assert found["runs"] == 200 and found["block"] < 0.1 and found["default"] > 0.3
+    assert study.chow("lag", "halves, slopes differ", runs=10)["block"] >= 0.6

@@ -95,7 +95,10 @@ class Formula:
         context = self.objects | {
             name: importlib.import_module(module) for name, module in self.modules.items()
         }
-        columns = with_parts_over_time(self.side, columns_by_name(frame), context, timeline)
+        columns = columns_by_name(frame)
+        # Levels that are numbers would otherwise be read as quantities.
+        columns |= {name: columns[name].astype("category") for name in self.categorical & columns.keys()}
+        columns = with_parts_over_time(self.side, columns, context, timeline)
         return on_all_rows(
             matrix_as_learnt(self.side, self.spec, columns, context, unused), self.side, len(frame)
         )

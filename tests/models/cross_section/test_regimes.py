@@ -110,7 +110,8 @@ def test_the_error_model_by_moments_equals_spregs_on_a_column_for_each_regime(na
     y, x, regimes, w = example(name)
     dummies, given = pd.get_dummies(regimes).to_numpy(float), {}
     if has_yend:
-        x, given = x[:, :2], {"yend": x[:, 2:], "q": instruments_for(x[:, 2:])}
+        # The unit keeps the coefficient within 0.9 of zero, where spreg would clip it.
+        x, given = x[:, :2], {"yend": 100 * x[:, 2:], "q": instruments_for(x[:, 2:])}
     columns = by_hand(np.c_[np.ones(len(y)), x], dummies)
     with ignoring():
         ours = asp.GMM_Error_Aniso(y, x, regimes, w=w, **given)

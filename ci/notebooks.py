@@ -82,6 +82,9 @@ def faults_of_running(notebook: NotebookNode) -> list[str]:
             client.execute(env={**os.environ, "MPLBACKEND": INLINE_FIGURES})
         except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
             return [str(error)]
+    for cell in notebook.cells:
+        if "outputs" in cell:  # The notice of compiling leaves an empty output behind.
+            cell.outputs = [output for output in cell.outputs if output.get("data") != {"text/plain": ""}]
     return []
 
 

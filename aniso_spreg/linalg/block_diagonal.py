@@ -12,8 +12,10 @@ import numpy as np
 
 from ..inputs.weights.links import Links
 from .interface import Engine, Factor, SelectedInverse
+from .stand_in import StandIn
 
 _BATCHED_UP_TO = 64
+_MOST_STAND_IN_BYTES = 2**27
 
 
 class PeriodFactor(Factor):
@@ -37,6 +39,8 @@ class PeriodEngine(Engine):
         self.links, self.single, self.pattern = links, single, single.links
         self.count = links.size // self.pattern.size
         self.is_batched = self.pattern.size <= _BATCHED_UP_TO
+        if isinstance(single, StandIn) and self.count * single.banded.bytes > _MOST_STAND_IN_BYTES:
+            self.single = single.compiled
 
     def factor_unchecked(self, values: np.ndarray, diagonal: np.ndarray | None = None) -> Factor:
         if not self.is_batched:

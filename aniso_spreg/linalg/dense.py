@@ -30,15 +30,18 @@ class DenseEngine(Engine):
         size = links.size
         self.links = links
         self.order: np.ndarray
-        self.order, cuts = _levels(links) if banded and size > _ONE_BLOCK else (np.arange(size), [0, size])
+        self.order, cuts = (
+            banded_order(links) if banded and size > _ONE_BLOCK else (np.arange(size), [0, size])
+        )
         self.spans = [slice(*pair) for pair in pairwise(cuts)]
         widths = np.diff(cuts)
         self.widest = int(widths.max())
         self._shapes = [(w, w) for w in widths.tolist()] + list(pairwise(widths.tolist()))
         self._shapes += [shape[::-1] for shape in self._shapes[len(widths) :]]
         self._offsets = np.cumsum([0] + [rows * columns for rows, columns in self._shapes])
+        self.bytes = 8 * int(self._offsets[-1])
         require_memory(
-            40 * float(self._offsets[-1]) + 48 * links.count,
+            5.0 * self.bytes + 48 * links.count,
             f"A dense factorisation of {size:,} rows",
             "Use method='sparse' or 'auto', with weights that give each unit few neighbours.",
         )
@@ -76,7 +79,7 @@ class DenseEngine(Engine):
         return nullcontext() if self.widest > _WORTH_THREADS else super().blas()
 
 
-def _levels(links: Links) -> tuple[np.ndarray, list[int]]:
+def banded_order(links: Links) -> tuple[np.ndarray, list[int]]:
     """Return an order, and cuts of it such that links join only adjacent blocks."""
     order = reverse_cuthill_mckee(links.graph(), symmetric_mode=True)[::-1]
     position = np.argsort(order)

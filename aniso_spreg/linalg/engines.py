@@ -4,6 +4,7 @@ from ..inputs.weights.links import Links
 from .dense import DenseEngine
 from .interface import Engine
 from .multifrontal.engine import SparseEngine
+from .stand_in import sparse_or_stand_in
 
 SMALL = 1000
 
@@ -18,5 +19,5 @@ def engine_name(links: Links, method: str) -> str:
 def choose_engine(links: Links, method: str = "auto") -> Engine:
     """Return the engine for "dense", "sparse" or "auto"."""
     if engine_name(links, method) == "sparse":
-        return SparseEngine(links)
+        return sparse_or_stand_in(links) if links.size > SMALL else SparseEngine(links)
     return DenseEngine(links, banded=method == "auto" and not links.is_dense)

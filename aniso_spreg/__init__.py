@@ -8,6 +8,7 @@ from .inference.direction.angles import StrongestDirection
 from .inference.hypothesis import HypothesisTest
 from .inference.stability import Stability
 from .isotropy.classical.abe_and_fourier import Isotropy_ABE, Isotropy_Fourier
+from .isotropy.classical.lm_tests import LMtests_Aniso
 from .isotropy.classical.power_study import PowerStudy, power
 from .isotropy.classical.selection import ABEScan, HarmonicSelection, abe_scan, select_harmonics
 from .isotropy.diagnosis.call import diagnose
@@ -87,6 +88,7 @@ __all__ = [
     "IdentificationWarning",
     "Isotropy_ABE",
     "Isotropy_Fourier",
+    "LMtests_Aniso",
     "Local_Anisotropy",
     "ML_CAR_Aniso",
     "ML_Combo_Aniso",

@@ -58,13 +58,13 @@ class LMtests_Aniso(Tabular):
     Examples
     --------
     >>> import numpy as np
-    >>> import spreg
+    >>> import statsmodels.api as sm
     >>> import aniso_spreg as asp
     >>> rng = np.random.default_rng(0)
     >>> xy, x = rng.random((900, 2)), rng.normal(size=(900, 1))
     >>> parts = asp.fourier_weights(asp.delaunay_knn(xy), xy, balanced=True)
     >>> y = asp.simulate(parts, {"cos2": 0.3}, x, beta=[2], seed=1)
-    >>> asp.LMtests_Aniso(spreg.OLS(y, x), parts).points_to
+    >>> asp.LMtests_Aniso(sm.OLS(y, sm.add_constant(x)).fit(), parts).points_to
     'lag'
     """
 

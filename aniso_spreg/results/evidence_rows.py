@@ -13,7 +13,7 @@ from ..reporting.paper_table import Cell, Section
 from ..weights.direction_shapes import EAST
 from .verdicts import source_notes
 
-_LATER_TERMS = {"error": "error term", "past": "last period"}
+_LABELS = {"error": "error term", "past": "last period", "total": "whole response to last period"}
 
 
 def isotropy_section(findings: Sequence[Evidence | None]) -> Section:
@@ -66,10 +66,11 @@ def isotropy_frame(findings: Mapping[str, Evidence | None]) -> pd.DataFrame:
 
 
 def _by_label(found: Evidence) -> dict[str, Direction | None]:
-    """Return the directions under the labels of their rows. A model's first term needs none."""
+    """Return the directions under the labels of their rows. The lag term needs none, and nor does a lone term."""
     if any("regime " in term for term in found.directions):
         return dict(found.directions)
-    return {_LATER_TERMS[term] if k else "": way for k, (term, way) in enumerate(found.directions.items())}
+    is_alone = len(found.directions) == 1
+    return {"" if is_alone else _LABELS.get(term, ""): way for term, way in found.directions.items()}
 
 
 def _p_label(test: str) -> str:

@@ -73,7 +73,8 @@ class SpatialResults(Results):
         simultaneous
             Widen the band so that it covers f in all directions at once.
         term
-            "lag" or "error", in a model with both; "past" for last period's y in a dynamic panel.
+            "lag" or "error", in a model with both. A dynamic panel has "lag", the same period; "past", the direct
+            pull P of last period's y; and "total", the whole response to last period, ``inv(I - B) P``.
 
         Returns
         -------
@@ -93,7 +94,8 @@ class SpatialResults(Results):
         Parameters
         ----------
         term
-            "lag" or "error", in a model with both; "past" for last period's y in a dynamic panel.
+            "lag" or "error", in a model with both. A dynamic panel has "lag", the same period; "past", the direct
+            pull P of last period's y; and "total", the whole response to last period, ``inv(I - B) P``.
         """
         return DirectionFunction(self._term(term)[1]).harmonics()
 
@@ -105,7 +107,8 @@ class SpatialResults(Results):
         level
             The coverage of the interval. It is the whole circle unless the test of isotropy supports a direction.
         term
-            "lag" or "error", in a model with both; "past" for last period's y in a dynamic panel.
+            "lag" or "error", in a model with both. A dynamic panel has "lag", the same period; "past", the direct
+            pull P of last period's y; and "total", the whole response to last period, ``inv(I - B) P``.
         """
         coverage, (name, estimate) = read_number(level, "level", above=0, below=1), self._term(term)
         function = DirectionFunction(estimate)
@@ -120,15 +123,16 @@ class SpatialResults(Results):
     def plot(self, ax: Any = None, *, term: str | None = None) -> Any:
         """Draw the direction function with its band (a rose for sectors), or else the coefficients with intervals.
 
-        An arrow marks the direction that ``summary`` names, if any. A cross-section on :func:`varying_weights`
-        draws its direction field.
+        An arrow marks the direction that ``summary`` names, if any. A dynamic panel draws the term that its summary
+        leads with. A cross-section on :func:`varying_weights` draws its direction field.
 
         Parameters
         ----------
         ax
             The matplotlib Axes to draw on, polar for a direction function; by default a new one.
         term
-            "lag" or "error", in a model with both; "past" for last period's y in a dynamic panel.
+            "lag" or "error", in a model with both. A dynamic panel has "lag", the same period; "past", the direct
+            pull P of last period's y; and "total", the whole response to last period, ``inv(I - B) P``.
 
         Returns
         -------
@@ -137,10 +141,15 @@ class SpatialResults(Results):
         return self._draw(ax, term, self._evidence)
 
     def _draw(self, ax: Any, term: str | None, evidence: Evidence | None) -> Any:
+        if term is None and evidence is not None and "total" in evidence.directions:
+            named = (name for name, way in evidence.directions.items() if way is not None)
+            term = next(named, "total")
         name, estimate = self._term(term)
         heading = f"Dependence of {self.name_y}"
         if name == "past":
             heading += " on the past"
+        elif name == "total":
+            heading = f"Whole response of {self.name_y} to last period,"
         elif name not in self._process.named_terms:
             heading += f" ({name})"
         elif len(self._process.terms) > 1:

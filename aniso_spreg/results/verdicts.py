@@ -6,7 +6,12 @@ from ..inputs.options import compass_word
 from ..plotting.canvas import p_text
 from ..weights.direction_shapes import EAST
 
-_TERMS = {"lag": "in the lag term", "error": "in the error term", "past": "on last period's y"}
+_TERMS = {
+    "lag": "in the lag term",
+    "error": "in the error term",
+    "past": "directly on last period's y",
+    "total": "on last period's y, by all routes,",
+}
 
 
 def sentences(evidence: Evidence | None) -> list[str]:
@@ -22,7 +27,7 @@ def sentences(evidence: Evidence | None) -> list[str]:
     for term, direction in evidence.directions.items():
         where = _where(term, evidence)
         if direction is None:
-            found.append(f"But the data do not show which way{where}.")
+            found.append(f"But the data do not show which way{where.rstrip(',')}.")
         else:
             found.append(f"Dependence{where} is {_finding(direction, 1 - evidence.level)}.")
     return [" ".join(found), *source_notes(evidence), *evidence.notes]

@@ -44,4 +44,12 @@ def panel_evidence(
 
     found = by_block_test(block, level, _REASON)
     directed = list(terms) if found.test and has_direction(components) else []
-    return found.with_directions(directed, as_tested, design.recipe.directional)
+    return _led_by_total(found.with_directions(directed, as_tested, design.recipe.directional))
+
+
+def _led_by_total(found: Evidence) -> Evidence:
+    """Put the whole response to last period first, unless only its parts show a direction."""
+    ways = found.directions
+    if "total" not in ways or (ways["total"] is None and any(ways.values())):
+        return found
+    return replace(found, directions={"total": ways["total"], **ways})

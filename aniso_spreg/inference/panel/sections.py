@@ -32,10 +32,12 @@ def same_period(fit: PanelFit, covariance: np.ndarray) -> Dependence:
 
 
 def terms_of(fit: PanelFit, covariance: np.ndarray) -> dict[str, TermEstimate]:
-    """Return the term of the same period and, in a dynamic model, that of the neighbours' "past"."""
+    """Return the term of the same period and, in a dynamic model, that of the neighbours' "past" and the "total"."""
     terms, span = same_period(fit, covariance).terms, fit.design.past_span
     if fit.design.is_dynamic:
         terms["past"] = terms["lag"]._replace(theta=fit.past[1:], covariance=covariance[span, span][1:, 1:])
+        values, gradient = _whole_response(fit)
+        terms["total"] = terms["lag"]._replace(theta=values, covariance=gradient @ covariance @ gradient.T)
     return terms
 
 
@@ -72,6 +74,27 @@ def persistence(fit: PanelFit) -> float:
         )
     except ArpackNoConvergence:
         return np.nan
+
+
+def _whole_response(fit: PanelFit) -> tuple[np.ndarray, np.ndarray]:
+    """Split ``R = inv(I - B) P`` by the link on which it arrives; and give the gradient of that in the coefficients.
+
+    ``R = P + B R``: last period's y reaches a unit directly, or through neighbours whom it has already raised. If it
+    rose by 1 everywhere, they have risen by the mean row sum of R. So each component brings its coefficient of the
+    past, plus that sum times its theta. Unlike the bearings of R's own entries, this is flat for an isotropic
+    process on any map, and it also holds for angles from a wind that turns.
+    """
+    design, term = fit.design, fit.design.layout.single
+    spatial, ones = term.kind(term, fit.theta), np.ones((design.layout.units, 1))
+    of_past = np.hstack([ones, *(w @ ones for w in term.operators)])
+    with design.process.blas():
+        risen = spatial.undo(of_past @ fit.past[:, None])
+        outflow = spatial.undo(ones / len(ones), transposed=True)[:, 0]
+    identity, slopes = np.eye(len(fit.coefficients)), np.zeros(len(fit.coefficients))
+    slopes[design.past_span] = outflow @ of_past
+    slopes[design.theta_span] = outflow @ np.hstack([w @ risen for w in term.operators])
+    mix = identity[design.past_span][1:] + risen.mean() * identity[design.theta_span]
+    return mix @ fit.coefficients, mix + np.outer(fit.theta, slopes)
 
 
 def _combined(fit: PanelFit, covariance: np.ndarray, is_lasting: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -79,6 +79,10 @@ class PanelResults(MappedResults, LikelihoodResults):
         return same_period(self._fit, self.vm)
 
     def _terms(self) -> dict[str, TermEstimate]:
+        return self._all_terms
+
+    @cached_property
+    def _all_terms(self) -> dict[str, TermEstimate]:
         return terms_of(self._fit, self.vm)
 
     @result

@@ -141,7 +141,7 @@ def test_the_past_has_a_direction_of_its_own():
     assert fit.harmonics("past").loc[1, "amplitude"] == pytest.approx(np.hypot(*fit.theta_past[2:]))
     text = " ".join(fit.summary.split())
     assert "same period is strongest from the west" in text
-    assert "last period's y is strongest from the north" in text
+    assert "directly on last period's y is strongest from the north" in text
     assert fit.summary.isascii()
     line = fit.plot(term="past").lines[0].get_ydata()
     assert_allclose(line[:360:5], fit.direction_function(term="past")["f"])

@@ -28,6 +28,7 @@ from .models.cross_section.threshold_profile import ThresholdProfile, threshold_
 from .models.cross_section.two_stage_lag import GM_Lag_Aniso
 from .models.field.maximum_likelihood import ML_Field_Aniso
 from .models.panel.estimators import ML_ErrorFE_Aniso, ML_LagFE_Aniso
+from .models.panel.random_effects import ML_ErrorRE_Aniso, ML_LagRE_Aniso
 from .models.simulation import simulate
 from .results.comparison import ModelComparison, compare
 from .runtime.errors import (
@@ -93,9 +94,11 @@ __all__ = [
     "ML_CAR_Aniso",
     "ML_Combo_Aniso",
     "ML_ErrorFE_Aniso",
+    "ML_ErrorRE_Aniso",
     "ML_Error_Aniso",
     "ML_Field_Aniso",
     "ML_LagFE_Aniso",
+    "ML_LagRE_Aniso",
     "ML_Lag_Aniso",
     "ML_MESS_Aniso",
     "ML_SMA_Aniso",

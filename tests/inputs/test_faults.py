@@ -57,6 +57,8 @@ def test_the_suite_covers_every_public_function_that_takes_data():
     covered |= {
         "ML_LagFE_Aniso",
         "ML_ErrorFE_Aniso",
+        "ML_LagRE_Aniso",
+        "ML_ErrorRE_Aniso",
     }  # Their rows are (unit, time): see tests/panel/test_panel_inputs.py.
     assert models <= covered and set(asp.__all__) - results - models <= {entry.name for entry in ENTRIES}
 

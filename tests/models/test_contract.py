@@ -53,6 +53,8 @@ FAMILIES = {
         asp.ML_LagFE_Aniso, "lag panel", lambda: {"dynamic": True, "missing": "unobserved"}
     ),
     "error panel with gaps": Family(asp.ML_ErrorFE_Aniso, "error panel", lambda: {"missing": "unobserved"}),
+    "random lag panel": Family(asp.ML_LagRE_Aniso, "lag panel"),
+    "random error panel": Family(asp.ML_ErrorRE_Aniso, "error panel"),
     "field": Family(asp.ML_Field_Aniso, "field", lambda: {"neighbors": 15}),
     "EGLS": Family(asp.EGLS_Aniso, "field", lambda: {"model": "exponential", "neighbors": 15}),
 }

@@ -49,7 +49,7 @@ def over_horizon(fit: PanelFit, covariance: np.ndarray, is_lasting: bool) -> Dep
     """
     values, combined = _combined(fit, covariance, is_lasting)
     section = same_period(fit, covariance)
-    if not section.columns:
+    if not section.sources:
         section = replace(section, columns=[Column(SHOCK, 0)], sources={0: SHOCK})
     beta, theta = np.split(values, [len(section.columns)])
     return replace(section, beta=beta, theta=theta, covariance=lambda: combined)
@@ -103,9 +103,9 @@ def _combined(fit: PanelFit, covariance: np.ndarray, is_lasting: bool) -> tuple[
     of_beta, of_theta = identity[: len(design.columns)], identity[design.theta_span]
     if is_lasting:
         of_theta = of_theta + identity[design.past_span][1:]
-    gradient = np.vstack([of_beta if design.columns else np.zeros(len(covariance)), of_theta])
+    gradient = np.vstack([of_beta if design.x_names else np.zeros(len(covariance)), of_theta])
     values = gradient @ fit.coefficients
-    if not design.columns:
+    if not design.x_names:
         values[0] = 1.0
     if is_lasting:
         values = values / (1 - fit.past[0])

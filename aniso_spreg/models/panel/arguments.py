@@ -67,6 +67,7 @@ def read_design(
     correct: bool,
     missing: str,
     name_x: Sequence[str] | None,
+    kind: type[PanelDesign] = PanelDesign,
 ) -> tuple[PanelDesign, PanelSample]:
     """Align the data with the weights, find the gaps, and refuse what cannot be estimated."""
     weights = read_period_set(w)
@@ -100,7 +101,7 @@ def read_design(
     observed = regressors if present.all() else regressors[present.ravel()]
     varying = np.flatnonzero(~is_constant(observed) | (observed[0] == 0))
     names = [data.name_x[k] for k in varying]
-    design = PanelDesign(
+    design = kind(
         y=rows_of(data.y),
         x=regressors[:, varying],
         x_names=names,

@@ -46,7 +46,7 @@ class PanelResults(MappedResults, LikelihoodResults):
             values=fit.coefficients,
             y=self._observed(fit.equations.completed.within_y),
             residuals=self._observed(fit.equations.errors),
-            k=self.n_params - design.is_error,
+            k=len(fit.coefficients) - design.is_error,
             log_likelihood=fit.log_likelihood,
             converged=fit.converged and fit.is_corrected,
             units=sample.rows,
@@ -61,29 +61,40 @@ class PanelResults(MappedResults, LikelihoodResults):
             else self._fit.covariance
         )
 
+    @property
+    def _of_coefficients(self) -> np.ndarray:
+        """``vm`` without the parameter of any random effects."""
+        count = len(self._fit.coefficients)
+        return self.vm[:count, :count]
+
+    @property
+    def _within_fit(self) -> PanelFit:
+        """The fit with fixed effects, on which the block test builds."""
+        return self._fit
+
     def _evidence_at(self, level: float) -> Evidence | None:
         return panel_evidence(
-            self._fit, self._terms(), lambda: self._block_test, self._blocks_are_in_time, level
+            self._within_fit, self._terms(), lambda: self._block_test, self._blocks_are_in_time, level
         )
 
     @cached_property
     @naming_exhaustion("The block test", WITHOUT_BLOCKS)
     def _block_test(self) -> BlockOutcome:
-        return block_test_of_isotropy(self._fit.design, self._blocks_are_in_time())
+        return block_test_of_isotropy(self._within_fit.design, self._blocks_are_in_time())
 
     @cached_property
     def _process(self) -> Process:
         return self._fit.design.process_of(self._fit.design.layout.single)
 
     def _dependence(self) -> Dependence:
-        return same_period(self._fit, self.vm)
+        return same_period(self._fit, self._of_coefficients)
 
     def _terms(self) -> dict[str, TermEstimate]:
         return self._all_terms
 
     @cached_property
     def _all_terms(self) -> dict[str, TermEstimate]:
-        return terms_of(self._fit, self.vm)
+        return terms_of(self._fit, self._of_coefficients)
 
     @result
     def x(self) -> np.ndarray:
@@ -132,6 +143,19 @@ class PanelResults(MappedResults, LikelihoodResults):
         """Each period's effect, about a mean of zero. All are zero without ``time_effects``."""
         return pd.Series(self._fit.effects[1], self._sample.periods.labels, name="effect")
 
+    @result
+    def varb(self) -> np.ndarray:
+        """What ``spreg.panel_Hausman`` reads: the classical covariance of the coefficients, with the variances known.
+
+        In an error model it is that of the regressors alone.
+        """
+        fit, count = self._fit, len(self._fit.beta)
+        if fit.design.is_error:
+            return fit.covariance[:count, :count]
+        traces = fit.equations.traces
+        along = fit.covariance @ traces
+        return fit.covariance - np.outer(along, along) / (fit.design.freedom / 2 + traces @ along)
+
     @property
     def sig2(self) -> float:
         """The variance of the innovations. With ``correct=True`` the effects count against its degrees of freedom."""
@@ -166,5 +190,8 @@ class PanelResults(MappedResults, LikelihoodResults):
             self._sample.periods.require_order("A block of periods")
         return in_time
 
+    def _errors_are_in_time(self) -> bool:
+        return self._blocks_are_in_time()
+
     def _blocks(self) -> PanelBlocks:
-        return panel_blocks(self._fit.design, self._blocks_are_in_time())
+        return panel_blocks(self._fit.design, self._errors_are_in_time())

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ...estimation.panel.design import PanelDesign
 from ...estimation.panel.fit import fit_panel
 from ...inference.classical_tests import warn_of_wald
 from ...inference.dependence import Dependence
@@ -58,6 +59,8 @@ class PanelModel(PanelResults):
 
     _formula: Formula | None = None
     _extras = Extras()
+    _design_class = PanelDesign
+    _fit_design = staticmethod(fit_panel)
 
     def _estimate(
         self,
@@ -86,8 +89,9 @@ class PanelModel(PanelResults):
             correct=read_flag(correct, "correct"),
             missing=read_choice(missing, "missing", ("raise", "drop", "unobserved")),
             name_x=name_x,
+            kind=self._design_class,
         )
-        self._sample, self._fit = with_names(sample, **names), fit_panel(design)
+        self._sample, self._fit = with_names(sample, **names), self._fit_design(design)
         self._name_w = self._sample.name_w
         if options.block_errors:
             self._blocks()  # Refuses too few blocks now, and not when the standard errors are wanted.
@@ -175,10 +179,13 @@ class PanelModel(PanelResults):
                 else Impacts(section).by_unit(self._sample.rows.labels)
             )
 
-        fit, short = self._fit, table(panel_sections.over_horizon(self._fit, self.vm, is_lasting=False))
+        fit, short = (
+            self._fit,
+            table(panel_sections.over_horizon(self._fit, self._of_coefficients, is_lasting=False)),
+        )
         if not fit.design.is_dynamic:
             return short
-        steady = panel_sections.over_horizon(fit, self.vm, is_lasting=True)
+        steady = panel_sections.over_horizon(fit, self._of_coefficients, is_lasting=True)
         if not self._persistence >= 1 and fit.past[0] < 1 and steady.process.at(steady.theta).is_admissible():
             long = table(steady)
         else:
@@ -232,16 +239,29 @@ class PanelModel(PanelResults):
                 "SPATIAL DEPENDENCE",
                 dependence_lines(self._fit, self._persistence if design.is_dynamic else np.nan),
             ),
+            *self._own_sections(),
             ("WEIGHTS", paragraphs(weights_notes(self._process.components))),
             (
                 "NOTES",
-                note_lines(self._fit, self._sample, self._options.block_errors and self._blocks(), self.vm),
+                note_lines(
+                    self._fit,
+                    self._sample,
+                    self._options.block_errors and self._blocks(),
+                    self.vm,
+                    self._cautions(),
+                ),
             ),
         ]
         if self._extras.impacts:
             sections.append(("IMPACTS", table_lines(self.impacts().filter(regex="(?<!_p)$"))))
         sections += extra_sections(self, self._dependence(), replace(self._extras, impacts=False))
-        return regression_summary(self.title, *facts(self, design.observed_effects), self.output, sections)
+        return regression_summary(self.title, *self._facts(), self.output, sections)
+
+    def _facts(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
+        return facts(self, self._fit.design.observed_effects)
+
+    def _own_sections(self) -> list[tuple[str, list[str]]]:
+        return []
 
     @cached_property
     def _persistence(self) -> float:
@@ -257,11 +277,13 @@ class PanelModel(PanelResults):
         if form == "lr":
             return panel_tests.likelihood_ratio_test(self._fit, hypothesis)
         with naming_exhaustion("The block test", WITHOUT_BLOCKS):
-            return panel_tests.block_test(self._fit.design, hypothesis, self._blocks_are_in_time()).required()
+            return panel_tests.block_test(
+                self._within_fit.design, hypothesis, self._blocks_are_in_time()
+            ).required()
 
     def _wald_test(self, hypothesis: Hypothesis) -> HypothesisTest:
         blocks = self._blocks() if self._options.block_errors else None
-        return panel_tests.wald_test(self._fit, self.vm, hypothesis, blocks)
+        return panel_tests.wald_test(self._fit, self._of_coefficients, hypothesis, blocks)
 
     def _why_singular(self) -> str:
         return " ".join(width_notes(self._fit)) or super()._why_singular()

@@ -7,6 +7,7 @@ import numpy as np
 from ...estimation.panel.blocks import PanelBlocks
 from ...estimation.panel.effects import PanelEffects
 from ...estimation.panel.fit import PanelFit
+from ...estimation.panel.random_fit import RandomFit
 from ...inference.classical_tests import one_way_notes
 from ...inference.evidence import LEVEL, Evidence
 from ...inference.hypothesis import HypothesisTest, table_of_tests
@@ -150,10 +151,10 @@ def gap_notes(sample: PanelSample) -> list[str]:
 
 
 def note_lines(
-    fit: PanelFit, sample: PanelSample, blocks: PanelBlocks | bool, covariance: np.ndarray
+    fit: PanelFit, sample: PanelSample, blocks: PanelBlocks | bool, covariance: np.ndarray, notes: list[str]
 ) -> list[str]:
-    """Give what was warned of, and how the estimates and their standard errors were made."""
-    notes = cautions(fit) + gap_notes(sample)
+    """Add to the notes of what was warned of how the estimates and their standard errors were made."""
+    notes, is_random = list(notes), isinstance(fit, RandomFit)
     if gaps := sample.gaps:
         causes = "; ".join(f"{count:,} lack {name}" for name, count in gaps.items())
         effect = "Their neighbours' weights were scaled back to the old row sums."
@@ -162,7 +163,7 @@ def note_lines(
         notes.append(f"Left out {counted(sum(gaps.values()), '(unit, time) pair')}: {causes}. {effect}")
     if fit.design.correct:
         notes.append("The bias that the fixed effects cause is removed; correct=False gives spreg's figures.")
-    else:
+    elif not is_random:
         notes.append("With correct=False, the bias that the fixed effects cause is not removed.")
     if blocks:
         notes.append(f"Standard errors come from {blocks}.")
@@ -172,11 +173,13 @@ def note_lines(
         )
     notes += one_way_notes(fit.one_way)
     if not fit.design.time_effects:
-        remedy = "time_effects=True takes them out."
+        remedy = (
+            "dummies for the periods take them out." if is_random else "time_effects=True takes them out."
+        )
         if _is_too_wide(fit):
             remedy = "period effects take them out, but need narrower weights than these."
         notes.append(f"Shocks common to the map bias the coefficients; {remedy}")
-    if not blocks and fit.information.probed:
+    if not blocks and (fit.whole_covariance[1] if isinstance(fit, RandomFit) else fit.information.probed):
         notes.append(PROBED)
     if np.isnan(covariance).any() and not width_notes(fit):
         notes.append(SINGULAR)

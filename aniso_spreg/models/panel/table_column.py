@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ...estimation.panel.design import OWN
 from ...estimation.panel.fit import PanelFit
+from ...estimation.panel.random_fit import RandomFit
 from ...inference.classical_tests import one_way_notes
 from ...reporting.model_column import (
     PERIOD_EFFECTS,
@@ -23,7 +24,7 @@ def panel_column(column: ModelColumn, fit: PanelFit, has_block_errors: bool) -> 
     spatial = [Row("Last period's y", labels[name]) for name in design.past_names]
     spatial += term_rows(design.like.with_components(components), design.is_error)
     rows = lagged_rows(design.columns, design.x_names)
-    rows |= zip(column.estimates.index[len(design.columns) :], spatial, strict=True)
+    rows |= zip(column.estimates.index[len(design.columns) :], spatial, strict=False)
     effects = [UNIT_EFFECTS, PERIOD_EFFECTS] if design.time_effects else [UNIT_EFFECTS]
     facts = {
         "Units": f"{design.observed.any(axis=0).sum():,}",
@@ -33,7 +34,7 @@ def panel_column(column: ModelColumn, fit: PanelFit, has_block_errors: bool) -> 
         facts["Unobserved y"] = f"{design.gaps.in_y.sum() + design.gaps.at_start.sum():,}"
     facts["Standard errors"] = "block" if has_block_errors else "classical"
     notes = [] if fit.converged and fit.is_corrected else [UNRELIABLE]
-    if not design.correct:
+    if not design.correct and not isinstance(fit, RandomFit):
         notes.append("The bias that the fixed effects cause is not removed.")
     return replace(
         column,

@@ -2,14 +2,17 @@
 
     python -m studies.orderings [part ...] [--only TEXT] [--samples N]
 
-The parts are ``size`` and ``power``; each writes ``results/orderings_<part>.csv``. ``--only`` reruns the cells whose
+The parts are ``size``, ``unprotected``, ``panels``, ``thresholds`` and ``power``; each
+ writes ``results/orderings_<part>.csv``. ``--only`` reruns the cells whose
 name holds a text, and keeps the others. Unless a cell says otherwise, y is a lag process with rho = 0.4 and noise
 of 0.3, and the formula has one other regressor and a straight line in the attribute.
 """
 
+import argparse
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -17,11 +20,14 @@ from scipy import sparse, stats
 from scipy.sparse.linalg import splu
 
 import aniso_spreg as asp
+from aniso_spreg.inference.panel.hypotheses import Hypothesis
 
-from .block_test import LEVEL, rates, world
+from .block_test import LEVEL, RESULTS, rates, world
 from .worlds import Random, World
 
 RHO, NOISE = 0.4, 0.3
+SHARING = 10  # samples of y on each draw of the regressors and the attribute
+LAST_YEAR = "last year's y"
 POINTS, BOSTON = "random points", "Boston tracts"
 
 
@@ -108,7 +114,7 @@ BUILDERS: dict[str, Callable[[World, np.ndarray], Any]] = {
     "wind": lambda place, _: asp.wind_weights(place.w, place.xy, wind_from=270),
     "wind to the centre": _to_centre,
     "link": _links,
-    "Components": lambda place, a: asp.Components(dict(_links(place, a))),
+    "Components": lambda place, a: asp.Components({"W": place.w, "a0": _links(place, a).sparse("a0")}),
 }
 MODELS: dict[str, Callable[..., Any]] = {
     "lag": asp.ML_Lag_Aniso,
@@ -145,40 +151,238 @@ def _filter(name: str) -> Any:
     return splu(sparse.csc_array(sparse.eye_array(world(name).size) - RHO * world(name).w))
 
 
-def draw(cell: Cell, random: Random) -> tuple[np.ndarray, np.ndarray, Any]:
-    """Return y, the regressors of the formula, and the components."""
-    place = world(cell.map)
-    x, noise, other = random.standard_normal((3, place.size))
-    if cell.variable == "last year's y":  # The two years share an unobserved quality.
-        quality = x + random.standard_normal(place.size)
-        last, y = (_filter(cell.map).solve(quality + 0.5 * shock) for shock in (other, noise))
-        return y, x, BUILDERS[cell.builder](place, last[:, None])
-    count = 3 if cell.twist == "three attributes" else 1
-    a = np.column_stack([VARIABLES[cell.variable](place, random) for _ in range(count)])
-    parts, effect = BUILDERS[cell.builder](place, a), EFFECTS[cell.effect](a).sum(axis=1)
+def draw(cell: Cell, random: Random, count: int = 1) -> tuple[np.ndarray, np.ndarray, Any]:
+    """Return ``count`` columns of y, the regressors of the formula, and the components."""
+    place, spread = world(cell.map), _filter(cell.map)
+    x, noise = random.standard_normal((place.size, 1)), random.standard_normal((place.size, count))
+    if (
+        cell.variable == LAST_YEAR
+    ):  # The two years share an unobserved quality. Both y are drawn given last year's.
+        shared = random.standard_normal((place.size, 1))
+        last = spread.solve(x + np.sqrt(1.25) * shared)
+        return (
+            spread.solve(x + np.sqrt(0.8) * shared + np.sqrt(0.45) * noise),
+            x,
+            BUILDERS[cell.builder](place, last),
+        )
+    attributes = 3 if cell.twist == "three attributes" else 1
+    a = np.column_stack([VARIABLES[cell.variable](place, random) for _ in range(attributes)])
+    parts, effect = BUILDERS[cell.builder](place, a), EFFECTS[cell.effect](a).sum(axis=1, keepdims=True)
     if cell.twist == "through neighbours":
         effect = effect + place.w @ effect
     if cell.twist == "unequal variances":
-        noise = noise * np.exp(0.6 * stats.zscore(a[:, 0]))
+        noise = noise * np.exp(0.6 * stats.zscore(a))
     is_omitted = cell.variable in ("distance", "east")
-    regressors, trend = x if is_omitted else np.column_stack([x, a]), 0.3 * x + effect
+    regressors, trend = x if is_omitted else np.hstack([x, a]), 0.3 * x + effect
     if cell.twist == "field":
         return trend + 1.5 * NOISE * place.operators["exponential"] @ noise, regressors, parts
-    spread = _filter(cell.map)
     if cell.theta:
-        pull = cell.theta * parts.sparse("radial_cos1" if cell.builder == "radial" else parts.names[-1])
-        spread = splu(sparse.csc_array(sparse.eye_array(place.size) - RHO * place.w - pull))
+        spread = _with_pull(place, parts, cell)
     if cell.model == "error":
         return trend + spread.solve(NOISE * noise), regressors, parts
     return spread.solve(trend + NOISE * noise), regressors, parts
 
 
-def rejections(cell: Cell, samples: int) -> dict:
+def _with_pull(place: World, parts: Any, cell: Cell) -> Any:
+    pull = cell.theta * parts.sparse("radial_cos1" if cell.builder == "radial" else parts.names[-1])
+    return splu(sparse.csc_array(sparse.eye_array(place.size) - RHO * place.w - pull))
+
+
+def _share(found: Callable[[Random], list[float]], cell: Cell, draws: int, name: str = "rejected") -> dict:
+    """Return how often the p values of so many draws reject. Cells that differ only in ``name`` share their samples."""
+    result = rates(lambda random: {name: np.mean(np.array(found(random)) <= LEVEL)}, (str(cell),), draws)
+    return {name: result[name]}
+
+
+def _p_values(cell: Cell, random: Random, with_splines: bool = True) -> list[float]:
+    """Test several y on one draw of the attribute, which share the test's set-up."""
+    y, x, parts = draw(cell, random, SHARING)
+    test = MODELS[cell.model](y[:, 0], x, parts, method="sparse")._examination.comparison.nesting.block_test
+    if not with_splines:
+        test.orderings = []
+    return [test.run(column[:, None]).required().p_value for column in y.T]
+
+
+def size(cell: Cell, samples: int) -> dict:
     """How often the block test of isotropy rejects."""
+    return _share(partial(_p_values, cell), cell, samples // SHARING)
+
+
+def _panel_p_value(cell: Cell, random: Random) -> list[float]:
+    """Test ten periods, in which the effect grows, and also swings from period to period."""
+    place, periods = world(cell.map), 10
+    a = VARIABLES[cell.variable](place, random)[:, None]
+    parts, (x, noise) = BUILDERS[cell.builder](place, a), random.standard_normal((2, place.size, periods))
+    trend = 0.3 * x + EFFECTS[cell.effect](a) * (np.linspace(0, 2, periods) + random.normal(0, 0.5, periods))
+    spread = _with_pull(place, parts, cell) if cell.theta else _filter(cell.map)
+    y = trend + spread.solve(NOISE * noise) if cell.model == "error" else spread.solve(trend + NOISE * noise)
+    if cell.twist == "gaps":
+        y[random.random(y.shape) < 0.05] = np.nan
+    fit = (
+        asp.ML_ErrorFE_Aniso
+        if cell.model == "error"
+        else partial(asp.ML_LagFE_Aniso, dynamic=cell.model == "dynamic")
+    )
+    return [fit(y, x, parts, correct=False, missing="drop").isotropy_test("block").p_value]
+
+
+def panel(cell: Cell, samples: int) -> dict:
+    """How often a panel's block test rejects."""
+    return _share(partial(_panel_p_value, cell), cell, samples)
+
+
+def thresholds(cell: Cell, samples: int) -> dict:
+    """How often a profile's p value rejects mutual dependence; and how often its likelihoods would.
+
+    With ``theta``, dependence is one-directional, at h = 1 and with that coefficient.
+    """
+    place = world(cell.map)
 
     def measure(random: Random) -> dict[str, float]:
-        model = MODELS[cell.model](*draw(cell, random), method="sparse")
-        test = model.isotropy_test("block")
-        return {"rejected": test.p_value <= LEVEL, "statistic": test.statistic / test.df}
+        y, x, parts = draw(cell._replace(theta=0.0), random)
+        values = parts._set.members[-1].ordering
+        if cell.variable == LAST_YEAR:  # in levels, as in the paper
+            y, values = np.exp(y / 8), values ** (1 / 8)
+        if cell.theta:
+            one_way = cell.theta * asp.threshold_weights(place.w, values, 1).sparse("threshold")
+            shocks = 0.3 * x[:, 0] + NOISE * random.standard_normal(place.size)
+            y = splu(sparse.csc_array(sparse.eye_array(place.size) - one_way)).solve(shocks)
+        profile = asp.threshold_profile(y, x, place.w, values, [0, 0.75, 1, 1.25], method="sparse")
+        gain = profile.table["logll"].max() - profile.table["logll"].iloc[0]
+        return {"rejected": profile.p_value <= LEVEL, "likelihood": 2 * gain > 3.84}
 
-    return cell._asdict() | rates(measure, (str(cell),), samples)
+    return rates(measure, (str(cell),), samples)
+
+
+def power(cell: Cell, samples: int) -> dict:
+    """How often the test finds a true pull when the formula is right, with its splines and without."""
+    if cell.twist == "panel":
+        found = panel(cell, samples)
+        with mock.patch.object(Hypothesis, "orderings", return_value=[]):
+            return found | _share(partial(_panel_p_value, cell), cell, samples, "without splines")
+    without = _share(
+        partial(_p_values, cell, with_splines=False), cell, samples // SHARING, "without splines"
+    )
+    return size(cell, samples) | without
+
+
+NEIGHBOURS, SMALL = "through neighbours", "North Carolina"
+PARTS: dict[str, tuple[Callable[[Cell, int], dict], int, list[Cell]]] = {
+    "size": (
+        size,
+        500,
+        [
+            *(Cell("higher", "uniform", effect) for effect in ("bowl", "logarithm", "step")),
+            Cell("higher", "uniform", "bowl", twist=NEIGHBOURS),
+            Cell("higher", "clustered", "curved", BOSTON),
+            Cell("higher", "clustered", "stairs", BOSTON, twist=NEIGHBOURS),
+            Cell("higher", "clustered", "bowl", twist="field"),
+            Cell("higher", "clustered", "wave", twist="unequal variances"),
+            Cell("higher", "five values", "bowl", BOSTON),
+            Cell("higher", "long tail", "logarithm", BOSTON),
+            Cell("higher", "mostly zero", "logarithm"),
+            Cell("higher", LAST_YEAR, "none", BOSTON),
+            Cell("higher", "uniform", "bowl", SMALL, twist="three attributes"),
+            Cell("lower, unbalanced", "clustered", "late step"),
+            Cell("difference", "long tail", "logarithm"),
+            Cell("difference", "clustered", "bowl", BOSTON),
+            Cell("similarity", "uniform", "step", BOSTON),
+            Cell("similarity, located", "clustered", "bowl", twist="field"),
+            Cell("radial", "distance", "gradient", BOSTON),
+            Cell("radial", "distance", "steep"),
+            Cell("radial", "distance", "steep", BOSTON),
+            Cell("radial", "distance", "step"),
+            Cell("radial", "east", "straight"),
+            Cell("W + threshold", "uniform", "bowl", BOSTON),
+            Cell("W + threshold", LAST_YEAR, "none"),
+            Cell("fourier + higher", "clustered", "logarithm"),
+            Cell("fourier", "distance", "steep"),
+            Cell("sector", "distance", "steep", BOSTON),
+            Cell("wind", "distance", "steep"),
+            Cell("varying", "uniform", "bowl", SMALL),
+            Cell("higher", "uniform", "bowl", model="gm"),
+            Cell("radial", "distance", "steep", model="gm"),
+            Cell("higher", "clustered", "logarithm", model="durbin"),
+            Cell("similarity", "uniform", "bowl", model="error"),
+            Cell("radial", "distance", "steep", SMALL, model="error"),
+            Cell("higher", "uniform", "bowl", SMALL, model="sac"),
+            Cell("higher", "uniform", "bowl", SMALL, model="mess"),
+            Cell("link", "uniform", "straight"),
+            Cell("Components", "uniform", "straight"),
+        ],
+    ),
+    "unprotected": (
+        size,
+        100,
+        [
+            Cell("link", "uniform", "bowl"),
+            Cell("similarity", "clustered", "bowl", twist="field"),
+            Cell("wind to the centre", "distance", "steep"),
+            Cell("radial", "east", "steep"),
+            *(
+                Cell("fourier", "east", effect)
+                for effect in ("straight", "bowl", "gradient", "steep", "step")
+            ),
+        ],
+    ),
+    "panels": (
+        panel,
+        500,
+        [
+            Cell("higher", "uniform", "bowl", SMALL),
+            Cell("radial", "distance", "steep", SMALL),
+            Cell("higher", "clustered", "step", SMALL, twist="gaps"),
+            Cell("similarity", "uniform", "logarithm", SMALL, "error"),
+            Cell("higher", "uniform", "bowl", SMALL, "dynamic"),
+        ],
+    ),
+    "thresholds": (
+        thresholds,
+        500,
+        [
+            Cell("W + threshold", LAST_YEAR, "none", BOSTON),
+            Cell("W + threshold", "uniform", "bowl", SMALL),
+            Cell("W + threshold", "uniform", "none", theta=0.8),
+        ],
+    ),
+    "power": (
+        power,
+        200,
+        [
+            Cell("higher", "uniform", "straight", theta=0.5),
+            Cell("higher", "clustered", "straight", BOSTON, theta=0.45),
+            Cell("higher", "five values", "straight", theta=0.5),
+            Cell("difference", "uniform", "straight", theta=0.4),
+            Cell("similarity", "uniform", "straight", theta=0.6),
+            Cell("radial", "distance", "none", theta=0.35),
+            Cell("higher", "uniform", "straight", model="gm", theta=0.55),
+            Cell("higher", "uniform", "none", SMALL, twist="panel", theta=0.4),
+        ],
+    ),
+}
+
+
+def main() -> None:
+    """Run the parts that are asked for, or all, and save after each cell."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(PARTS))
+    parser.add_argument("--only", default="")
+    parser.add_argument("--samples", type=int)
+    options = parser.parse_args()
+    for part in options.parts:
+        run, usual, cells = PARTS[part]
+        path = RESULTS / f"orderings_{part}.csv"
+        rows = pd.read_csv(path, index_col="cell").to_dict("index") if path.exists() else {}
+        for cell in cells:
+            if options.only in str(cell):
+                samples = options.samples or (min(usual, 200) if cell.theta else usual)
+                rows[str(cell)] = run(cell, samples) | {"samples": samples}
+                print(cell, rows[str(cell)], flush=True)
+                table = pd.DataFrame.from_dict(
+                    {str(c): rows[str(c)] for c in cells if str(c) in rows}, "index"
+                )
+                table.rename_axis("cell").round(4).to_csv(path)
+
+
+if __name__ == "__main__":
+    main()

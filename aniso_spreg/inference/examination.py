@@ -1,7 +1,7 @@
 """The tests and further fits behind the evidence of a cross-section. Each is made once, when it is first needed."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ..weights.by_regime import merged, regimes_of, split_for_fit
 from ..weights.component_set import ComponentSet
 from ..weights.description import WHOLE, Component
 from ..weights.direction_shapes import Wave
+from .block.advice import formula_notes, missed_effects
 from .dependence import Dependence, TermEstimate, separate_terms
 from .direction.function import has_direction
 from .evidence import BLOCK_TEST, LEVEL, MIXED_WITH_LENGTH, NO_SPECIAL_CASE, Evidence, by_block_test
@@ -128,6 +129,9 @@ class Examination:
         notes = [
             f"The test leaves out {listing(names, 8)}, {why}." for why, names in left_out.items() if names
         ]
+        if found.test and any(m.shape is None or m.ordering is not None for t in terms for m in t.components):
+            estimates = Dependence.of(self.fit).terms.values()
+            notes += formula_notes(estimates, found.rejects, level, partial(missed_effects, self.fit))
         return replace(found, notes=[*found.notes, *notes])
 
     def _by_likelihood_ratio(self, level: float) -> Evidence:

@@ -62,6 +62,7 @@ def split(components: ComponentSet, regimes: Regimes | None) -> ComponentSet:
             regimes.name(regime, member.name),
             meaning=f"{member.meaning or member.name}, in regime {label}",
             ordering=member.ordering,
+            ordered_by=member.ordered_by,
             whole=member,
             regimes=regimes,
         )

@@ -7,6 +7,7 @@ import numpy as np
 from ...inputs.regressors import PERFECT_WITH_LAGS
 from ...runtime.errors import InfeasibleError
 from ..absorbed import Absorber
+from ..block_leverage import hidden_spread
 from ..blocks import blocks_of
 from ..design_matrix import Design
 from ..information import Covariance, inverse_information
@@ -16,6 +17,8 @@ from ..starts import Subspace, search
 from ..unit_scores import NullScores, innovation_pulls, likelihood_gradients, likelihood_scores
 from .fit import Fit, NullModel, Specification
 from .likelihood import SectionLikelihood
+
+_CORNER = 0.25
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,13 @@ class MaximumLikelihood:
         freedom, absorbed = len(fit.y) - gradients.shape[1], 0 if groups is None else len(groups.labels)
         influence = gradients @ bread * np.sqrt(freedom / max(freedom - absorbed, 1))
         blocks = blocks_of(fit.process.components, fit.y)
-        return Covariance(blocks.covariance(influence, spatial=slice(basis.shape[1], -1)))
+        pulls = innovation_pulls(state, basis, fit.y, fit.errors)
+        # A component whose links lie in one corner of the map hides from the blocks as a town's dummy does.
+        may_hide = (np.arange(pulls.shape[1]) < basis.shape[1]) | (np.mean(pulls != 0, axis=0) < _CORNER)
+        pulls -= absorber.explained(pulls)
+        weights, residuals = pulls @ bread[:-1] / fit.variance, state.whitened(fit.errors)
+        seen = blocks.covariance(influence, spatial=slice(basis.shape[1], -1))
+        return Covariance(seen + hidden_spread(weights, pulls[:, may_hide], residuals, blocks))
 
     def exogenous(self, process: Process, design: Design) -> np.ndarray:
         """Return the basis of the regressors."""

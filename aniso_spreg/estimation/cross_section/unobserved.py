@@ -16,6 +16,7 @@ from ...inputs.regressors import PERFECT_WITH_LAGS
 from ...linalg.multifrontal.buffers import reused_buffers
 from ...linalg.sparse_columns import Projection, SparseColumns
 from ...runtime.errors import InfeasibleError
+from ..block_leverage import hidden_spread
 from ..blocks import blocks_of
 from ..filters import Autoregressive, Filter, Term
 from ..information import Covariance, inverse_root
@@ -156,9 +157,10 @@ class ObservedLikelihood(MaximumLikelihood):
         of_variance = (parts.innovations**2 - parts.kept * variance) / (2 * variance**2)
         blocks = blocks_of(fit.process.components, fit.y)
         influence = np.hstack([gradients, of_variance]) @ bread
-        return Covariance(
-            blocks.covariance(influence, fit.specification.observations, spatial=slice(count, -1))
-        )
+        seen = blocks.covariance(influence, fit.specification.observations, spatial=slice(count, -1))
+        pulls = parts.projected_pulls
+        hidden = hidden_spread(pulls @ bread[:-1] / variance, pulls[:, :count], parts.innovations, blocks)
+        return Covariance(seen + hidden)
 
     def null_scores(self, null: NullModel, y: np.ndarray) -> NullScores:
         """Return scores in which each unit's own squared residual stands in for its variance."""

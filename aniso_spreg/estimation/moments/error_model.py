@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
+from ..block_leverage import hidden_spread
 from ..blocks import blocks_of
 from ..cross_section.fit import Fit, NullModel, Specification
 from ..cross_section.maximum_likelihood import MaximumLikelihood
@@ -114,6 +115,7 @@ class ErrorMoments:
             influence[:, count:] += moments.by_unit(innovations) @ response
             blocks = blocks_of(model.process.components, fit.y)
             matrix = blocks.covariance(influence, spatial=slice(len(fit.gamma), None))
+            matrix[:count, :count] += hidden_spread(pulls, filtered[:, : len(fit.gamma)], innovations, blocks)
         else:
             matrix = influence.T @ influence
             matrix[count:, count:] += response.T @ quadratic @ response

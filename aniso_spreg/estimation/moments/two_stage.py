@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 from ...inputs.regressors import dependent_columns
 from ...runtime.errors import InfeasibleError, counted
 from ...weights.by_regime import merged
+from ..block_leverage import hidden_spread
 from ..blocks import blocks_of
 from ..cross_section.fit import Fit, NullModel, Specification
 from ..design_matrix import Design
@@ -74,6 +75,7 @@ class Instruments:
         if model.block_errors:
             blocks = blocks_of(model.process.components, y)
             matrix = blocks.covariance(pulls * errors, spatial=slice(count, None))
+            matrix += hidden_spread(pulls, pulls[:, :count], errors, blocks)
         else:
             matrix = self._covariance(pulls, errors)
         estimates = equation.offset + equation.back @ solved[:, 0]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from ...runtime.errors import InfeasibleError
+from ..block_leverage import hidden_spread
 from ..blocks import Blocks, blocks_of
 from .design import PanelDesign
 from .equations import Equations
@@ -91,7 +92,12 @@ def block_covariance(fit: PanelFit, blocks: PanelBlocks) -> np.ndarray:
     spread = blocks.blocks.covariance(
         influence - influence.mean(axis=0), fit.design.observed_effects.freedom, spatial=of_y
     )
-    return spread + np.outer(bias, bias)
+    pulls, residuals = fit.equations.pulls, fit.equations.residuals / fit.equations.variance
+    weights = np.linalg.solve(sensitivity / np.outer(scale, scale), (pulls / scale).T).T / scale
+    hidden = hidden_spread(
+        weights, pulls[:, : of_y.start], residuals, blocks.blocks, blocks.members(fit.design)
+    )
+    return spread + np.outer(bias, bias) + hidden
 
 
 def _handed_over(equations: Equations) -> np.ndarray:

@@ -15,19 +15,28 @@ from scipy.interpolate import BSpline
 from ...weights.description import Component
 
 # studies/orderings.py measures the size and the power that these give.
-_MOST_COLUMNS = 20
+_FEWEST_WANTED, _MOST_COLUMNS = 5, 20
 ROWS_PER_COLUMN = 5
 _COMMON_VALUE = 0.1
+_LONG_TAIL = 1.5  # skewness
 _CUBIC = 3
 _MOST_JUMPS = 8
 _CLEAR_JUMP = 16  # the square of a t value that the best of all cuts rarely reaches by chance
 
 
 class Ordering(NamedTuple):
-    """A variable that orders links, and its name."""
+    """A variable that orders links: one of the user's, or the distance to a centre."""
 
     name: str
     values: np.ndarray
+    is_distance: bool = False
+
+
+class Jump(NamedTuple):
+    """A value at which the effect of a variable jumps, and the dummy of the units above it."""
+
+    cut: float
+    column: np.ndarray
 
 
 def orderings_of(components: Iterable[Component]) -> list[Ordering]:
@@ -35,42 +44,52 @@ def orderings_of(components: Iterable[Component]) -> list[Ordering]:
     found: list[Ordering] = []
     for component in components:
         values = component.ordering
-        if values is not None and np.ptp(values) > 0 and not any(np.array_equal(values, v) for _, v in found):
-            found.append(Ordering(component.ordered_by, values))
+        if (
+            values is not None
+            and np.ptp(values) > 0
+            and not any(np.array_equal(values, o.values) for o in found)
+        ):
+            found.append(Ordering(component.ordered_by, values, component.is_directional))
     return found
 
 
-def spline_columns(orderings: Sequence[Ordering], w: Any, most: float) -> np.ndarray:
-    """Return a spline of each variable, and then their lags through ``w``, if there is one: about ``most`` in all."""
-    count = min(np.cbrt(len(orderings[0].values)), most / (2 * len(orderings)), _MOST_COLUMNS)
-    own = np.hstack([_smooth_columns(values, max(int(count), 2)) for _, values in orderings])
-    return own if w is None else np.hstack([own, w @ own])
+def spline_columns(orderings: Sequence[Ordering], most: float, periods: int = 1) -> np.ndarray:
+    """Return a spline of each variable. With their lags they make about ``most`` columns, or fewer."""
+    count = min(
+        max(np.cbrt(periods * len(orderings[0].values)), _FEWEST_WANTED),
+        most / (2 * len(orderings)),
+        _MOST_COLUMNS,
+    )
+    return np.hstack([_smooth_columns(ordering.values, max(int(count), 2)) for ordering in orderings])
 
 
-def jump_columns(orderings: Sequence[Ordering], w: Any, basis: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Return a dummy, and its lag, for each clear jump of y at a value of a variable, beyond an orthonormal basis.
+def with_lags(columns: np.ndarray, w: Any) -> np.ndarray:
+    """Return columns and then their lags through ``w``, if there is one."""
+    return columns if w is None else np.hstack([columns, w @ columns])
+
+
+def find_jumps(orderings: Sequence[Ordering], w: Any, basis: np.ndarray, y: np.ndarray) -> list[Jump]:
+    """Return each clear jump of y at a value of a variable, beyond what an orthonormal basis explains.
 
     The jump may be in the effect of a unit's own value or in that of its neighbours'.
     """
-    jumps, extra = y[:, :0], y[:, :0] if w is None else w @ y
+    jumps: list[Jump] = []
+    extra = with_lags(y, w)[:, 1:]
     for _ in range(min(_MOST_JUMPS, (len(y) - basis.shape[1]) // (4 * ROWS_PER_COLUMN))):
         added = extra - basis @ (basis.T @ extra)
         basis = np.hstack([basis, linalg.orth(added, rcond=1e-7)]) if added.any() else basis
-        residuals = y - basis @ (basis.T @ y)
-        views = residuals if w is None else np.hstack([residuals, w.T @ residuals])
+        views = with_lags(y - basis @ (basis.T @ y), None if w is None else w.T)
         views = views - basis @ (basis.T @ views)
-        gain, extra = max(
-            (_best_cut(values, basis, views) for _, values in orderings), key=lambda cut: cut[0]
-        )
+        gain, jump = max((_best_jump(o.values, basis, views) for o in orderings), key=lambda best: best[0])
         if not gain > _CLEAR_JUMP:
             break
-        extra = extra if w is None else np.hstack([extra, w @ extra])
-        jumps = np.hstack([jumps, extra])
+        jumps.append(jump)
+        extra = with_lags(jump.column, w)
     return jumps
 
 
-def _best_cut(values: np.ndarray, basis: np.ndarray, residuals: np.ndarray) -> tuple[float, np.ndarray]:
-    """Return the largest squared t value of a dummy for the values up to a cut, in any column; and that dummy."""
+def _best_jump(values: np.ndarray, basis: np.ndarray, residuals: np.ndarray) -> tuple[float, Jump]:
+    """Return the largest squared t value that a jump has in any column of the residuals, and that jump."""
     order = np.argsort(values)
     ranked = values[order]
     cuts = np.flatnonzero(ranked[1:] > ranked[:-1])
@@ -78,7 +97,9 @@ def _best_cut(values: np.ndarray, basis: np.ndarray, residuals: np.ndarray) -> t
     variances = np.maximum(np.mean(residuals**2, axis=0), np.finfo(float).tiny)
     sums = np.max(np.cumsum(residuals[order], axis=0)[cuts] ** 2 / variances, axis=1)
     gains = sums / np.maximum(unexplained, 1)
-    return gains.max(), (values <= ranked[cuts[gains.argmax()]]).astype(float)[:, None]
+    below, above = ranked[cuts[gains.argmax()] :][:2]
+    cut = round(float(below + above) / 2, int(np.ceil(-np.log10((above - below) / 2))))
+    return gains.max(), Jump(cut, (values > below).astype(float)[:, None])
 
 
 def _smooth_columns(values: np.ndarray, count: int) -> np.ndarray:
@@ -93,7 +114,8 @@ def _smooth_columns(values: np.ndarray, count: int) -> np.ndarray:
     scaled = (values - distinct[0]) / np.ptp(distinct)
     scores = special.ndtri(stats.rankdata(values) / (len(values) + 1))
     if count <= _CUBIC + 1:
-        return np.column_stack([scores, scores**2, scaled, scores**3][:count])
+        main, other = (scores, scaled) if abs(stats.skew(scaled)) > _LONG_TAIL else (scaled, scores)
+        return np.column_stack([main, main**2, main**3, other][:count])
     shares = (1 - np.cos(np.linspace(0, np.pi, count - 2))) / 2
     knots = np.pad(np.quantile(np.unique(scaled), shares), _CUBIC, mode="edge")
     spline = BSpline.design_matrix(scaled, knots, _CUBIC).toarray()[:, 1:]

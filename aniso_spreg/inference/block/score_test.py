@@ -16,7 +16,7 @@ from ...estimation.starts import Subspace
 from ...estimation.unit_scores import Directions, require_unit_scores
 from ...weights.description import WHOLE
 from .null import block_null
-from .orderings import ROWS_PER_COLUMN, jump_columns, orderings_of, spline_columns
+from .orderings import ROWS_PER_COLUMN, find_jumps, orderings_of, spline_columns, with_lags
 from .outcome import BlockOutcome, judge, nothing_to_test, require_rows
 from .sign_flips import refusing_singular
 
@@ -35,8 +35,7 @@ class BlockTest:
             np.abs(np.eye(len(within.free)) - within.free @ np.linalg.pinv(within.free)).max(axis=1) > 1e-8
         )
         members = [m for t in wide.process.terms for m in (t.components if t.is_linear else [WHOLE] * t.size)]
-        self.restricted = list(compress(members, restricted))
-        self.orderings = orderings_of(members) if orderings_of(self.restricted) else []
+        self.orderings = orderings_of(members) if orderings_of(compress(members, restricted)) else []
 
     @refusing_singular()
     def run(self, y: np.ndarray) -> BlockOutcome:
@@ -82,7 +81,8 @@ class BlockTest:
         if not self.orderings:
             return self._design, self._exogenous
         w, splines, smooth = self._splines
-        jumps = jump_columns(self.orderings, w, smooth.basis, demeaned(y, smooth.groups))
+        found = find_jumps(self.orderings, w, smooth.basis, demeaned(y, smooth.groups))
+        jumps = with_lags(np.hstack([y[:, :0], *(jump.column for jump in found)]), w)
         shaped = smooth.extended(jumps)
         if self._exogenous is self._design.basis:
             return shaped, shaped.basis
@@ -102,7 +102,7 @@ class BlockTest:
         """The weights behind the ordered components, the splines with their lags, and the design with those."""
         parts = next(term.components for term in self._wide.process.terms if orderings_of(term.components))
         w = None if parts.base is None else parts.links.matrix(parts.base)
-        splines = spline_columns(self.orderings, w, parts.links.size / ROWS_PER_COLUMN)
+        splines = with_lags(spline_columns(self.orderings, parts.links.size / ROWS_PER_COLUMN), w)
         splines = np.hstack([np.ones((len(splines), 1)), splines])
         return w, splines, self._design.extended(splines)
 

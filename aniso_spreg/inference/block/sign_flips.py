@@ -1,9 +1,10 @@
 """Testing that scores have a mean of zero, by the spread of their sums over blocks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
+from scipy import stats
 
 from ...estimation.blocks import Blocks
 from ...runtime.errors import InfeasibleError
@@ -65,6 +66,17 @@ def sign_flip_test(
         sim = _widened(sim, sums, lost / np.outer(scale, scale))
     p_value = (1 + np.sum(sim >= statistic * (1 - 1e-5))) / (1 + _FLIPS)
     return HypothesisTest(name=NAME, null=null, statistic=statistic, df=df, p_value=float(p_value), sim=sim)
+
+
+def smallest_p_value(tests: Sequence[HypothesisTest]) -> float:
+    """Return the p value of the smallest of several, whose tests shared their blocks and their seed.
+
+    Each draw of the signs has a smallest p value of its own (Westfall and Young 1993).
+    """
+    draws = np.array([test.sim for test in tests])
+    smallest = stats.rankdata(-draws, "max", axis=1).min(axis=0) / (1 + _FLIPS)
+    observed = min(test.p_value for test in tests)
+    return max(float(1 + np.sum(smallest < observed)) / (1 + _FLIPS), observed)
 
 
 def _widened(sim: np.ndarray, sums: np.ndarray, lost: np.ndarray) -> np.ndarray:

@@ -2,17 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from ...estimation.panel.blocks import block_covariance, panel_blocks
 from ...estimation.panel.fit import PanelFit, fit_panel
 from ...runtime.errors import InfeasibleError
 from ...weights.builders.by_length import with_lengths
 from ...weights.panel.period_set import PeriodSet
+from ..block.advice import formula_notes
 from ..block.outcome import BlockOutcome
 from ..dependence import TermEstimate
 from ..direction.function import has_direction
 from ..evidence import MIXED_WITH_LENGTH, NO_SPECIAL_CASE, Evidence, by_block_test
 from .hypotheses import obstacle
+from .orderings import missed_changes
 from .sections import terms_of
 
 _REASON = "which allows for common shocks, serial correlation and unequal variances"
@@ -43,6 +46,9 @@ def panel_evidence(
         return terms_of(refit, block_covariance(refit, panel_blocks(wider, in_time()))), source
 
     found = by_block_test(block, level, _REASON)
+    if found.test:
+        advice = formula_notes(terms.values(), found.rejects, level, partial(missed_changes, fit))
+        found = replace(found, notes=[*found.notes, *advice])
     directed = list(terms) if found.test and has_direction(components) else []
     return _led_by_total(found.with_directions(directed, as_tested, design.recipe.directional))
 

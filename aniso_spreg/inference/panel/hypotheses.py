@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy import linalg
 from ...estimation.panel.design import PanelDesign
 from ...estimation.starts import Subspace
 from ...runtime.errors import InfeasibleError
+from ..block.orderings import Ordering, orderings_of
 from ..restrictions import independent_restrictions, read_restrictions
 
 
@@ -25,6 +27,14 @@ class Hypothesis:
         """Return independent, orthonormal restrictions on the coefficients of a design, and their values."""
         matrix = self.matrix.reindex(columns=design.names, fill_value=0.0).to_numpy()
         return independent_restrictions(matrix, self.values, self.words)
+
+    def orderings(self, design: PanelDesign) -> list[Ordering]:
+        """Return the variables that order the links, if it restricts any component that they order."""
+        members = design.layout.weights.average.members
+        restricted = set(self.matrix.columns[self.matrix.any()])
+        by_member = zip(*terms_by_component(design).values(), strict=True)
+        is_touched = [not restricted.isdisjoint(names) for names in by_member]
+        return orderings_of(members) if orderings_of(compress(members, is_touched)) else []
 
     def subspace(self, design: PanelDesign) -> Subspace:
         """Return the coefficients that obey it."""

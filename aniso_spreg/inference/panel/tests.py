@@ -24,6 +24,7 @@ from ..hypothesis import HypothesisTest, chi_squared_test
 from ..restrictions import RESTRICTED_FIT_FAILED
 from .hypotheses import Hypothesis, isotropy
 from .null import panel_null
+from .orderings import PeriodSplines, SplineEquations, without_unobserved
 
 _ROUGH = 1e-3  # for each row, in the fit that only gives a start
 _SETTLED = 1e-6  # Any coarser, and rounding along the way shows in the statistic's fourth digit.
@@ -63,21 +64,29 @@ def block_test(design: PanelDesign, hypothesis: Hypothesis, in_time: bool) -> Bl
     That fit always has period effects, which take out common shocks, and solves equations that hold for
     unequal variances.
     """
-    regressors = len(design.columns)
+    regressors, orderings = len(design.columns), hypothesis.orderings(design)
+    if orderings:
+        design = without_unobserved(design)
     design, hypothesis, is_length, untested = panel_null(design, hypothesis)
     if not len(hypothesis.matrix):
         return nothing_to_test(hypothesis.words, untested)
+    splines = PeriodSplines(design, orderings) if orderings else None
     within = hypothesis.subspace(design)
+    if splines is not None:
+        within = within._replace(
+            free=within.free[:, ~within.free[splines.spanned(design.within_x)].any(axis=0)]
+        )
     of_length = is_length @ np.abs(within.free) > 0
     directions = Directions(within.free[:, ~of_length], within.free[:, of_length], hypothesis.on(design)[0].T)
     blocks = panel_blocks(design, in_time, directions.df)
     require_rows(design.observed_effects.freedom, directions)
     with design.process.blas():
-        root, jacobian = _restricted_root(design, within)
+        root, jacobian = _restricted_root(design, within, splines)
         scores = Scores(blocks.scores(root), jacobian).along(np.hstack(directions))
-        # Only the regressors count as a loss. The effects lie within a block, or take one unit's share.
+        # The fixed effects count as no loss: they lie within a block, or take one unit's share.
+        absorbed = np.zeros_like if splines is None else splines.explained
         linear = LinearScores(
-            root.pulls, root.residuals / root.variance, regressors, units=blocks.members(design)
+            root.pulls, root.residuals / root.variance, regressors, absorbed, blocks.members(design)
         )
         found = NullScores(scores, linear, root.coefficients @ directions.lengths)
         outcome = judge(found, directions, blocks.blocks, hypothesis.words, design.accuracy.seed)
@@ -91,7 +100,9 @@ def block_test_of_isotropy(design: PanelDesign, in_time: bool) -> BlockOutcome:
     return block_test(design, isotropy(design), in_time)
 
 
-def _restricted_root(design: PanelDesign, within: Subspace) -> tuple[Equations, np.ndarray]:
+def _restricted_root(
+    design: PanelDesign, within: Subspace, splines: PeriodSplines | None
+) -> tuple[Equations, np.ndarray]:
     """Solve the equations that hold for unequal variances; and return minus their derivative there too.
 
     Period effects take out the one pattern that explodes when the coefficient of W passes 1, so the root may
@@ -99,7 +110,8 @@ def _restricted_root(design: PanelDesign, within: Subspace) -> tuple[Equations, 
     past then take one step toward it, and the projection makes up for the rest.
     """
     near = maximum_likelihood(design, within, tolerance=_ROUGH * design.freedom)
-    start = equations_at(EffectProbes(design, few=True), near.coefficients)
+    at = EffectProbes(design, few=True), near.coefficients
+    start = equations_at(*at) if splines is None else SplineEquations(*at, splines)
     find = partial(solve, score=Equations.robust_score, tolerance=_SETTLED, must_be_admissible=False)
     root, is_found = find(start, within.free)
     if is_found:

@@ -228,6 +228,8 @@ def ordering_notes(process: Process, y: np.ndarray) -> list[str]:
     notes = []
     for term in process.terms:
         for component in term.components:
+            if component.is_directional:  # The distance to a centre is exogenous, however well it predicts y.
+                continue
             if component.ordering is None or np.ptp(component.ordering) == 0:
                 continue
             correlation = np.corrcoef(stats.rankdata(component.ordering), stats.rankdata(y))[0, 1]

@@ -1,14 +1,20 @@
 """The likelihood of one-directional weights as their threshold varies (Yokoi and Ando, Table 2)."""
 
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...inference.block.thresholds import ThresholdTest, threshold_test
+from ...inference.evidence import LEVEL
 from ...inputs.tables.columns import read_column
+from ...plotting.canvas import p_text
 from ...plotting.curves import plot_threshold_profile
 from ...reporting.summary import paragraphs
 from ...reporting.tabular import Tabular
+from ...runtime.errors import InfeasibleError
 from ...runtime.glossary import ISOTROPY_TEST, MODEL
 from ...runtime.help_text import explains
 from ...runtime.replicates import progress_bar
@@ -22,6 +28,10 @@ from .summary_notes import warn_about
 _OPTIMISTIC = (
     "h was chosen from the data, so the p values and standard errors at that h are optimistic: they "
     "ignore the search."
+)
+_NOT_A_TEST = (
+    "The likelihoods are no test. They favour one-directional weights whenever the values share something with y "
+    "that the regressors miss, as last year's prices do."
 )
 
 
@@ -39,14 +49,27 @@ class ThresholdProfile(Tabular):
         The model at that threshold.
     """
 
+    _run_test: Callable[[], ThresholdTest] | None = None
+
     def __init__(self, table: pd.DataFrame, h: float, best: ML_Lag_Aniso) -> None:
         self.table, self.h, self.best = table, h, best
 
     @property
+    def p_value(self) -> float:
+        """The block test of mutual against one-directional dependence, or NaN if there is none.
+
+        It allows for the search over h, and for any effect of ``values`` on y. The likelihoods in the table do neither.
+        """
+        if isinstance(self._test, str):
+            return np.nan
+        self._test.outcome.warn()
+        return self._test.p_value
+
+    @property
     def summary(self) -> str:
-        """The table and its cautions, as text."""
+        """The test, the table and its cautions, as text."""
         table = self.table.to_string(index=False, float_format="{:.6g}".format)
-        return "\n".join([self._caption(), table, *paragraphs(self._footnotes())])
+        return "\n".join([*paragraphs([self._caption()]), table, *paragraphs(self._footnotes())])
 
     def to_frame(self) -> pd.DataFrame:
         """Return a copy of the table."""
@@ -56,11 +79,33 @@ class ThresholdProfile(Tabular):
         """Draw the log-likelihood against the threshold, and return the Axes."""
         return plot_threshold_profile(self.table, ax, h=self.h, name_y=self.best.name_y)
 
+    @cached_property
+    def _test(self) -> ThresholdTest | str:
+        """The test, or the reason that there is none."""
+        try:
+            return "Use threshold_profile." if self._run_test is None else self._run_test()
+        except InfeasibleError as problem:
+            return str(problem)
+
+    def _verdict(self) -> str:
+        test = self._test
+        if isinstance(test, str):
+            return f"There is no test of mutual against one-directional dependence. {test}"
+        result = f"block test over all thresholds, {p_text(test.p_value)}"
+        if test.outcome.cautions:
+            return f"The test of mutual dependence is not reliable here ({result})."
+        if test.p_value > LEVEL:
+            return f"There is no evidence against mutual dependence ({result})."
+        h, way = self.table["h"].iloc[test.strongest], "more" if test.higher_count_more else "less"
+        neighbours = f"neighbours with at least {h:g} times a unit's value"
+        return f"Dependence is not mutual ({result}): {neighbours} count for {way}."
+
     def _caption(self) -> str:
-        return f"Threshold profile: the likelihood is highest at h = {self.h:g}"
+        return f"{self._verdict()} Threshold profile: the likelihood is highest at h = {self.h:g}."
 
     def _footnotes(self) -> list[str]:
-        return self.best._cautions()
+        cautions = [] if isinstance(self._test, str) else list(self._test.outcome.cautions)
+        return [_NOT_A_TEST, *cautions, *self.best._cautions()]
 
 
 @explains(ISOTROPY_TEST, MODEL)
@@ -92,18 +137,20 @@ def threshold_profile(
     Returns
     -------
     ThresholdProfile
-        With ``table``, the chosen ``h``, and the ``best`` model.
+        With ``p_value``, ``table``, the chosen ``h``, and the ``best`` model.
     """
     grid = read_column(np.ravel(thresholds), "thresholds").values[:, 0]
     if not len(grid):
         raise ValueError("thresholds is empty. Give the values of h to try.")
     tables, names = read_variables(y, x)
-    network = read_network(w, missing, coords, tables | {"values": read_column(values, "values")})
+    column = read_column(values, "values")
+    network = read_network(w, missing, coords, tables | {"values": column})
+    cut = partial(threshold_components, network, max_distance=max_distance, names=column.names)
     sample = sample_of(network.rows, network.data, tables, names, _OPTIMISTIC)
     options, rows, best, earlier = Options.read("lag", constant=constant, method=method), [], None, None
     with progress_bar(progress, "thresholds", len(grid)) as bar:
         for h in grid:
-            components = threshold_components(network, h, max_distance, None)
+            components = cut(h)
             specification = specify_for(sample, components, options, quiet=h != grid.max(), like=earlier)
             model, earlier = ML_Lag_Aniso._of(specification.fit(sample.y), sample, options), specification
             warn_about(model._fit)
@@ -111,7 +158,9 @@ def threshold_profile(
             best = max(best or (h, model), (h, model), key=lambda pair: pair[1].logll)
             bar.update(1)
     assert best is not None
-    return ThresholdProfile(pd.DataFrame(rows), float(best[0]), best[1])
+    profile = ThresholdProfile(pd.DataFrame(rows), float(best[0]), best[1])
+    profile._run_test = partial(threshold_test, specification, sample.y, cut, grid)
+    return profile
 
 
 def _estimates(model: ML_Lag_Aniso) -> dict[str, float]:

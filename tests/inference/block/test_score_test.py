@@ -190,7 +190,7 @@ def test_what_has_no_block_form_is_refused(northern):
     y, x, w, _ = northern
     with pytest.raises(ValueError, match="not defined for a CAR model"):
         asp.ML_CAR_Aniso(y, x, w, robust="block")
-    with pytest.raises(ValueError, match="robust must be one of 'block'"):
+    with pytest.raises(ValueError, match="Use robust='block'"):
         asp.ML_Lag_Aniso(y, x, w, robust="white")
     few, places = delaunay(14)
     with pytest.raises(ValueError, match="too few rows for a block test"):

@@ -102,9 +102,12 @@ def without_unobserved(design: PanelDesign) -> PanelDesign:
     """Drop the rows whose y, or last period's, is unobserved. ``SplineEquations`` cannot integrate them out."""
     if design.gaps is None:
         return design
-    present = (
-        design.observed if design.gaps.in_previous is None else design.observed & ~design.gaps.in_previous
-    )
+    present = design.observed
+    if design.is_dynamic:
+        follows_gap = design.layout.shifted(design.gaps.in_y.reshape(-1, 1).astype(float)).reshape(
+            present.shape
+        )
+        present = present & ~design.gaps.at_start & (follows_gap == 0)
     kept = present.reshape(-1, 1)
     previous = None if design.previous is None else design.previous * kept
     return replace(

@@ -59,9 +59,11 @@ class World:
         noise = random.standard_normal((2, self.size))
         return np.column_stack([noise[0], self.operators["exponential"] @ noise[1]])
 
-    def draw(self, process: str, random: Random) -> tuple[np.ndarray, np.ndarray]:
-        """Draw y and x."""
-        x, operators = self.regressors(random), self.operators
+    def draw(
+        self, process: str, random: Random, x: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Draw y, and x unless it is given."""
+        x, operators = self.regressors(random) if x is None else x, self.operators
         trend, lag = 5 + x.sum(axis=1), operators["lag"]
         noise, other = random.standard_normal((2, self.size))
         patches = operators["gaussian"] @ other

@@ -1,6 +1,6 @@
 """A rough field likelihood in plain NumPy, for tests that must not wait for a compiler or for a full fit.
 
-It is Vecchia's approximation in a random order, over a grid of Matern covariances. Nothing but the last step depends
+It is Vecchia's approximation, over a grid of Matern covariances. Nothing but the last step depends
 on the data, so each covariance is worked out once for a map.
 """
 
@@ -11,13 +11,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from ...covariance.ordering import earlier_neighbours, without_ties
+from ..redundant_columns import to_orthonormal
 
 _NEIGHBOURS, _FEWER_NEIGHBOURS, _FEWER_FROM = 16, 10, 5_000
 MOST_TERMS = 20_000
 _TERMS_IN_SEARCH = 1_000
 _CHUNK = 1_000
+_PROBES = 32
 # Matern correlations with a smoothness of 1/2, 3/2 and 5/2 are these polynomials in h, times exp(-h).
 _POLYNOMIALS = ((1.0,), (1.0, 1.0), (1 / 3, 1.0, 1.0))
 _RANGES = 1.6 ** np.arange(-2, 11)  # in units of the spacing
@@ -40,6 +43,29 @@ class EllipseScores(NamedTuple):
     information: np.ndarray
 
 
+class Mean(NamedTuple):
+    """The regressors of each replicate: dense ``columns``, and perhaps the sparse dummies of many groups."""
+
+    columns: np.ndarray
+    dummies: sparse.csr_array | None = None
+
+    def fit(self, whitening: sparse.csr_array, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the residuals of generalised least squares, and a root of the covariance of the fitted mean.
+
+        The part of that root that is due to the dummies is estimated from random signs.
+        """
+        columns, probed = self.columns, data[:, :0]
+        if (dummies := self.dummies) is not None:
+            white = whitening @ dummies
+            solve = splu(sparse.csc_matrix(white.T @ white + 1e-9 * sparse.eye_array(white.shape[1]))).solve
+            data, columns = (v - dummies @ solve(white.T @ (whitening @ v)) for v in (data, columns))
+            columns = columns * (np.abs(columns).max(axis=0) > 1e-5 * np.abs(self.columns).max(axis=0))
+            signs = np.random.default_rng(0).choice([-1.0, 1.0], (white.shape[0], _PROBES))
+            probed = dummies @ solve(white.T @ signs) / _PROBES**0.5
+        root = columns @ to_orthonormal(whitening @ columns)
+        return data - root @ ((whitening @ root).T @ (whitening @ data)), np.hstack([root, probed])
+
+
 @dataclass(frozen=True, eq=False)
 class Sets:
     """Distinct ``points``, and for each term its nearest earlier ones and then its own, as ``members``."""
@@ -49,7 +75,7 @@ class Sets:
 
     @classmethod
     def of(cls, points: np.ndarray) -> Self:
-        """Shuffle the points by their rank in distance from the middle, which no turn of the map changes.
+        """Put the points in max-min order or, on a large map, shuffle them. No turn of the map changes either.
 
         The first few get no term, so a trend across the whole map counts for little. A large map keeps its first
         terms, which see long ranges, and its last, which see short ones.
@@ -58,7 +84,7 @@ class Sets:
         centred = (points - points.mean(axis=0)) / np.ptp(points, axis=0).max()
         ranked = np.lexsort([*centred.round(9).T, np.linalg.norm(centred, axis=1).round(9)])
         placed = without_ties(centred[ranked, :2])
-        order = np.random.default_rng(0).permutation(size)
+        order = _max_min(placed) if size < _FEWER_FROM else np.random.default_rng(0).permutation(size)
         count = min(_NEIGHBOURS if size < _FEWER_FROM else _FEWER_NEIGHBOURS, size // 5)
         early = order[: size if size <= MOST_TERMS else MOST_TERMS // 2]
         near = early[earlier_neighbours(placed[early], np.arange(len(early)), count)[count:]]
@@ -107,15 +133,22 @@ class RoundField:
             else:
                 return shape
 
-    def scores(self, data: np.ndarray, shape: Shape) -> EllipseScores:
-        """Return the scores for an ellipse. Neyman's projection makes up for the coarseness of the grid."""
+    def scores(self, data: np.ndarray, shape: Shape, mean: Mean) -> EllipseScores:
+        """Return the restricted likelihood's scores for an ellipse, which no shape of the regressors can bias.
+
+        Neyman's projection makes up for the coarseness of the grid.
+        """
         if shape not in self._slopes:
             self._slopes[shape] = self._differentiate(shape)
         (whitening, *changes), log_variances, information = self._slopes[shape]
-        innovations = whitening @ data
-        variance = np.mean(innovations**2)
-        excess = np.sum(innovations**2 / variance - 1, axis=1) / 2
-        pulls = [np.sum(innovations * (change @ data), axis=1) / variance for change in changes]
+        residuals, errors_of_mean = mean.fit(whitening, data)
+        replicates, terms = data.shape[1], len(self._members)
+        freedom = replicates * max(terms - np.sum((whitening @ errors_of_mean) ** 2), 1)
+        deviation = np.sqrt(np.sum((whitening @ residuals) ** 2) / freedom) + 1e-150
+        restored = np.hstack([residuals / deviation, errors_of_mean * replicates**0.5])
+        innovations = whitening @ restored
+        excess = (np.einsum("ij,ij->i", innovations, innovations) - replicates) / 2
+        pulls = [np.einsum("ij,ij->i", innovations, change @ restored) for change in changes]
         by_term = np.column_stack([excess, log_variances * excess[:, None] + np.transpose(pulls)])
         scale = np.sqrt(np.maximum(information.diagonal()[:-2], 1e-300))[:, None]
         inverse = np.linalg.pinv(information[:-2, :-2] / (scale * scale.T), 1e-6, hermitian=True)
@@ -149,6 +182,15 @@ class RoundField:
     def _matrix(self, weights: np.ndarray, members: np.ndarray) -> sparse.csr_array:
         starts = np.arange(0, members.size + 1, members.shape[1])
         return sparse.csr_array((weights.ravel(), members.ravel(), starts), (len(members), len(self._points)))
+
+
+def _max_min(points: np.ndarray) -> np.ndarray:
+    """Start with the first point, and always take the furthest from those taken. It takes quadratic time."""
+    (east, north), order, gaps = points.T.copy(), [0], np.full(len(points), np.inf)
+    for _ in range(len(points) - 1):
+        np.minimum(gaps, (east - east[order[-1]]) ** 2 + (north - north[order[-1]]) ** 2, out=gaps)
+        order.append(int(gaps.argmax()))
+    return np.array(order)
 
 
 def _covariance(shape: Shape, distances: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

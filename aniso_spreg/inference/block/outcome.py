@@ -28,8 +28,9 @@ class BlockOutcome:
         The bias that the total of the scores was allowed.
     lost
         The covariance that the regressors took out of the blocks' sums.
-    blocks, residuals
-        The blocks, and the innovations of the null model, for further tests at the same fit.
+    blocks, residuals, tested
+        For further tests at the same fit: the blocks, the innovations of the null model, and the coefficients that
+        each score combines, as columns.
     length_effect
         How much of the apparent direction link length explains, in standard errors.
     untested
@@ -42,6 +43,7 @@ class BlockOutcome:
     lost: np.ndarray
     blocks: Blocks | None = None
     residuals: np.ndarray | None = None
+    tested: np.ndarray | None = None
     converged: bool = True
     length_effect: float = np.inf
     untested: tuple[str, ...] = ()
@@ -62,6 +64,18 @@ class BlockOutcome:
         """Raise those warnings."""
         for message, category in self.cautions.items():
             warn(message, category)
+
+    def part(self, combinations: np.ndarray, null: str, seed: np.random.SeedSequence) -> HypothesisTest:
+        """Test some combinations of the scores alone, with the same blocks."""
+        assert self.blocks is not None
+        return sign_flip_test(
+            self.scores @ combinations,
+            self.blocks,
+            null=null,
+            seed=seed,
+            allowance=self.allowance @ combinations,
+            lost=combinations.T @ self.lost @ combinations,
+        )
 
     def required(self) -> HypothesisTest:
         """Return the test, or explain why there is none."""
@@ -105,6 +119,7 @@ def judge(
         lost=lost,
         blocks=blocks,
         residuals=found.linear.residuals,
+        tested=directions.tested,
         converged=found.converged,
         length_effect=float(np.sqrt(correction @ np.linalg.pinv(adjusted.T @ adjusted) @ correction)),
     )

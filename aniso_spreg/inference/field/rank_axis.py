@@ -8,12 +8,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse, special, stats
 
 from ...estimation.blocks import lay_blocks
-from ...estimation.field.small_sets import EllipseScores, RoundField, Sets, Shape
+from ...estimation.field.small_sets import EllipseScores, Mean, RoundField, Sets, Shape
 from ...inputs.geometry.local_frame import LocalFrame
 from ...inputs.geometry.surface import Surface
 from ...inputs.point_regression import require_one_ellipse
@@ -21,15 +22,26 @@ from ...runtime.errors import InfeasibleError
 from ..block.sign_flips import sign_flip_test
 from ..direction.pull import Harmonic
 from ..hypothesis import HypothesisTest
-from .axis import FALSE_LOG_RATIO, NULL, ROUND
+from .axis import FALSE_LOG_RATIO, NULL
 
 _FEWEST_SITES = 30
 _CUBIC_FROM = 150
+_MOST_FITTED = 0.6
+_ALIKE = 0.005  # a log ratio
+_UNFELT = 0.3  # A stretch of so many standard errors could raise the size from 5% to 5.7% at most.
 # The allowance for a false ellipse grows with the stretch of the links, and is whole on the cells that set it.
 _FALSE_SHARE = 0.25
 _STEPS, _STEPS_WITH_SEARCH = 12, 3
 _LONGEST_STEP = 0.7
 MOST_RATIO = 20.0
+
+
+class Residuals(NamedTuple):
+    """``values`` has a row for each unit and a column for each period. Any effect of the rest is left open."""
+
+    values: np.ndarray
+    columns: np.ndarray
+    groups: np.ndarray | None = None
 
 
 class AxisTest:
@@ -53,22 +65,29 @@ class AxisTest:
         self._in_steps: list[tuple[np.ndarray, RoundField]] = []
         for stretch in sorted((_stretch(points, w) for w in links), key=np.linalg.norm, reverse=True):
             known = [np.zeros(2), *(other for other, _ in self._in_steps)]
-            if min(np.linalg.norm(stretch - other) for other in known) > ROUND:
+            if min(np.linalg.norm(stretch - other) for other in known) > _ALIKE:
                 self._in_steps.append((stretch, RoundField(self.sets, _metric(stretch))))
         self.surface = _trend_surface(points[:, :2], 3 if len(sites) >= _CUBIC_FROM else 2)
 
-    def run(self, residuals: np.ndarray, seed: np.random.SeedSequence) -> "RankAxis":
-        """Test residuals with a row for each unit and a column for each period. Rows at one place are averaged."""
-        counts = np.bincount(self._site)
-        means = sparse.csr_array((1 / counts[self._site], (self._site, np.arange(len(self._site)))))
-        data = means @ residuals
+    def run(self, residuals: Residuals, seed: np.random.SeedSequence) -> "RankAxis":
+        """Test some residuals. Rows at one location are averaged."""
+        rows = np.arange(len(self._site))
+        means = sparse.csr_array((1 / np.bincount(self._site)[self._site], (self._site, rows)))
+        data, groups = means @ residuals.values, residuals.groups
         if not np.abs(data).max() > 1e-8:
             raise InfeasibleError("The residuals do not differ between locations.")
+        dummies = None if groups is None else means @ sparse.csr_array((np.ones(len(rows)), (rows, groups)))
+        mean = Mean(means @ np.hstack([self.surface, residuals.columns]), dummies)
+        if mean.columns.shape[1] + (0 if dummies is None else dummies.shape[1]) > _MOST_FITTED * len(data):
+            raise InfeasibleError(
+                f"There are too many regressors or areas for {len(data)} distinct locations."
+            )
         shape = self._round.best_shape(data)
-        first = self.scores(self._round, data, shape)
+        first = self.scores(self._round, data, shape, mean)
         candidates, false = [first], np.zeros(2)
-        for stretch, field in self._in_steps:
-            last = self.scores(field, data, field.best_shape(data, shape))
+        felt = [pair for pair in self._in_steps if pair[0] @ first.information @ pair[0] > _UNFELT**2]
+        for stretch, field in felt:
+            last = self.scores(field, data, field.best_shape(data, shape), mean)
             start, end = (part.by_site.sum(axis=0) @ stretch for part in (first, last))
             candidates.append(last)
             if start * end < 0:
@@ -76,9 +95,8 @@ class AxisTest:
                 candidates.append(
                     EllipseScores(*(a + share * (b - a) for a, b in zip(first, last, strict=True)))
                 )
-        if self._in_steps:
-            longest = self._in_steps[0][0]
-            false = longest * min(_FALSE_SHARE, FALSE_LOG_RATIO / float(np.linalg.norm(longest)))
+        if felt:
+            false = felt[0][0] * min(_FALSE_SHARE, FALSE_LOG_RATIO / float(np.linalg.norm(felt[0][0])))
         tests = [
             sign_flip_test(
                 scores, self.blocks, null=NULL, seed=seed, allowance=information @ false, lost=None
@@ -86,12 +104,12 @@ class AxisTest:
             for scores, information in candidates
         ]
         return RankAxis(
-            max(tests, key=lambda test: (test.p_value, -test.statistic)), self, data, shape, first
+            max(tests, key=lambda test: (test.p_value, -test.statistic)), self, data, mean, shape, first
         )
 
-    def scores(self, field: RoundField, data: np.ndarray, shape: Shape) -> EllipseScores:
+    def scores(self, field: RoundField, data: np.ndarray, shape: Shape, mean: Mean) -> EllipseScores:
         """Return a field's scores with a row for each unit. The first unit at a location holds that location's."""
-        by_site, information = field.scores(data, shape)
+        by_site, information = field.scores(data, shape, mean)
         by_unit = np.zeros((len(self._site), 2))
         by_unit[self._first] = by_site
         return EllipseScores(by_unit, information)
@@ -104,6 +122,7 @@ class RankAxis:
     test: HypothesisTest
     _map: AxisTest
     _data: np.ndarray
+    _mean: Mean
     _shape: Shape
     _at_circle: EllipseScores
 
@@ -125,7 +144,7 @@ class RankAxis:
                 break
             field = RoundField(self._map.sets, _metric(stretch))
             shape = field.best_shape(self._data, shape) if count < _STEPS_WITH_SEARCH else shape
-            scores = self._map.scores(field, self._data, shape)
+            scores = self._map.scores(field, self._data, shape, self._mean)
         slopes = np.transpose([(_followed_by(stretch, 1e-5 * way) - stretch) / 1e-5 for way in np.eye(2)])
         return Harmonic(2, stretch, slopes @ covariance @ slopes.T)
 

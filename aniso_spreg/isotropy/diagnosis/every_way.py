@@ -10,6 +10,7 @@ import numpy as np
 from ...inference.evidence import Evidence
 from ...inference.multiplicity import Family
 from .views.base import Confidence, Finding, Part, View
+from .views.links import LinksView
 from .views.spillover import SectionSpillover
 
 TEST = "combined block score test"
@@ -67,20 +68,25 @@ class EveryWay:
 
     @cached_property
     def _leader(self) -> int | None:
-        """A pull from one side and a spillover from it have nearly the same scores, so likelihoods choose."""
+        """The strongest part; unless its twin rejects too, when further evidence chooses between the two.
+
+        An axis in the links has nearly the scores of one in a field, and a pull from one side those of a spillover.
+        """
         if not self._passed:
             return None
-        best, rivals = self._passed[0], dict[str, int]()
+        best, first = self._passed[0], dict[str, int]()
         for k in self._passed:
             view, part = self._parts[k]
-            if view.weights == self._parts[best][0].weights and (view.name, part.subject) != ("links", 2):
-                rivals.setdefault(view.name, k)
-        if "links" in rivals and "spillover" in rivals and best in (rivals["links"], rivals["spillover"]):
-            view, part = self._parts[rivals["spillover"]]
-            choice = (
-                view.fits_better_than_a_pull(part.subject) if isinstance(view, SectionSpillover) else None
-            )
-            return best if choice is None else rivals["spillover" if choice else "links"]
+            if self._parts[best][0].weights is None or view.weights in (None, self._parts[best][0].weights):
+                first.setdefault("axis" if (view.name, part.subject) == ("links", 2) else view.name, k)
+        for twins in (("axis", "field"), ("links", "spillover")):
+            if set(twins) <= set(first) and best in (pair := [first[name] for name in twins]):
+                (links, pull), (other, part) = (self._parts[k] for k in pair)
+                if isinstance(other, SectionSpillover):
+                    is_other = other.fits_better_than_a_pull(part.subject)
+                    return best if is_other is None else pair[is_other]
+                if isinstance(links, LinksView):
+                    return pair[part.strength > pull.strength + links.odds_of_a_lag()]
         return best
 
     @property

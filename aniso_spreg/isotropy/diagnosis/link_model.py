@@ -7,6 +7,7 @@ import numpy as np
 
 from ...estimation.absorbed import demeaned
 from ...estimation.cross_section.fit import Fit, Specification
+from ...estimation.redundant_columns import without_noise
 from ...inference.block.null import BlockNull
 from ...inference.block.outcome import BlockOutcome
 from ...inference.dependence import Dependence
@@ -27,7 +28,6 @@ from ...weights.network import Network
 from .assumptions import Check, check_assumptions
 from .checks import Checks
 from .model import apart_from_length, informative
-from .regression import without_noise
 
 
 @dataclass(eq=False)

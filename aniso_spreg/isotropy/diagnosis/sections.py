@@ -9,7 +9,7 @@ import geopandas as gpd
 import pandas as pd
 
 from ...inference.evidence import Evidence
-from ...inference.field.rank_axis import AxisTest
+from ...inference.field.rank_axis import AxisTest, Residuals
 from ...inputs.formula.evaluation import read_formula
 from ...inputs.formula.rows import dropped_by_coords, dropped_by_weights
 from ...inputs.geometry.coordinates import formula_coords
@@ -191,9 +191,14 @@ def field_view(cases: list[LinkModel], test: AxisTest | None = None) -> FieldVie
     plain = (case.components.collapsed().matched_to(sample.rows, "each of the weights") for case in cases)
     matrices = [components.links.matrix(components.values[0]) for components in plain]
     lags = [matrix.dot for matrix in matrices]
+
+    def data(axis: AxisTest) -> Residuals:
+        found = field_data(sample.y, design.x[:, design.varying], lags, first.within, axis.surface)
+        return Residuals(*found, None if sample.groups is None else sample.groups.codes)
+
     return FieldView(
         lambda: test or AxisTest(places.xy, places.surface, matrices),
-        lambda axis: field_data(sample.y, design.x[:, design.varying], lags, first.within, axis.surface),
+        data,
         partial(_field_model, first),
         name_y=sample.name_y,
         seed=first.options.accuracy.seed,

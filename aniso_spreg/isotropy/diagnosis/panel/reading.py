@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....inference.field.rank_axis import AxisTest
+from ....estimation.redundant_columns import least_squares
+from ....inference.field.rank_axis import AxisTest, Residuals
 from ....inputs.formula.evaluation import read_formula
 from ....inputs.panel.arrays import indexed_frame
 from ....models.options import Options
@@ -140,12 +141,13 @@ def _field_view(cases: list[PanelCase]) -> FieldView:
     matrices = [components.links.matrix(components.values[0]) for components in plain]
     lags = [case.lag(components, components.values[0]) for components in plain]
 
-    def data(axis: AxisTest) -> np.ndarray:
+    def data(axis: AxisTest) -> Residuals:
         if design.present.mean() < 1 - _MOST_GAPS:
             raise InfeasibleError(f"More than {_MOST_GAPS:.0%} of the (unit, time) pairs are missing.")
         x = design.x if design.previous is None else np.hstack([design.x, design.previous])
-        scores = field_data(design.y, x, lags, case.within, x[:, :0]).reshape(design.present.shape).T
-        return np.asarray(scores - axis.surface @ (axis.surface.T @ scores))
+        scores, columns = field_data(design.y, x, lags, case.within, x[:, :0])
+        scores = least_squares(columns)(case.within(scores)).reshape(design.present.shape).T
+        return Residuals(scores, scores[:, :0])
 
     return FieldView(
         lambda: AxisTest(places.xy, places.surface, matrices),

@@ -9,13 +9,14 @@ from scipy import linalg
 
 from ....estimation.panel.blocks import PanelBlocks, has_few_units
 from ....estimation.panel.design import PanelDesign
+from ....estimation.redundant_columns import Columns, without_noise
 from ....inference.block.outcome import BlockOutcome
 from ....inference.dependence import TermEstimate
 from ....inference.direction.function import has_direction
 from ....inference.direction.pull import Pull
 from ....inference.evidence import Evidence
-from ....inference.panel.hypotheses import in_every_term, obstacle, terms_by_component
-from ....inference.panel.tests import block_test
+from ....inference.hypothesis import HypothesisTest
+from ....inference.panel.tests import block_test_of_isotropy
 from ....inputs.formula.evaluation import Formula
 from ....models.panel.arguments import PanelSample
 from ....models.panel.estimators import ML_ErrorFE_Aniso, ML_LagFE_Aniso
@@ -26,7 +27,6 @@ from ....weights.component_set import ComponentSet
 from ....weights.components import Components
 from .. import words
 from ..model import only
-from ..regression import Columns, without_noise
 from ..views.base import UNSETTLED, Confidence, Curve, Finding, Part, View, evidence_with, with_verdict
 from ..views.links import components_finding, order_of, pull_finding, reliable
 from ..views.spillover import SpilloverView
@@ -64,21 +64,29 @@ class PanelCase:
         """Return the function that lags columns through these link values, period by period."""
         return partial(_each_period, components.links.matrix(values))
 
-    def block(self, term: str) -> BlockOutcome:
-        """Test one term for isotropy, and leave the other open."""
-        if term not in self._blocks:
-            if (reason := obstacle(self.design)) is not None:
-                raise InfeasibleError(reason)
-            isotropic = self.design.layout.components.isotropic
-            assert isotropic is not None
-            names = terms_by_component(self.design)["theta" if term == "lag" else term]
-            hypothesis = in_every_term([names], linalg.null_space(isotropic[None]).T, "isotropy")
-            self._blocks[term] = block_test(self.design, hypothesis, self.in_time)
-        return reliable(self._blocks[term])
+    @property
+    def block(self) -> BlockOutcome:
+        """The block test of isotropy, in the same period and the past together."""
+        if isinstance(self._block, str):
+            raise InfeasibleError(self._block)
+        return self._block
 
     @cached_property
-    def _blocks(self) -> dict[str, BlockOutcome]:
-        return {}
+    def _block(self) -> BlockOutcome | str:
+        try:
+            return reliable(block_test_of_isotropy(self.design, self.in_time))
+        except InfeasibleError as problem:
+            return str(problem)
+
+    def test_of(self, term: str) -> HypothesisTest:
+        """Return the part of that test that belongs to one term. The coefficients of the past come first."""
+        outcome, whole = self.block, self.block.required()
+        if not self.design.is_dynamic:
+            return whole
+        assert outcome.tested is not None
+        past, present = np.array_split(outcome.tested[np.abs(outcome.tested).max(axis=1) > 1e-8], 2)
+        own = linalg.orth((past if term == "past" else present).T, rcond=1e-6)
+        return outcome.part(own, f"isotropy of the {term} term", self.design.accuracy.seed)
 
     def fit(self, w: Any, *, is_error: bool = False, **more: Any) -> PanelModel:
         """Fit a model with block standard errors. It has period effects, unless they would absorb a regressor."""
@@ -99,10 +107,10 @@ class PanelCase:
         if self.given is not None:
             return self.fit(self.given)
         assert self.harmonics is not None
-        untested = {name for outcome in self._blocks.values() for name in outcome.untested}
-        tested = only(self.harmonics, [name not in untested for name in self.harmonics.names])
-        is_confounded = any(outcome.is_confounded for outcome in self._blocks.values())
-        return self.fit(with_lengths(tested) if is_confounded else tested)
+        if isinstance(outcome := self._block, str):
+            return self.fit(self.harmonics)
+        tested = only(self.harmonics, [name not in outcome.untested for name in self.harmonics.names])
+        return self.fit(with_lengths(tested) if outcome.is_confounded else tested)
 
     def error_model(self, evidence: Evidence) -> PanelModel:
         """Return the model whose errors have an axis."""
@@ -119,7 +127,7 @@ class PanelLinks(View):
         self._term = "lag" if name == "links" else "past"
 
     def _test(self) -> list[Part]:
-        return [Part(self._case.block(self._term).required())]
+        return [Part(self._case.test_of(self._term))]
 
     @cached_property
     def _estimate(self) -> TermEstimate:
@@ -158,7 +166,7 @@ class PanelLinks(View):
 
     @property
     def untested(self) -> tuple[str, ...]:
-        return self._case.block(self._term).untested if self.parts else ()
+        return self._case.block.untested if self.parts else ()
 
     @property
     def notes(self) -> list[str]:
@@ -177,7 +185,7 @@ class PanelSpillover(SpilloverView):
         case, design = self._case, self._case.with_periods
         if not (columns := [column.source for column in design.columns if column.source is not None]):
             raise InfeasibleError("The formula has no regressors that differ between units.")
-        outcome, isotropic = case.block("lag"), with_lengths(self.first.collapsed())
+        outcome, isotropic = case.block, with_lengths(self.first.collapsed())
         return self._parts(
             design.x[:, columns],
             [design.x_names[k] for k in columns],

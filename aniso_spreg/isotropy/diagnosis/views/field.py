@@ -5,18 +5,21 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ....estimation.field.small_sets import MOST_TERMS
+from ....estimation.redundant_columns import Columns, least_squares
 from ....inference.direction.pull import Harmonic
 from ....inference.evidence import Evidence
-from ....inference.field.rank_axis import MOST_RATIO, AxisTest, RankAxis, normal_scores
+from ....inference.field.rank_axis import MOST_RATIO, AxisTest, RankAxis, Residuals, normal_scores
 from ....runtime.errors import InfeasibleError
 from .. import words
-from ..regression import Columns, least_squares
 from .base import UNSETTLED, Confidence, Curve, Finding, Part, View, evidence_with
 
 _MANY_TIES = 0.1
 _ROWS_PER_LAG = 20
+_CLEAR = 0.001  # a p value
+_DOMINANT = 0.5  # a share of the residuals' variance
 
 
 class FieldView(View):
@@ -27,7 +30,7 @@ class FieldView(View):
     def __init__(
         self,
         test: Callable[[], AxisTest],
-        data: Callable[[AxisTest], np.ndarray],
+        data: Callable[[AxisTest], Residuals],
         fit: Callable[[Evidence], Any],
         *,
         name_y: str,
@@ -53,6 +56,10 @@ class FieldView(View):
 
     def finding(self, parts: list[Part], confidence: Confidence) -> Finding:
         ellipse, sentences = self.axis.ellipse, [UNSETTLED]
+        if ellipse.direction(
+            confidence.critical
+        ).spans_the_compass:  # The likelihood is flat near a long ellipse.
+            ellipse = self.axis.near_circle
         direction = ellipse.direction(confidence.critical)
         if not direction.spans_the_compass:
             sentences = [
@@ -61,14 +68,20 @@ class FieldView(View):
                 _ratio_words(ellipse, confidence),
             ]
         source = "a field fitted to the normal scores of the residuals"
-        return Finding(part=parts[0], sentences=sentences, direction=direction, term="error", source=source)
+        return Finding(
+            part=parts[0]._replace(subject=ellipse),
+            sentences=sentences,
+            direction=direction,
+            term="error",
+            source=source,
+        )
 
     def model(self, finding: Finding | None, evidence: Evidence) -> Any:
         return self._fit(evidence_with(finding, evidence, ["error"]))
 
     def curve(self, finding: Finding | None) -> Curve:
         heading = f"How far the residuals of {self._name_y} stay alike, by direction"
-        ellipse = self.axis.near_circle if finding is None else self.axis.ellipse
+        ellipse = self.axis.near_circle if finding is None else finding.part.subject
         return Curve(heading, "range, relative to its mean", 1.0, ellipse, is_ellipse=True)
 
     def allowed(self, coverage: float) -> str:
@@ -87,28 +100,34 @@ class FieldView(View):
 
 def field_data(
     y: np.ndarray, x: np.ndarray, lags: Sequence[Columns], within: Columns, surface: np.ndarray
-) -> np.ndarray:
-    """Return the normal scores of what is left of y, once all is taken out that could lend it the pattern of x.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the normal scores of the residuals, and all columns that could lend them the pattern of x.
 
-    That is x itself, a curve in each regressor and in their trend, and their isotropic ``lags``. ``within`` takes
-    out the constant or the fixed effects. Where many values are tied, the ranks of residuals would only repeat the
-    fitted values, so y itself is ranked.
+    Those are x itself, a curve in each regressor and in their trend, and their isotropic ``lags``. Least squares adds
+    noise for each column, so only those that clearly matter are taken out before ranking; the test leaves all open.
+    ``within`` takes out the constant or the fixed effects. Where many values are tied, the ranks of residuals would
+    only repeat the fitted values, so y itself is ranked.
     """
-    is_tied = np.unique(y[y != 0], return_counts=True)[1].max(initial=0) > _MANY_TIES * len(y)
-    is_tied |= np.count_nonzero(y == 0) > _MANY_TIES * len(y)
+    is_tied = np.unique(y, return_counts=True)[1].max() > _MANY_TIES * len(y)
     y = normal_scores(y) if is_tied else y - y.mean()
-    columns = [x]
+    used = within(x)
+    residuals, further = least_squares(used)(within(y)), [x[:, :0]]
     if x.shape[1]:
-        trend, centred = y - least_squares(within(x))(within(y)), within(x)
+        trend = y - residuals
         ranks = normal_scores(trend)
-        columns += [ranks, ranks**2, trend**2]
+        further += [ranks, ranks**2, trend**2]
         for lag in lags:
-            columns += [lag(trend), lag(lag(trend))]
+            further += [lag(trend), lag(lag(trend))]
         if len(y) >= _ROWS_PER_LAG * (1 + len(lags)) * x.shape[1]:
-            columns += [centred**2, *(lag(centred) for lag in lags)]
-    residuals = least_squares(within(np.hstack(columns)))(within(y))
-    scores = residuals if is_tied else normal_scores(residuals)
-    return least_squares(within(np.hstack([*columns, surface])))(within(scores))
+            further += [used**2, *(lag(used) for lag in lags)]
+    columns = np.hstack([used, within(np.hstack(further))])
+    clear = special.chdtri(max(columns.shape[1] - x.shape[1], 1), _CLEAR) / len(y)
+    for extra, least in ((columns[:, x.shape[1] :], min(clear, _DOMINANT)), (within(surface), _DOMINANT)):
+        wider = np.hstack([used, extra])
+        left = least_squares(wider)(residuals)
+        if np.sum(left**2) < (1 - least) * np.sum(residuals**2):
+            used, residuals = wider, left
+    return residuals if is_tied else normal_scores(residuals), columns
 
 
 def _ratio(log_ratio: float) -> str:

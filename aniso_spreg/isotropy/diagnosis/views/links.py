@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ....inference.block.outcome import BlockOutcome
-from ....inference.block.sign_flips import sign_flip_test
 from ....inference.dependence import Dependence, TermEstimate
 from ....inference.direction.angles import Direction
 from ....inference.direction.function import DirectionFunction, has_direction
@@ -23,6 +22,7 @@ from .base import UNSETTLED, Confidence, Curve, Finding, Part, View, evidence_wi
 
 # A fit for the sake of a bound would take longer than all the tests. The field's bound needs none.
 _BOUND_UP_TO = 20_000
+_USUAL_LAG, _MOST_ODDS = 0.4, 5.0
 _CENTRAL = {
     (1, True): "Neighbours toward the centre count for more than those away from it: a direction.",
     (1, False): "Neighbours away from the centre count for more than those toward it: a direction.",
@@ -39,18 +39,10 @@ class _SplitView(View):
     def _parts(self, groups: dict[Any, list[str]], weight: float) -> list[Part]:
         outcome, parts = reliable(self.links.block), []
         outcome.required()
-        assert outcome.blocks is not None
         for subject, names in groups.items():
             chosen = self.links.tested_combinations(names)
             if chosen.size:
-                test = sign_flip_test(
-                    outcome.scores @ chosen,
-                    outcome.blocks,
-                    null=f"{' = '.join(names)} = 0",
-                    seed=self.links.options.accuracy.seed,
-                    allowance=outcome.allowance @ chosen,
-                    lost=chosen.T @ outcome.lost @ chosen,
-                )
+                test = outcome.part(chosen, f"{' = '.join(names)} = 0", self.links.options.accuracy.seed)
                 parts.append(Part(test, subject, weight))
         return parts or [Part(outcome.test)]
 
@@ -90,6 +82,23 @@ class LinksView(_SplitView):
         pull = Pull("lag", Dependence.of(self.links.fit).terms["lag"], 1 + finding.direction.axial, 0.95)
         heading = f"How hard neighbours pull on {self.links.sample.name_y}, by direction"
         return Curve(heading, "spatial coefficient", pull.level, pull.harmonic)
+
+    def odds_of_a_lag(self) -> float:
+        """Return the log odds that an axis is a lag's and not a field's: only a lag carries the trend to neighbours.
+
+        They compare a lagged trend of a usual size with none. The errors are not independent, so they are capped.
+        """
+        design, y, plain = (
+            self.links.specification.design,
+            self.links.sample.y,
+            self.links.components.matrix(0),
+        )
+        residuals = design.residuals(y)
+        carried = (
+            _USUAL_LAG * design.residuals(plain @ (y - y.mean() - residuals)) * len(y) / abs(plain).sum()
+        )
+        odds = np.vdot(carried, residuals - carried / 2) / np.mean(residuals**2)
+        return float(np.clip(odds, -_MOST_ODDS, _MOST_ODDS))
 
     def allowed(self, coverage: float) -> str:
         if len(self.links.sample.y) > _BOUND_UP_TO or not self.links.fit.converged:

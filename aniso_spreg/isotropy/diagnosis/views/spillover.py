@@ -9,6 +9,7 @@ import numpy as np
 
 from ....estimation.cross_section.fit import Fit
 from ....estimation.linear_scores import LinearScores
+from ....estimation.redundant_columns import Columns, orthonormal
 from ....inference.block.outcome import BlockOutcome
 from ....inference.block.sign_flips import sign_flip_test
 from ....inference.direction.pull import Harmonic
@@ -20,7 +21,6 @@ from ....weights.direction_shapes import Wave
 from .. import words
 from ..link_model import LinkModel
 from ..model import only
-from ..regression import Columns, orthonormal
 from .base import UNSETTLED, Confidence, Curve, Finding, Part, View, evidence_with
 from .links import order_of, reliable
 
@@ -188,7 +188,7 @@ class SectionSpillover(SpilloverView):
         if not self.links.specification.has_likelihood:
             return None
         pull = self.links.specify(self.first, self._options(name, False)).fit(self.links.sample.y)
-        return self._fit(name).log_likelihood > pull.log_likelihood
+        return bool(self._fit(name).log_likelihood > pull.log_likelihood)
 
     def model(self, finding: Finding | None, evidence: Evidence) -> Any:
         assert finding is not None

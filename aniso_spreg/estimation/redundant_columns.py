@@ -1,4 +1,4 @@
-"""Least squares on columns that may be redundant, for views that only need the residuals."""
+"""Least squares on columns that may be redundant, for tests that only need the residuals."""
 
 from collections.abc import Callable
 
@@ -9,11 +9,16 @@ Columns = Callable[[np.ndarray], np.ndarray]
 
 def orthonormal(columns: np.ndarray) -> np.ndarray:
     """Return a basis of the columns, less the directions in which they are all but dependent."""
+    return columns @ to_orthonormal(columns)
+
+
+def to_orthonormal(columns: np.ndarray) -> np.ndarray:
+    """Return the matrix that turns the columns into that basis."""
     gram = columns.T @ columns
     scale = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
     sizes, axes = np.linalg.eigh(gram / np.outer(scale, scale))
     kept = sizes > 1e-9
-    return columns @ (axes[:, kept] / np.sqrt(sizes[kept]) / scale[:, None])
+    return axes[:, kept] / np.sqrt(sizes[kept]) / scale[:, None]
 
 
 def least_squares(columns: np.ndarray) -> Columns:

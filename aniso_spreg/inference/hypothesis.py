@@ -47,7 +47,13 @@ class HypothesisTest(Tabular):
     def plot(self, ax: Any = None) -> Any:
         """Draw the statistic against its distribution under the null, and return the Axes."""
         return plot_test(
-            self.sim, ax, statistic=self.statistic, df=self.df, p_value=self.p_value, name=self.name
+            self.sim,
+            ax,
+            statistic=self.statistic,
+            df=self.df,
+            p_value=self.p_value,
+            name=self.name,
+            null=self.null,
         )
 
     def _caption(self) -> str:

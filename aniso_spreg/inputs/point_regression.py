@@ -26,6 +26,7 @@ class NewPlaces:
     x: np.ndarray
     xy: np.ndarray
     labels: pd.Index
+    shapes: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,7 +65,8 @@ class PointRegression:
             raise ValueError("There is nothing to estimate: x is None and constant is False.")
         require_estimable(values.ravel(), columns, names, other_parameters)
         name = name_y or (response.names or ["dep_var"])[0]
-        sample = Sample(values=values.ravel(), xy=aligned.values["coords"], surface=surface, name=name)
+        shapes = None if locations.shapes is None else locations.shapes[aligned.taken["coords"]]
+        sample = Sample(values.ravel(), aligned.values["coords"], surface, name, shapes)
         sample.require_variation()
         return cls(sample=sample, x=columns, names=names, given=given, constant=constant, rows=aligned.rows)
 
@@ -86,7 +88,8 @@ class PointRegression:
         columns = np.ones((len(aligned.rows.labels), len(self.names)))
         if varying:
             columns[:, -len(varying) :] = aligned.values["x"][:, [self.given.index(name) for name in varying]]
-        return NewPlaces(columns, aligned.values["coords"], aligned.rows.labels)
+        shapes = None if locations.shapes is None else locations.shapes[aligned.taken["coords"]]
+        return NewPlaces(columns, aligned.values["coords"], aligned.rows.labels, shapes)
 
 
 # Further than this from the centre, foreshortening would bend an ellipse by more than 13%.

@@ -1,20 +1,23 @@
 """The user's own polygons or points, in the user's own coordinates, as the ground of every map."""
 
+from functools import cached_property
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
 import shapely
 
 from ..inputs.geometry.shapes import centres
 from ..inputs.geometry.surface import Surface, degrees_per_unit
-from .canvas import GREY, axes, with_unit
+from .areas import paths_of
+from .canvas import axes, figure
+from .scale_bar import draw_compass, draw_scale_bar
 
 _GROUND, _BORDER = "#F2F2F2", "#BDBDBD"
 _STEP = 1e-6  # of the map's extent
 _MOST_TURN = 5.0  # degrees by which north may differ from up without a north arrow
 _RASTER_FROM = 5000
 _RIMS_UP_TO = 2000
+_BORDERS_UP_TO = 10_000
 
 
 class Basemap:
@@ -50,8 +53,22 @@ class Basemap:
 
     def axes(self, ax: Any) -> Any:
         """Return ``ax``, or new axes in the shape of the map."""
-        width, height = np.ptp(self.on_paper, axis=0)
-        return axes(ax, size=(7.0, 2.0 + float(np.clip(5.2 * height / (width or 1), 1.8, 5.0))))
+        return axes(ax, size=(6.8, 2.0 + float(np.clip(5.2 * _tallness(self.on_paper), 1.4, 4.8))))
+
+    def row_of_axes(self, count: int, *, bars: int, around: np.ndarray | None = None) -> Any:
+        """Return new axes side by side, with room for so many colour bars, for the map and the points ``around``."""
+        points = self.on_paper if around is None else np.vstack([self.on_paper, around * [1, self.aspect]])
+        size = (4.0 * count + 1.1 * bars, 1.8 + float(np.clip(3.7 * _tallness(points), 1.4, 4.4)))
+        return figure(size).subplots(1, count, squeeze=False)[0]
+
+    def beside(self, xy: np.ndarray) -> np.ndarray:
+        """Return other locations on the surface in the coordinates of the drawing."""
+        points = self.surface.in_crs(xy).copy()
+        if self.surface.crs is not None and self.is_geographic:
+            circle = 360 / degrees_per_unit(self.surface.crs)
+            middle = (self.anchors[:, 0].min() + self.anchors[:, 0].max()) / 2
+            points[:, 0] -= circle * np.round((points[:, 0] - middle) / circle)
+        return points
 
     def headings(self, degrees: np.ndarray, units: np.ndarray) -> np.ndarray:
         """Return unit vectors on paper for angles from east at some units, however the CRS turns or flips them."""
@@ -66,51 +83,72 @@ class Basemap:
     def draw_ground(self, ax: Any) -> None:
         """Draw the units in pale grey."""
         if self.has_areas:
-            self._draw_areas(ax, color=_GROUND, edgecolor=_BORDER)
+            self._draw_areas(ax, facecolor=_GROUND)
         else:
             self._draw_points(ax, slice(None), scale=0.35, color="#DEDEDE")
 
-    def draw_values(self, ax: Any, values: np.ndarray, **colours: Any) -> None:
+    def draw_values(self, ax: Any, values: np.ndarray, **colours: Any) -> Any:
         """Colour the units by ``cmap`` and ``norm``. The points with the largest values lie on top."""
         if self.has_areas:
-            self._draw_areas(ax, column=values, edgecolor=_BORDER, **colours)
-        else:
-            order = np.argsort(np.abs(values), kind="stable")
-            rim = 0.4 if len(values) <= _RIMS_UP_TO else 0  # Without one, pale dots vanish in print.
-            self._draw_points(ax, order, scale=1.0, rim=rim, c=values[order], edgecolors=_BORDER, **colours)
+            return self._draw_areas(ax, array=values, **colours)
+        order = np.argsort(np.abs(values), kind="stable")
+        rim = 0.4 if len(values) <= _RIMS_UP_TO else 0  # Without one, pale dots vanish in print.
+        return self._draw_points(
+            ax, order, scale=1.0, rim=rim, c=values[order], edgecolors=_BORDER, **colours
+        )
 
-    def finish(self, ax: Any) -> None:
-        """Give the map its shape, the labels of its axes, and a north arrow if north is not up."""
+    def finish(self, ax: Any, window: np.ndarray | None = None) -> None:
+        """Give the map its shape, degrees or a scale bar, and a compass if north is not up.
+
+        ``window`` holds two corners, if only a part of the map is to be shown.
+        """
         ax.update_datalim(self.anchors)
         ax.autoscale_view()
+        if window is not None:
+            ax.set(xlim=window[:, 0], ylim=window[:, 1])
         ax.set_aspect(self.aspect)
-        middle = np.linalg.norm(self.anchors - self.anchors.mean(axis=0), axis=1).argmin()
+        centre = np.mean([ax.get_xlim(), ax.get_ylim()], axis=1)
+        middle = np.linalg.norm(self.anchors - centre, axis=1).argmin()
         east, north = self.headings(np.array([0.0, 90.0]), np.array([middle, middle]))
         is_upright = min(east[0], north[1]) > np.cos(np.radians(_MOST_TURN))
-        if self.is_geographic:
-            ax.set(xlabel="Longitude (degrees)", ylabel="Latitude (degrees)")
+        for spine in ax.spines.values():
+            spine.set(color=_BORDER, linewidth=0.6)
+        if self.surface.crs is not None and self.is_geographic:
+            _label_degrees(ax, degrees_per_unit(self.surface.crs))
         else:
-            first, second = ("East", "North") if is_upright else ("x", "y")
-            ax.set(xlabel=with_unit(first, self.surface.unit), ylabel=with_unit(second, self.surface.unit))
+            ax.set(xticks=[], yticks=[], xlabel="", ylabel="")
+            draw_scale_bar(ax, self.surface, self.anchors[middle], north_is_up=is_upright)
         if not is_upright:
-            _draw_compass(ax, {"N": north, "E": east})
-        ax.ticklabel_format(style="plain", useOffset=False)
-        ax.locator_params(nbins=3)
-        ax.tick_params(labelsize="x-small")
-        for label in (ax.xaxis.label, ax.yaxis.label):
-            label.set_fontsize("small")
+            draw_compass(ax, {"N": north, "E": east})
 
-    def _draw_areas(self, ax: Any, **style: Any) -> None:
+    @cached_property
+    def _paths(self) -> list[Any]:
+        return paths_of(self.shapes)
+
+    def _draw_areas(self, ax: Any, **style: Any) -> Any:
+        from matplotlib.collections import PathCollection
+
         count = len(self.shapes)
-        frame = gpd.GeoDataFrame(geometry=self.shapes)
-        width = float(np.clip(7 / np.sqrt(count), 0.05, 0.6))
-        frame.plot(ax=ax, aspect=None, linewidth=width, zorder=0, rasterized=count > _RASTER_FROM, **style)
+        has_borders = count <= _BORDERS_UP_TO  # More would hide the colours.
+        areas = PathCollection(
+            self._paths,
+            edgecolor=_BORDER if has_borders else "none",
+            linewidth=float(np.clip(7 / np.sqrt(count), 0.05, 0.6)) if has_borders else 0,
+            antialiased=has_borders,
+            zorder=0,
+            rasterized=count > _RASTER_FROM,
+            **style,
+        )
+        ax.update_datalim(shapely.total_bounds(self.shapes).reshape(2, 2))
+        return ax.add_collection(areas, autolim=False)
 
-    def _draw_points(self, ax: Any, order: Any, *, scale: float, rim: float = 0, **style: Any) -> None:
+    def _draw_points(self, ax: Any, order: Any, *, scale: float, rim: float = 0, **style: Any) -> Any:
         count = len(self.anchors)
         size = scale * dot_size(count)
         points = self.anchors[order]
-        ax.scatter(*points.T, s=size, linewidths=rim, zorder=0, rasterized=count > _RASTER_FROM, **style)
+        return ax.scatter(
+            *points.T, s=size, linewidths=rim, zorder=0, rasterized=count > _RASTER_FROM, **style
+        )
 
 
 def dot_size(count: int) -> float:
@@ -126,17 +164,15 @@ def _in_one_piece(shapes: np.ndarray, circle: float) -> np.ndarray:
     return shapely.transform(shapes, lambda xy: np.column_stack([xy[:, 0] % circle, xy[:, 1]]))
 
 
-def _draw_compass(ax: Any, headings: dict[str, np.ndarray]) -> None:
-    for name, heading in headings.items():
-        ax.annotate(
-            name,
-            (0.86, 0.8),
-            xytext=24 * heading,
-            xycoords="axes fraction",
-            textcoords="offset points",
-            arrowprops={"arrowstyle": "<-", "color": GREY, "shrinkA": 0, "shrinkB": 0},
-            ha="center",
-            va="center",
-            color=GREY,
-            fontsize="small",
-        )
+def _tallness(points: np.ndarray) -> float:
+    width, height = np.ptp(points, axis=0)
+    return float(height / width) if width else 1.0
+
+
+def _label_degrees(ax: Any, degrees_per_unit: float) -> None:
+    unit = "degrees" if degrees_per_unit == 1 else "grads" if degrees_per_unit == 0.9 else "units of the CRS"
+    ax.set_xlabel(f"Longitude ({unit})", fontsize="small")
+    ax.set_ylabel(f"Latitude ({unit})", fontsize="small")
+    ax.ticklabel_format(style="plain", useOffset=False)
+    ax.locator_params(nbins=3)
+    ax.tick_params(labelsize="x-small")

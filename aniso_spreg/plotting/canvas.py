@@ -1,17 +1,16 @@
 """What every figure shares: matplotlib on demand, axes to draw on, and colours."""
 
-import textwrap
 from typing import Any
 
 # The palette of Okabe and Ito, which stays distinct under the common forms of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+DASHES = ("-", "--", ":", "-.", (0, (6, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3)))
 GREY = "#666666"
 SEQUENTIAL = "viridis"
-DIVERGING = "RdBu_r"
+# Both run from light to dark, so that they survive printing in grey. The second is neutral in its middle.
+RISING, DIVERGING = "YlGnBu", "cividis_r"
 COVERAGE = 0.95  # of the bands and intervals in figures
-_SHIELD = "\u200b"  # a space of no width
-_NARROW = 3.6  # inches
 
 
 def pyplot() -> Any:
@@ -25,12 +24,19 @@ def pyplot() -> Any:
     return pyplot
 
 
+def figure(size: tuple[float, float]) -> Any:
+    """Return a new figure of ``size`` inches that lays itself out, with a margin for fonts that print wider."""
+    new = pyplot().figure(figsize=size, layout="constrained")
+    new.get_layout_engine().set(w_pad=0.1, h_pad=0.08)
+    return new
+
+
 def axes(ax: Any = None, *, polar: bool = False, size: tuple[float, float] | None = None) -> Any:
     """Return ``ax`` if it is of the right kind, or the axes of a new figure of ``size`` inches."""
     plt = pyplot()
     if ax is None:
-        size = size or ((5.6, 5.2) if polar else (6.8, 4.4))
-        return plt.figure(figsize=size, layout="constrained").add_subplot(polar=polar)
+        size = size or ((5.8, 5.8) if polar else (6.8, 4.8))
+        return figure(size).add_subplot(polar=polar)
     if not isinstance(ax, plt.Axes):
         raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
     if polar and ax.name != "polar":
@@ -58,29 +64,6 @@ def with_unit(label: str, unit: str | None) -> str:
 def literal(text: Any) -> str:
     """Keep a user's name from being read as mathematics."""
     return str(text).replace("$", r"\$")
-
-
-def legend_label(name: Any) -> str:
-    """Label an artist with a user's name, for ``legend_below``. Matplotlib hides a label that starts with "_"."""
-    return _SHIELD + literal(name) if str(name).startswith("_") else literal(name)
-
-
-def set_title(ax: Any, title: str) -> None:
-    """Set a title, with lines short enough for the axes' share of the figure."""
-    inches = ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
-    is_narrow = inches < _NARROW
-    letters = max(int(inches * (17 if is_narrow else 14.5)), 30)
-    lines = [textwrap.fill(line, letters) for line in title.split("\n")]
-    ax.set_title(literal("\n".join(lines)), fontsize="small" if is_narrow else "medium")
-
-
-def legend_below(ax: Any, *, gap: float, ncols: int = 2, **style: Any) -> Any:
-    """Put the legend under the axes, ``gap`` lines of text away."""
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": gap}
-    legend = ax.legend(frameon=False, fontsize="small", ncols=ncols, columnspacing=1.2, **place, **style)
-    for text in legend.get_texts():
-        text.set_text(text.get_text().removeprefix(_SHIELD))
-    return legend
 
 
 def p_text(p_value: float) -> str:

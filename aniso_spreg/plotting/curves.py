@@ -7,21 +7,23 @@ import pandas as pd
 from scipy import stats
 
 from ..inputs.options import compass
-from .canvas import GREY, axes, colour, literal, marker
+from .canvas import GREY, axes, colour, marker
+from .lettering import legend_below, legend_label, set_title
 
 _SIZE = 0.05
+_CLASSICAL = "This takes the model to be right. Only the block test can support a direction"
 
 
 def plot_threshold_profile(table: pd.DataFrame, ax: Any, *, h: float, name_y: str) -> Any:
     """Draw the log-likelihood against the threshold, with its maximum ringed."""
     ax, table = axes(ax), table.sort_values("h")
-    ax.plot(table["h"], table["logll"], "o-", color=colour(0), markersize=4)
+    ax.plot(table["h"], table["logll"], "o-", color=colour(0), markersize=4, label="fit at each threshold")
     _ring(ax, h, table["logll"].max(), f"highest at h = {h:g}")
     ax.set(xlabel="Threshold h (least ratio of the neighbour's value to own)", ylabel="Log-likelihood")
     return _finish(ax, f"Threshold profile of {name_y}")
 
 
-def plot_selection(table: pd.DataFrame, ax: Any, *, criterion: str, chosen: int) -> Any:
+def plot_selection(table: pd.DataFrame, ax: Any, *, criterion: str, chosen: int, name_y: str) -> Any:
     """Draw both criteria against the number of harmonics, with the choice ringed."""
     ax = axes(ax)
     for index, name in enumerate(("aic", "bic")):
@@ -29,13 +31,15 @@ def plot_selection(table: pd.DataFrame, ax: Any, *, criterion: str, chosen: int)
     _ring(ax, chosen, table.loc[chosen, criterion], f"chosen by {criterion.upper()}")
     ax.set(xlabel="Number of harmonics (0 is isotropy)", ylabel="Criterion (lower is better)")
     ax.set_xticks(table.index)
-    return _finish(ax, "Choice of the number of harmonics")
+    return _finish(ax, f"Choice of the number of harmonics for {name_y}\n\n{_CLASSICAL}")
 
 
-def plot_scan(table: pd.DataFrame, ax: Any, *, start: float, sim: np.ndarray, p_sim: float) -> Any:
+def plot_scan(
+    table: pd.DataFrame, ax: Any, *, start: float, sim: np.ndarray, p_sim: float, name_y: str
+) -> Any:
     """Draw the statistic against the start angle, with the critical values for one angle and for the best."""
     ax, table = axes(ax), table.sort_index()
-    ax.plot(table.index, table["statistic"], "o-", color=colour(0), markersize=4)
+    ax.plot(table.index, table["statistic"], "o-", color=colour(0), markersize=4, label="test at each start")
     _ring(ax, start, table["statistic"].max(), f"largest, bootstrap p = {p_sim:.3g}")
     single = stats.chi2.isf(_SIZE, table["df"].to_numpy(float))
     style = {"color": GREY, "linestyle": ":", "label": f"{_SIZE:.0%} critical value, one angle"}
@@ -46,15 +50,15 @@ def plot_scan(table: pd.DataFrame, ax: Any, *, start: float, sim: np.ndarray, p_
     ticks = table.index[:: -(-len(table) // 8)]
     ax.set_xticks(ticks, [f"{tick:.4g}°\n{compass(tick)}" for tick in ticks])
     ax.set(xlabel="Start of the first sector (counter-clockwise from east)", ylabel="Test statistic")
-    ax.set_ylim(0, 1.35 * ax.get_ylim()[1])
-    return _finish(ax, "ABE test by start angle")
+    ax.set_ylim(0, None)
+    return _finish(ax, f"ABE test of isotropy in {name_y}, by the start of its sectors\n\n{_CLASSICAL}")
 
 
-def plot_bootstrap(sim: np.ndarray, ax: Any, *, statistic: float, df: int, name: str) -> Any:
+def plot_bootstrap(sim: np.ndarray, ax: Any, *, statistic: float, df: int, name: str, name_y: str) -> Any:
     """Draw the bootstrap distribution under isotropy, the chi-squared density and the observed statistic."""
     draws = "replicates under isotropy"
     ax = draw_null_distribution(sim, ax, statistic=statistic, df=df, name=name, draws=draws)
-    return _finish(ax, "Bootstrap of the isotropy test")
+    return _finish(ax, f"Bootstrap of the test of isotropy in {name_y}\n\n{_CLASSICAL}")
 
 
 def draw_null_distribution(
@@ -90,7 +94,9 @@ def plot_power(table: pd.DataFrame, ax: Any, *, level: float, label: str | None)
     reach = z * np.sqrt(count * rate * (1 - rate) + z**2 / 4) / (count + z**2)
     bars = np.maximum([rate - middle + reach, middle + reach - rate], 0)
     style = {"color": colour(index), "marker": marker(index), "markersize": 5, "capsize": 2}
-    ax.errorbar(table.index, rate, bars, label=None if label is None else literal(label), **style)
+    ax.errorbar(
+        table.index, rate, bars, label="rejection rate" if label is None else legend_label(label), **style
+    )
     nominal = f"nominal size, {100 * level:g}%"
     if nominal not in [line.get_label() for line in ax.lines]:
         ax.axhline(level, color=GREY, linewidth=0.8, linestyle=":", label=nominal)
@@ -104,6 +110,6 @@ def _ring(ax: Any, x: float, y: float, label: str) -> None:
 
 
 def _finish(ax: Any, title: str) -> Any:
-    ax.set_title(literal(title), fontsize="medium")
-    ax.legend(fontsize="small")
+    legend_below(ax, ncols=3)
+    set_title(ax, title)
     return ax

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..inputs.options import compass
-from .canvas import COVERAGE, GREY, axes, colour, legend_below, literal, pyplot, set_title
+from .canvas import COVERAGE, GREY, axes, colour, literal, pyplot
+from .lettering import legend_below, set_title
 
 CIRCLE = np.arange(361.0)
 
@@ -79,7 +80,7 @@ def plot_direction(figure: DirectionFigure, ax: Any) -> Any:
     if ax.name == "polar":
         ax.set_rlabel_position(67.5 if figure.pointer is None else figure.pointer.angle + 90)
     _label_directions(ax, figure.origin, figure.labels, unit)
-    legend_below(ax, gap=3.2 if ax.name == "polar" else 5)
+    legend_below(ax)
     set_title(ax, figure.title)
     return ax
 
@@ -94,7 +95,7 @@ def plot_pointer(pointer: Arrow | None, ax: Any, *, origin: str, title: str) -> 
     ax.set_ylabel("")
     if pointer is not None:
         _draw_pointer(ax, pointer, unit)
-        legend_below(ax, gap=3.2 if ax.name == "polar" else 5)
+        legend_below(ax)
     set_title(ax, title)
     return ax
 

@@ -5,56 +5,61 @@ from typing import Any
 import numpy as np
 
 from ..inputs.geometry.lattice import lattice_steps
-from .canvas import SEQUENTIAL, axes, literal, pyplot, with_unit
+from .basemap import Basemap
+from .canvas import RISING, axes
+from .lettering import colour_bar, legend_below, set_title
+from .maps import span
 
 _MOST_OBSERVED = 3000
 
 
 def plot_prediction(
-    xy: np.ndarray,
+    basemap: Basemap,
     mean: np.ndarray,
     error: np.ndarray,
     *,
     observed: np.ndarray,
-    title: str,
-    unit: str | None,
-    from_centre: bool,
+    name: str,
+    note: str,
     pair: Any,
 ) -> Any:
-    """Draw both maps on a ``pair`` of Axes, with dots for the data on the second unless they would hide it."""
+    """Draw both maps on a ``pair`` of Axes, with dots for the data on the second unless they would hide it.
+
+    ``observed`` is in the coordinates of the drawing.
+    """
     if pair is None:
-        width, height = np.ptp(np.vstack([xy, observed]), axis=0)
-        tall = float(np.clip(1.2 + 3.6 * height / max(width, 1e-3 * height), 2.5, 6.5))
-        pair = (
-            pyplot()
-            .figure(figsize=(10.5, tall), layout="constrained")
-            .subplots(1, 2, sharex=True, sharey=True)
-        )
+        pair = basemap.row_of_axes(2, bars=2, around=observed)
     if np.shape(pair) != (2,):
         raise TypeError("axes must be two matplotlib Axes, as from plt.subplots(1, 2).")
-    where = " of the centre" if from_centre else ""
-    panels = [(mean, SEQUENTIAL, title), (error, "Oranges", "Standard error")]
-    for ax, (values, colours, heading) in zip(map(axes, pair), panels, strict=True):
-        ax.figure.colorbar(_paint(ax, xy, values, colours), ax=ax, shrink=0.8)
-        ax.set(xlabel=with_unit(f"East{where}", unit), aspect="equal")
-        ax.set_title(literal(heading), fontsize="medium")
-        ax.locator_params(nbins=4)
-    pair[0].set_ylabel(with_unit(f"North{where}", unit))
-    if len(observed) <= _MOST_OBSERVED:
-        pair[1].scatter(*observed.T, s=2, color="black", linewidths=0)
-        pair[1].set_title("Standard error, and the data", fontsize="medium")
+    left, right = map(axes, pair)
+    panels = [
+        (left, mean, RISING, f"Kriging of {name}\n\n{note}", f"Predicted {name}"),
+        (right, error, "Oranges", "Standard error of the prediction", f"Standard error, in units of {name}"),
+    ]
+    for ax, values, colours, title, label in panels:
+        painted = _paint(ax, basemap, values, colours)
+        painted.set_clim(*span(values))
+        ax.update_datalim(observed)
+        basemap.finish(ax)
+        colour_bar(ax, painted, label)
+        if ax is right and len(observed) <= _MOST_OBSERVED:
+            ax.scatter(*observed.T, s=2, color="black", linewidths=0, label="observation")
+            legend_below(ax, markerscale=2)
+        set_title(ax, title)
     return pair
 
 
-def _paint(ax: Any, xy: np.ndarray, values: np.ndarray, colours: str) -> Any:
-    """Draw a grid as cells, and other places as dots."""
-    steps = lattice_steps(xy)
+def _paint(ax: Any, basemap: Basemap, values: np.ndarray, colours: str) -> Any:
+    """Draw a grid of points as cells, and other places as they are."""
+    xy = basemap.anchors
+    steps = None if basemap.has_areas else lattice_steps(xy)
     if steps is None:
-        return ax.scatter(*xy.T, c=values, s=np.clip(2e4 / len(xy), 1, 40), cmap=colours, linewidths=0)
+        return basemap.draw_values(ax, values, cmap=colours)
     low = xy.min(axis=0)
     column, row = np.round((xy - low) / steps).astype(int).T
     cells = np.full((row.max() + 1, column.max() + 1), np.nan)
     cells[row, column] = values
     east = low[0] + steps[0] * np.arange(cells.shape[1])
     north = low[1] + steps[1] * np.arange(cells.shape[0])
+    ax.use_sticky_edges = False
     return ax.pcolormesh(east, north, cells, cmap=colours, shading="nearest", rasterized=True)

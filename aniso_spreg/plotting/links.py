@@ -11,17 +11,8 @@ import numpy as np
 
 from ..inputs.weights.links import Links
 from .basemap import Basemap
-from .canvas import (
-    DIVERGING,
-    PALETTE,
-    SEQUENTIAL,
-    colour,
-    legend_below,
-    legend_label,
-    literal,
-    pyplot,
-    set_title,
-)
+from .canvas import DIVERGING, GREY, SEQUENTIAL, colour, pyplot
+from .lettering import colour_bar, legend_below, legend_label, set_title
 
 _REACH = 0.45
 _FAINT = "#C8C8C8"
@@ -54,9 +45,8 @@ class LinkMap:
 def plot_link_groups(link_map: LinkMap, groups: Mapping[str, np.ndarray], ax: Any, *, title: str) -> Any:
     """Draw each group of links, given by its label and a mask, in a colour of its own."""
     ax = link_map.basemap.axes(ax)
-    ramp = pyplot().get_cmap(SEQUENTIAL, len(groups))
-    for index, (label, inside) in enumerate(groups.items()):
-        shade = colour(index) if len(groups) <= len(PALETTE) else ramp(index)
+    shades = pyplot().get_cmap(SEQUENTIAL)(np.linspace(0, 0.8, len(groups)))  # which differ in grey too
+    for shade, (label, inside) in zip(shades, groups.items(), strict=True):
         _add(
             ax,
             link_map.spokes[inside[link_map.drawn]],
@@ -64,7 +54,6 @@ def plot_link_groups(link_map: LinkMap, groups: Mapping[str, np.ndarray], ax: An
             color=shade,
             label=legend_label(label),
         )
-    _legend(ax)
     return _finish(ax, link_map, title)
 
 
@@ -83,27 +72,35 @@ def plot_link_values(link_map: LinkMap, values: np.ndarray, ax: Any, *, label: s
             color=colour(0),
             label="linked" if label == "weight" else legend_label(label),
         )
-        _legend(ax)
         return _finish(ax, link_map, title)
-    signed, most = values.min() < 0, np.abs(values).max()
-    if signed and not link_map.basemap.has_areas:
-        ax.set_facecolor(_FAINT)  # The middle of the diverging scale is white.
-    lines = _add(ax, spokes, width, array=values, cmap=DIVERGING if signed else SEQUENTIAL)
+    signed, most, outline = values.min() < 0, np.abs(values).max(), []
+    if width >= 1:  # An outline keeps the palest spokes visible in print.
+        from matplotlib.patheffects import withStroke
+
+        outline = [withStroke(linewidth=width + 0.5, foreground=GREY)]
+    lines = _add(
+        ax, spokes, width, path_effects=outline, array=values, cmap=DIVERGING if signed else SEQUENTIAL
+    )
     lines.set_clim(-most if signed else 0, most)
-    ax.figure.colorbar(lines, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label=literal(label))
-    return _finish(ax, link_map, title)
+    return _finish(ax, link_map, title, (lines, label))
 
 
-def _finish(ax: Any, link_map: LinkMap, title: str) -> Any:
+def _finish(ax: Any, link_map: LinkMap, title: str, scale: tuple[Any, str] | None = None) -> Any:
     basemap, xy = link_map.basemap, link_map.basemap.anchors
     if basemap.has_areas:
         basemap.draw_ground(ax)
     if len(xy) <= _MOST_DOTS:
-        ax.plot(*xy.T, "o", color="black", markersize=1.3 * link_map.width, markeredgewidth=0, zorder=3)
+        dots = {"color": "black", "markersize": 1.3 * link_map.width, "markeredgewidth": 0, "zorder": 3}
+        ax.plot(*xy.T, "o", label="unit", **dots)
     basemap.finish(ax)
-    title += "\neach spoke points to a neighbour that influences the unit"
+    if scale is not None:
+        colour_bar(ax, *scale)
+    if ax.get_legend_handles_labels()[0]:
+        for line in legend_below(ax, ncols=3).get_lines():
+            line.set(linewidth=2.5, markersize=4)
+    title += "\n\nEach spoke points from a unit to a neighbour that influences it"
     if link_map.is_thinned:
-        title += f"\nonly the {_NEAREST} nearest of each unit are shown"
+        title += f"\nOnly the {_NEAREST} nearest of each unit are shown"
     set_title(ax, title)
     return ax
 
@@ -112,9 +109,3 @@ def _add(ax: Any, spokes: np.ndarray, width: float, **style: Any) -> Any:
     from matplotlib.collections import LineCollection
 
     return ax.add_collection(LineCollection(list(spokes), linewidths=width, **style), autolim=False)
-
-
-def _legend(ax: Any) -> None:
-    legend = legend_below(ax, gap=4, ncols=1 + (len(ax.collections) > 2))
-    for line in legend.get_lines():
-        line.set_linewidth(2.5)

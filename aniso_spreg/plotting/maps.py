@@ -1,17 +1,17 @@
 """Values by unit, and fields of directions, over a basemap."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from .basemap import Basemap, dot_size
-from .canvas import DIVERGING, colour, legend_below, literal, pyplot, set_title
+from .canvas import DIVERGING, RISING, colour, pyplot
+from .lettering import colour_bar, legend_below, set_title, tick_label
 
-_RISING = "YlGnBu"  # from light to dark, so that it survives printing in grey
-_FADED = "#A0A0A0"
+MARKED, FADED = "#08306B", "#A0A0A0"
 _ACROSS = 16  # arrows along the longer side of a map
 _DECADES = 3
 _NOTABLE = 0.3  # a strength, with standardised weights
@@ -32,12 +32,17 @@ def colour_scale(values: np.ndarray, *, logarithmic: bool = False) -> dict[str, 
         if low < -least:
             linear = 10 ** np.ceil(np.log10(least))
             return {"cmap": DIVERGING, "norm": colors.SymLogNorm(linear, 0.5, vmin=-most, vmax=most)}
-        return {"cmap": _RISING, "norm": colors.LogNorm(least, most, clip=True)}
+        return {"cmap": RISING, "norm": colors.LogNorm(least, most, clip=True)}
     if low < 0 < high:
         return {"cmap": DIVERGING, "norm": colors.Normalize(-most, most)}
-    if high - low < 1e-6 * most:  # Rounding errors must not look like a pattern.
-        low, high = low - 0.05 * most, high + 0.05 * most
-    return {"cmap": _RISING if high > 0 else f"{_RISING}_r", "norm": colors.Normalize(low, high)}
+    return {"cmap": RISING if high > 0 or not low else f"{RISING}_r", "norm": colors.Normalize(*span(values))}
+
+
+def span(values: np.ndarray) -> tuple[float, float]:
+    """Return the ends of a scale for these values, so far apart that rounding errors do not look like a pattern."""
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    most = max(-low, high) or 1.0
+    return (low - 0.05 * most, high + 0.05 * most) if high - low < 1e-6 * most else (low, high)
 
 
 def plot_values(
@@ -48,22 +53,26 @@ def plot_values(
     label: str | None,
     title: str,
     named: Mapping[int, Any] | None = None,
+    ringed: str = "the largest values",
     scale: Mapping[str, Any] | None = None,
+    window: np.ndarray | None = None,
 ) -> Any:
     """Colour each unit by its value, with a colour bar if there is a ``label``.
 
-    ``named`` maps the positions of a few units to their names. ``scale`` comes from ``colour_scale``.
+    ``named`` maps the positions of a few units to their names, and ``ringed`` says what they are. ``scale`` comes
+    from ``colour_scale``. ``window`` holds the corners of the part to show.
     """
     ax, scale = basemap.axes(ax), scale or colour_scale(values)
-    if scale["cmap"] == DIVERGING and not basemap.has_areas:
-        ax.set_facecolor("#DDDDDD")  # The middle of this scale is white.
-    basemap.draw_values(ax, np.clip(values, scale["norm"].vmin, scale["norm"].vmax), **scale)
+    units = basemap.draw_values(ax, np.clip(values, scale["norm"].vmin, scale["norm"].vmax), **scale)
+    if window is not None and not basemap.has_areas:
+        shown = ((basemap.anchors >= window[0]) & (basemap.anchors <= window[1])).all(axis=1)
+        units.set_sizes([dot_size(int(shown.sum()))])
+    _name_units(ax, basemap, named or {}, ringed)
+    basemap.finish(ax, window)
     if label is not None:
-        bar = ax.figure.colorbar(pyplot().cm.ScalarMappable(**scale), cax=ax.inset_axes((1.03, 0, 0.035, 1)))
-        bar.set_label(literal(label), fontsize="small")
-        bar.ax.tick_params(labelsize="x-small")
-    _name_units(ax, basemap, named or {})
-    basemap.finish(ax)
+        colour_bar(ax, pyplot().cm.ScalarMappable(**scale), label)
+    if named:
+        legend_below(ax)
     set_title(ax, title)
     return ax
 
@@ -72,12 +81,8 @@ def plot_spillovers(
     basemap: Basemap, panels: Mapping[str, np.ndarray], axes: Any, *, source: int, name: Any, label: str
 ) -> list[Any]:
     """Draw the spread from one unit in each panel, on one scale, as far out as that scale reaches."""
-    if axes is None:
-        figure = pyplot().figure(figsize=(1.4 + 4.2 * len(panels), 4.6), layout="constrained")
-        axes = figure.subplots(1, len(panels))
-    axes = list(np.ravel(axes))
-    if len(axes) != len(panels):
-        raise ValueError(f"There are {len(axes)} axes for {len(panels)} maps. Pass one for each.")
+    if axes is not None and np.size(axes) != len(panels):
+        raise ValueError(f"There are {np.size(axes)} axes for {len(panels)} maps. Pass one for each.")
     others = np.array(list(panels.values()))
     others[:, source] = 0  # The unit's own change would dwarf what it passes on.
     sign = 1 if others.max() >= -others.min() else -1
@@ -85,35 +90,47 @@ def plot_spillovers(
     if scale["cmap"] == DIVERGING:
         sign = 1
     reached = np.abs(others).max(axis=0) >= np.abs(others).max() / 10**_DECADES
+    window = _window(basemap, source, reached)
+    if axes is None:
+        axes = basemap.row_of_axes(len(panels), bars=1)
+        if window is not None:
+            axes[0].figure.set_figheight(5.6)
+    axes = list(np.ravel(axes))
     for ax, (title, values) in zip(axes, panels.items(), strict=True):
-        bar = f"{'Change' if sign > 0 else 'Fall'} in {label}" if ax is axes[-1] else None
-        plot_values(basemap, sign * values, ax, label=bar, title=title, named={source: name}, scale=scale)
-        _zoom(ax, basemap, source, reached)
+        plot_values(
+            basemap,
+            sign * values,
+            ax,
+            label=f"{'Change' if sign > 0 else 'Fall'} in {label}" if ax is axes[-1] else None,
+            title=title,
+            named={source: name},
+            ringed="where the change starts",
+            scale=scale,
+            window=window,
+        )
     for ax in axes[1:]:
         ax.set_ylabel("")
     return axes
 
 
-def _zoom(ax: Any, basemap: Basemap, centre: int, reached: np.ndarray) -> None:
-    """Show only the surroundings of a unit, if what it reaches is a small part of the map."""
+def _window(basemap: Basemap, centre: int, reached: np.ndarray) -> np.ndarray | None:
+    """Return the corners of the surroundings of a unit, if what it reaches is a small part of the map."""
     paper = basemap.on_paper
     reach = 1.5 * np.quantile(np.abs(paper[reached] - paper[centre]).max(axis=1), 0.75)
-    if 0 < reach < np.ptp(paper, axis=0).max() / 3:
-        x, y = basemap.anchors[centre]
-        ax.set(xlim=(x - reach, x + reach), ylim=(y - reach / basemap.aspect, y + reach / basemap.aspect))
-        if not basemap.has_areas:
-            shown = np.sum(np.abs(paper - paper[centre]).max(axis=1) <= reach)
-            ax.collections[-1].set_sizes([dot_size(shown)])
+    if not 0 < reach < np.ptp(paper, axis=0).max() / 3:
+        return None
+    return basemap.anchors[centre] + np.outer([-reach, reach], [1, 1 / basemap.aspect])
 
 
-def _name_units(ax: Any, basemap: Basemap, named: Mapping[int, Any]) -> None:
+def _name_units(ax: Any, basemap: Basemap, named: Mapping[int, Any], meaning: str) -> None:
     """Ring the units, and set their names around them."""
     units = list(named)
     for position, way in zip(units, _ways_to_names(basemap.on_paper, units), strict=True):
         place = basemap.anchors[position]
-        ax.plot(*place, "o", color=colour(1), markerfacecolor="none", markersize=7, markeredgewidth=1.3)
+        ring = {"markerfacecolor": "none", "markersize": 7, "markeredgewidth": 1.3}
+        ax.plot(*place, "o", color=colour(1), label=meaning if position == units[0] else None, **ring)
         ax.annotate(
-            literal(named[position]),
+            tick_label(named[position]),
             place,
             xytext=(26 * way.real, 26 * way.imag),
             textcoords="offset points",
@@ -137,21 +154,42 @@ def _ways_to_names(points: np.ndarray, units: list[int]) -> np.ndarray:
     return ways[linear_sum_assignment(outward + abs(corner) * is_inside, maximize=True)[1]]
 
 
+class Arrows(NamedTuple):
+    """The units that get an arrow, its vector on paper, whether it is significant, and the strength of the longest."""
+
+    units: np.ndarray
+    vectors: np.ndarray
+    is_significant: np.ndarray
+    longest: float
+
+    @classmethod
+    def of(cls, basemap: Basemap, field: pd.DataFrame, across: int = _ACROSS) -> "Arrows":
+        """Thin a field of ``angle``, ``strength`` and ``significant`` to so many arrows along the longer side."""
+        spacing = np.ptp(basemap.on_paper, axis=0).max() / min(across, 1.5 * np.sqrt(len(field)))
+        units = _spread_out(basemap.on_paper, spacing, field["strength"].to_numpy() > 0)
+        strength, is_significant = field["strength"].to_numpy()[units], field["significant"].to_numpy()[units]
+        # Noise must neither set the scale of a finding, nor be magnified to look like one.
+        longest = strength[is_significant].max() if is_significant.any() else strength.max(initial=_NOTABLE)
+        lengths = 0.9 * spacing * np.minimum(strength / longest, 1)
+        vectors = basemap.headings(field["angle"].to_numpy()[units], units) * lengths[:, None]
+        return cls(units, vectors, is_significant, float(longest))
+
+
+def arrow_meaning(axial: bool) -> str:
+    """Say what the marks of a direction field show."""
+    meaning = "Bars lie along the axis of" if axial else "Arrows point to the neighbours with"
+    return f"{meaning} the strongest pull, and are longer where it is stronger"
+
+
 def plot_arrows(basemap: Basemap, field: pd.DataFrame, ax: Any, *, axial: bool, title: str) -> Any:
     """Draw ``angle`` and ``strength`` as arrows, or bars if ``axial``, faded where not ``significant``."""
     ax = basemap.axes(ax)
     basemap.draw_ground(ax)
-    spacing = np.ptp(basemap.on_paper, axis=0).max() / min(_ACROSS, 1.5 * np.sqrt(len(field)))
-    units = _spread_out(basemap.on_paper, spacing, field["strength"].to_numpy() > 0)
-    strength, is_significant = field["strength"].to_numpy()[units], field["significant"].to_numpy()[units]
-    # Noise must neither set the scale of a finding, nor be magnified to look like one.
-    longest = strength[is_significant].max() if is_significant.any() else strength.max(initial=_NOTABLE)
-    lengths = 0.9 * spacing * np.minimum(strength / longest, 1)
-    vectors = basemap.headings(field["angle"].to_numpy()[units], units) * lengths[:, None]
+    units, vectors, is_significant, longest = Arrows.of(basemap, field)
     head = {"headwidth": 1, "headlength": 0, "headaxislength": 0} if axial else {"headwidth": 3.6}
     for chosen, label, shade, width in (
-        (is_significant, f"significant (longest: {longest:.2g})", "#08306B", 0.005),
-        (~is_significant, "not significant", _FADED, 0.0028),
+        (is_significant, f"significant (greatest strength: {longest:.2g})", MARKED, 0.005),
+        (~is_significant, "not significant: may be noise", FADED, 0.0028),
     ):
         if chosen.any():
             ax.quiver(
@@ -163,13 +201,12 @@ def plot_arrows(basemap: Basemap, field: pd.DataFrame, ax: Any, *, axial: bool, 
                 pivot="middle",
                 width=width,
                 color=shade,
-                label=label,
                 **head,
             )
+            ax.plot([], [], color=shade, linewidth=400 * width, marker="" if axial else ">", label=label)
     basemap.finish(ax)
-    meaning = "Bars lie along the axis of" if axial else "Arrows point to the neighbours with"
-    legend_below(ax, gap=3.6, title=f"{meaning} the strongest pull", title_fontsize="small")
-    set_title(ax, title)
+    legend_below(ax)
+    set_title(ax, f"{title}\n\n{arrow_meaning(axial)}")
     return ax
 
 

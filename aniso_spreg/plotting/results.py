@@ -6,23 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .canvas import (
-    COVERAGE,
-    GREY,
-    axes,
-    colour,
-    legend_below,
-    legend_label,
-    literal,
-    marker,
-    p_text,
-    set_title,
-)
+from .canvas import COVERAGE, GREY, axes, colour, marker, p_text
 from .curves import draw_null_distribution
+from .lettering import legend_below, legend_label, set_title, tick_label
 
 
 def plot_test(
-    sim: np.ndarray | None, ax: Any, *, statistic: float, df: int, p_value: float, name: str
+    sim: np.ndarray | None, ax: Any, *, statistic: float, df: int, p_value: float, name: str, null: str = ""
 ) -> Any:
     """Draw the statistic against the distribution that its p value comes from."""
     if not np.isfinite(statistic):
@@ -35,8 +25,8 @@ def plot_test(
         name=name,
         draws="draws under the null",
     )
-    ax.legend(fontsize="small")
-    set_title(ax, f"{name} test: {p_text(p_value)}")
+    legend_below(ax, ncols=3)
+    set_title(ax, f"{name} test: {p_text(p_value)}" + (f"\nNull hypothesis: {null}" if null else ""))
     return ax
 
 
@@ -55,7 +45,8 @@ def plot_stability(
     ax.set_yticks(range(len(rows)), list(rows))
     ax.use_sticky_edges = False
     ax.set_ylim(len(rows) - 0.4, -0.6)
-    legend_below(ax, gap=2.2)
+    ax.set_xlabel("Strength of dependence (no unit)")
+    legend_below(ax)
     set_title(ax, "Stability of the spatial process")
     return ax
 
@@ -71,8 +62,8 @@ def plot_comparison(estimates: pd.DataFrame, ax: Any) -> Any:
         style = {"fmt": marker(index), "color": colour(index), "markersize": 4, "label": legend_label(model)}
         ax.errorbar(own["coefficient"].to_numpy(), rows, xerr=reach, **style)
     ax.axvline(0, color=GREY, linewidth=0.8)
-    ax.set_yticks(range(len(variables)), [literal(name) for name in variables])
+    ax.set_yticks(range(len(variables)), [tick_label(name) for name in variables])
     ax.set(xlabel=f"Coefficient, with {COVERAGE:.0%} interval", ylim=(len(variables) - 0.5, -0.5))
-    legend_below(ax, gap=4, ncols=min(len(models), 3))
-    set_title(ax, "Comparison of models")
+    legend_below(ax, ncols=min(len(models), 3))
+    set_title(ax, "Coefficients of the models, side by side")
     return ax

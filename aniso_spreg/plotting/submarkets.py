@@ -7,10 +7,10 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from ..inputs.geometry.surface import degrees_per_unit
 from ..runtime.errors import counted
 from .basemap import Basemap
-from .canvas import GREY, colour, legend_below, literal, set_title
+from .canvas import GREY, colour
+from .lettering import legend_below, set_title, tick_label
 from .variograms import axis_label
 
 _STROKES_ACROSS = 3.5  # in a submarket of the usual size
@@ -72,11 +72,11 @@ def plot_submarkets(
     backing = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.8}
     for submarket, middle in zip(submarkets, middles, strict=True):
         offset = {"xytext": (5, 5), "textcoords": "offset points"}
-        ax.annotate(literal(submarket.name), middle, fontsize="small", bbox=backing, zorder=5, **offset)
+        ax.annotate(tick_label(submarket.name), middle, fontsize="small", bbox=backing, zorder=5, **offset)
     basemap.finish(ax)
     tested = counted(sum(submarket.is_tested for submarket in submarkets), "submarket")
-    set_title(ax, f"{name} has an axis in {len(with_axis) or 'none'} of {tested} tested\n{basis}")
-    legend_below(ax, gap=3.5)
+    legend_below(ax)
+    set_title(ax, f"{name} has an axis in {len(with_axis) or 'none'} of {tested} tested\n\n{basis}")
     return ax
 
 
@@ -132,11 +132,8 @@ def _draw_centres(ax: Any, basemap: Basemap, submarkets: Sequence[Submarket], mi
     own = [number for number, submarket in enumerate(submarkets) if submarket.centre is not None]
     if not own:
         return
-    surface, middle = basemap.surface, basemap.anchors.mean(axis=0)
-    centres = surface.in_crs(np.array([submarkets[number].centre for number in own]))
-    if surface.crs is not None and basemap.is_geographic:
-        circle = 360 / degrees_per_unit(surface.crs)
-        centres[:, 0] -= circle * np.round((centres[:, 0] - middle[0]) / circle)
+    middle = basemap.anchors.mean(axis=0)
+    centres = basemap.beside(np.array([submarkets[number].centre for number in own]))
     diagonal = np.hypot(*np.ptp(basemap.on_paper, axis=0))
     is_near = np.hypot(*((centres - middle) * [1, basemap.aspect]).T) <= _FURTHEST_CENTRE * diagonal
     starts, ends = middles[own], centres.copy()

@@ -8,11 +8,14 @@ import pandas as pd
 
 from ..inputs.variogram_options import axis_name
 from ..runtime.errors import counted
-from .canvas import GREY, SEQUENTIAL, axes, colour, literal, marker, set_title, with_unit
+from .canvas import DASHES, GREY, SEQUENTIAL, axes, colour, marker, with_unit
+from .lettering import colour_bar, legend_below, legend_label, set_title, tick_label
 
 _LARGEST_MARKER = 90
 _MOST_NAMED_GROUPS = 7
 _ROW_FILL = 0.88  # of the space between two groups' baselines
+_SEMIVARIANCE = "Semivariance (squared units of the variable)"
+_UNTESTED = "Directions differ by chance too. This figure does not test whether they differ by more"
 
 
 class RangeEllipse(NamedTuple):
@@ -40,7 +43,7 @@ def plot_variogram(
     for index, (_, rows) in enumerate(table.groupby("direction", sort=False)):
         ax.plot(rows["distance"], rows["gamma"], color=colour(index), linewidth=0.8, alpha=0.6)
     _points(ax, table, {}, about_centre)
-    return _label(ax, title, unit)
+    return _label(ax, _untested(title, table), unit)
 
 
 def plot_fit(fitted: FittedCurves, *, title: str, unit: str | None, ax: Any, about_centre: bool) -> Any:
@@ -50,10 +53,24 @@ def plot_fit(fitted: FittedCurves, *, title: str, unit: str | None, ax: Any, abo
     remarks = {}
     for index, direction in enumerate(table["direction"].unique()):
         row = fits.loc[direction]
-        ax.plot(curves.index, curves[direction], "--" if row["flag"] else "-", color=colour(index))
+        ax.plot(
+            curves.index,
+            curves[direction],
+            "--" if row["flag"] else "-",
+            markevery=(0.04 * index + 0.04, 0.25),
+            **_curve(index),
+        )
         remarks[direction] = row["flag"] or f"range {_figure(row['range'])}"
     _points(ax, table, remarks, about_centre)
-    return _label(ax, title, unit)
+    for is_flagged in sorted(set(map(bool, fits["flag"]))):
+        ax.plot(
+            [],
+            [],
+            "--" if is_flagged else "-",
+            label="flagged fit" if is_flagged else "fitted curve",
+            **_curve(0) | {"color": GREY},
+        )
+    return _label(ax, _untested(title, table), unit)
 
 
 def plot_class_means(
@@ -62,8 +79,15 @@ def plot_class_means(
     """Draw the empirical variogram with its column ``fitted``, a model's mean over each class."""
     ax = axes(ax)
     for index, (_, rows) in enumerate(table.groupby("direction", sort=False)):
-        ax.plot(rows["distance"], rows["fitted"], "--" if dashed else "-", color=colour(index))
+        ax.plot(rows["distance"], rows["fitted"], "--" if dashed else "-", **_curve(index))
     _points(ax, table, {})
+    ax.plot(
+        [],
+        [],
+        "--" if dashed else "-",
+        label="flagged model" if dashed else "fitted model",
+        **_curve(0) | {"color": GREY},
+    )
     return _label(ax, title, unit)
 
 
@@ -78,9 +102,8 @@ def plot_map(
     ax: Any,
 ) -> Any:
     """Draw the variogram map, and the ellipse at which a fit reaches its sill: dashed, unless a test supports it."""
-    ax = axes(ax, size=(6.2, 5.2))
+    ax = axes(ax, size=(6.4, 6.0))
     mesh = ax.pcolormesh(east, north, gamma, cmap=SEQUENTIAL, shading="nearest")
-    ax.figure.colorbar(mesh, ax=ax, label="Semivariance")
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim(), aspect="equal")
     if ellipse is not None:
         from matplotlib.patches import Ellipse
@@ -101,8 +124,13 @@ def plot_map(
                 )
             )
     ax.set(xlabel=with_unit("Lag east", unit), ylabel=with_unit("Lag north", unit))
-    ax.locator_params(nbins=6)
-    set_title(ax, title)
+    ax.locator_params(nbins=5)
+    colour_bar(ax, mesh, _SEMIVARIANCE)
+    if ellipse is not None:
+        label = "fitted range" if ellipse.is_supported else "fitted range: its shape may be noise"
+        ax.plot([], [], "-" if ellipse.is_supported else "--", color="black", label=label)
+        legend_below(ax)
+    set_title(ax, title if ellipse is not None else f"{title}\n\n{_UNTESTED}")
     return ax
 
 
@@ -119,19 +147,21 @@ def plot_correlogram(table: pd.DataFrame, *, expected: float, name: str, unit: s
     if tested:
         ax.plot([], [], "o", color=GREY, markerfacecolor="white", label="not significant (5%, two-sided)")
     ax.set(xlabel=with_unit("Distance", unit), ylabel="Moran's I", xlim=(0, None))
-    ax.set_title(literal(f"Correlogram of {name}"), fontsize="medium")
-    ax.legend(frameon=False, fontsize="small")
+    legend_below(ax, ncols=3)
+    set_title(ax, _untested(f"Correlogram of {name}", table))
     return ax
 
 
-def plot_isotropy_test(simulated: np.ndarray | None, *, statistic: float, p_value: float, ax: Any) -> Any:
+def plot_isotropy_test(
+    simulated: np.ndarray | None, *, statistic: float, p_value: float, name: str, ax: Any
+) -> Any:
     """Draw the distribution of the statistic under isotropy, and the observed value."""
     ax = axes(ax)
-    ax.hist(simulated, bins=25, color=colour(0), label="simulated under isotropy")
+    ax.hist(simulated, bins=25, color=colour(5), label="simulated under isotropy")
     ax.axvline(statistic, color=colour(1), linewidth=2, label=f"observed, p = {p_value:.3g}")
     ax.set(xlabel="Test statistic (larger where directions differ more)", ylabel="Simulations")
-    ax.set_title("Variogram test of isotropy", fontsize="medium")
-    ax.legend(fontsize="small", loc="upper center")
+    legend_below(ax)
+    set_title(ax, "Variogram test of isotropy" + (f" in {name}" if name else ""))
     return ax
 
 
@@ -143,17 +173,16 @@ def plot_groups(
     named = len(tables) <= _MOST_NAMED_GROUPS
     series, labels = _series({name: table["direction"] for name, table in tables.items()}, about_centre)
     for number, (name, table) in enumerate(tables.items()):
+        dashes = DASHES[number] if named else "-"
         for direction, rows in table.groupby("direction", sort=False):
             index = series[name][direction]
             style = {"color": colour(number if named else index), "marker": marker(index)}
-            ax.plot(rows["distance"], rows["gamma"], linewidth=0.8, markersize=4, alpha=0.8, **style)
+            ax.plot(rows["distance"], rows["gamma"], linewidth=0.8, linestyle=dashes, markersize=4, **style)
         if named:
-            ax.plot([], [], color=colour(number), label=literal(f" {name}"))
+            ax.plot([], [], color=colour(number), linestyle=dashes, label=legend_label(name))
     for index, label in enumerate(labels):
         ax.plot([], [], marker(index), color=GREY if named else colour(index), label=label)
-    _label(ax, title, unit)
-    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
-    return ax
+    return _label(ax, _untested(title, pd.concat(tables.values())), unit)
 
 
 def plot_group_fits(
@@ -163,7 +192,7 @@ def plot_group_fits(
 
     A group's last fit is the one whose points are shown. A group without any gets an empty row.
     """
-    ax = axes(ax, size=(8.0, 1.4 + max(0.65 * len(groups), 3.0)))
+    ax = axes(ax, size=(6.8, 2.2 + max(0.65 * len(groups), 3.0)))
     series, labels = _series(
         {
             name: pd.Series([d for fit in fits for d in fit.fits.index], dtype=object)
@@ -176,7 +205,7 @@ def plot_group_fits(
         base = place + 0.5
         ax.axhline(base, color=GREY, linewidth=0.4)
         top = fits[-1].table["gamma"].max() if fits else 0.0
-        ticks.append(literal(f"{name}\n(0 to {top:.3g})" if fits else f"{name}\n(no variogram)"))
+        ticks.append(tick_label(f"{name}\n(0 to {top:.3g})" if fits else f"{name}\n(no variogram)"))
         for fitted in fits:
             _draw_row(
                 ax, fitted, series[name], base=base, scale=_ROW_FILL / (top or 1), points=fitted is fits[-1]
@@ -189,8 +218,8 @@ def plot_group_fits(
     ax.tick_params(axis="y", length=0)
     ax.set(xlabel=with_unit("Distance", unit), ylabel="Group, and the span of its semivariance")
     ax.set(xlim=(0, None), ylim=(len(groups) - 0.5, -0.5))
-    ax.set_title(literal(title), fontsize="medium")
-    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    legend_below(ax, ncols=3)
+    set_title(ax, f"{title}\n\n{_UNTESTED}" if len(labels) > 1 else title)
     return ax
 
 
@@ -228,7 +257,7 @@ def _series(
 
 
 def _points(ax: Any, table: pd.DataFrame, remarks: dict[Any, str], about_centre: bool = False) -> None:
-    """Draw the classes, with the area of each marker following its pairs, and the legend."""
+    """Draw the classes, with the area of each marker following its pairs."""
     most = table["pairs"].max()
 
     def area(pairs: Any) -> Any:
@@ -254,12 +283,22 @@ def _points(ax: Any, table: pd.DataFrame, remarks: dict[Any, str], about_centre:
         ax.fill_between([], [], color=GREY, alpha=0.25, linewidth=0, label="95% of permutations")
     for pairs in sorted({table["pairs"].min(), most}):
         ax.scatter([], [], area(pairs), color=GREY, linewidths=0, label=counted(pairs, "pair"))
-    ax.legend(frameon=False, fontsize="small", loc="best", ncols=2 if len(remarks) < 2 else 1)
+
+
+def _curve(index: int) -> dict[str, Any]:
+    """Return the style of a fitted curve. Its hollow markers tie it to its points in grey print too."""
+    return {"color": colour(index), "marker": marker(index), "markersize": 3.5, "markerfacecolor": "white"}
+
+
+def _untested(title: str, table: pd.DataFrame) -> str:
+    """Add a caution to a figure that sets directions side by side with no test."""
+    return f"{title}\n\n{_UNTESTED}" if table["direction"].nunique() > 1 else title
 
 
 def _label(ax: Any, title: str, unit: str | None) -> Any:
-    ax.set(xlabel=with_unit("Distance", unit), ylabel="Semivariance")
+    ax.set(xlabel=with_unit("Distance", unit), ylabel=_SEMIVARIANCE.replace(" (", "\n("))
     ax.set(xlim=(0, None), ylim=(0, 1.05 * ax.get_ylim()[1]))
+    legend_below(ax, ncols=4)
     set_title(ax, title)
     return ax
 

@@ -10,7 +10,7 @@ from ..estimation.filters import Exponential
 from ..inference.dependence import TermEstimate
 from ..inference.direction.function import DirectionFunction, angle_origin, has_direction, parts_outside_f
 from ..inference.evidence import Evidence
-from ..plotting.canvas import COVERAGE
+from ..plotting.canvas import COVERAGE, p_text
 from ..plotting.coefficients import plot_coefficients
 from ..plotting.direction import CIRCLE, DirectionFigure, plot_direction
 from ..weights.builders.by_length import is_length
@@ -33,19 +33,20 @@ def draw_term(
     is_judged = evidence is not None and (estimate.term.size > 1 or evidence.directions.get(name) is not None)
     lines = title_lines(evidence, name) if evidence is not None and is_judged else []
     if not estimate.converged:
-        lines.append("the fit did not converge")
+        lines.insert(0, "The fit did not converge")
     is_plain = components.curve is None and all(component.is_whole for component in components)
     if not has_direction(components) and not is_plain:
         return _draw_coefficients(estimate, ax, lines=[heading, *lines], isotropic=isotropic)
 
     function = DirectionFunction(estimate)
     origin, edges = angle_origin(components), _sector_edges(components)
+    lines += ["", "The figure shows f, the coefficient of the neighbours in each direction"]
     if function.sign < 0:
-        lines.append("sign reversed, so that positive f is positive dependence")
+        lines.append("Its sign is reversed, so that positive f is positive dependence")
     if any(map(is_length, components)):
-        lines.append("allowing for the length of links")
+        lines.append("It allows for the length of links")
     if outside := parts_outside_f(components):
-        lines.append(f"not counting {', '.join(outside)}")
+        lines.append(f"It does not count {', '.join(outside)}")
     angles = CIRCLE if edges is None else (edges[:-1] + np.diff(edges) / 2) % 360
     figure = DirectionFigure(
         table=function.frame(angles, COVERAGE, simultaneous=False),
@@ -57,6 +58,21 @@ def draw_term(
         pointer=None if evidence is None else evidence.directions.get(name),
     )
     return plot_direction(figure, ax)
+
+
+def direction_lines(evidence: Evidence | None) -> list[str]:
+    """Say, for a map of a model's effects, whether a test supports the direction in which they lean."""
+    if evidence is None:
+        return []
+    if not evidence.test:
+        return ["No test supports a direction: any may be noise"]
+    test = f"{evidence.test.capitalize()} of isotropy: {p_text(evidence.p_value)}"
+    if not evidence.rejects:
+        return [test, "Any direction here may be noise"]
+    if evidence.directions and not any(evidence.directions.values()):
+        return [test, "The data do not show which way: may be noise"]
+    is_axis = any(direction and direction._has_two_ends for direction in evidence.directions.values())
+    return [test, "The data support an axis, but not one end of it"] if is_axis else [test]
 
 
 def _sector_edges(components: ComponentSet) -> np.ndarray | None:
@@ -72,7 +88,7 @@ def _sector_edges(components: ComponentSet) -> np.ndarray | None:
 
 
 def _draw_coefficients(estimate: TermEstimate, ax: Any, *, lines: list[str], isotropic: float | None) -> Any:
-    """Draw coefficients with intervals. That of W goes in the title, since it would dwarf the others."""
+    """Draw coefficients with intervals. That of W goes in a note, since it would dwarf the others."""
     term, components = estimate.term, estimate.term.components
     reach = special.ndtri((1 + COVERAGE) / 2) * np.sqrt(estimate.covariance.diagonal())
     table = pd.DataFrame({"estimate": estimate.theta, "reach": reach}, index=list(components.parameters))
@@ -82,7 +98,13 @@ def _draw_coefficients(estimate: TermEstimate, ax: Any, *, lines: list[str], iso
         is_whole = np.array([component.is_whole for component in components])
         if not is_whole.any() and isotropic is not None and components.isotropic is not None:
             table["isotropic"] = isotropic * components.isotropic
-    lines += [f"all links: {row.estimate:.3g} ± {row.reach:.2g}" for row in table[is_whole].itertuples()]
+    lines += [
+        "",
+        *(
+            f"The coefficient of all links is {row.estimate:.3g} ± {row.reach:.2g}"
+            for row in table[is_whole].itertuples()
+        ),
+    ]
     if term.kind is Exponential:
         lines.append("negative values mean positive dependence")
     label = "Addition to the coefficient of all links" if is_whole.any() else "Coefficient"

@@ -16,9 +16,10 @@ from ..inputs.formula.rows import dropped_by_coords
 from ..inputs.geometry.coordinates import formula_coords
 from ..inputs.geometry.local_frame import LocalFrame
 from ..inputs.options import read_count, read_seed
-from ..inputs.point_regression import PointRegression
+from ..inputs.point_regression import NewPlaces, PointRegression
 from ..inputs.regressors import is_constant
 from ..inputs.tables.containers import as_frame
+from ..plotting.basemap import Basemap
 from ..plotting.fields import plot_prediction
 from ..reporting.summary import number, paragraphs, regression_summary
 from ..runtime.errors import counted
@@ -183,28 +184,33 @@ class KrigedRegression(Results):
         axes
             Two Axes to draw on. By default, a new figure.
         """
-        title = f"Predicted {self.name_y}"
-        if x is None and coords is None:
-            points = _grid_over(self._points)
-            columns = np.tile(self.x.mean(axis=0), (len(points), 1))
-            if not is_constant(self.x).all():
-                title += ", regressors at their means"
-        else:
-            new = self._data.read_new(x, coords, self._formula)
-            points, columns = self._frame.place(new.xy), new.x
-        mean, error = self._kriging().predict(columns, points)
-        surface = self._frame.surface
-        shift = self._frame.origin if surface.geod is None else 0
+        sample, is_grid = self._data.sample, x is None and coords is None
+        new = self._grid(_MAP_CELLS)[0] if is_grid else self._data.read_new(x, coords, self._formula)
+        note = "\n".join(self._map_notes(is_grid))
+        mean, error = self._kriging().predict(new.x, self._frame.place(new.xy))
+        shapes = shapely.points(sample.surface.in_crs(new.xy)) if new.shapes is None else new.shapes
+        basemap = Basemap(new.xy, sample.surface, shapes)
+        observed = basemap.beside(sample.xy)
         return plot_prediction(
-            points[:, :2] + shift,
-            mean,
-            error,
-            observed=self._points[:, :2] + shift,
-            title=title,
-            unit=surface.unit,
-            from_centre=surface.geod is not None,
-            pair=axes,
+            basemap, mean, error, observed=observed, name=self.name_y, note=note, pair=axes
         )
+
+    def _grid(self, across: int) -> tuple[NewPlaces, np.ndarray]:
+        """Return the middles of a grid over the data, with each regressor at its mean; and the sides of a cell."""
+        sample = self._data.sample
+        points, sides = _grid_over(Basemap(sample.xy, sample.surface, sample.shapes), across)
+        xy = sample.surface.locate(points)
+        on_earth = np.isfinite(xy).all(axis=1) & ((sample.surface.geod is None) | (np.abs(xy[:, 1]) <= 90))
+        x = np.tile(self.x.mean(axis=0), (on_earth.sum(), 1))
+        return NewPlaces(x, xy[on_earth], pd.RangeIndex(len(x)), shapely.points(points[on_earth])), sides
+
+    def _map_notes(self, is_grid: bool) -> list[str]:
+        notes = (
+            ["The regressors are held at their means"] if is_grid and not is_constant(self.x).all() else []
+        )
+        if (evidence := self._evidence) is not None and not any(evidence.directions.values()):
+            notes.append("No test supports an axis, so any grain in this map may be noise")
+        return notes
 
     def to_frame(self) -> pd.DataFrame:
         """Return the coefficients in the columns of ``output``, and in those that every model's table has."""
@@ -264,18 +270,13 @@ class KrigedRegression(Results):
         )
 
 
-def _grid_over(points: np.ndarray) -> np.ndarray:
-    """Return a grid over the convex hull of the points and a small margin, on the surface that they lie on."""
-    low, high = points[:, :2].min(axis=0), points[:, :2].max(axis=0)
-    step = (high - low).max() / _MAP_CELLS
+def _grid_over(basemap: Basemap, across: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a grid over the convex hull of a map and a small margin, and the sides of a cell, as they are drawn."""
+    points = basemap.on_paper
+    low, high = points.min(axis=0), points.max(axis=0)
+    step = (high - low).max() / across
     lines = [np.arange(start - step, stop + 2 * step, step) for start, stop in zip(low, high, strict=True)]
     grid = np.column_stack([axis.ravel() for axis in np.meshgrid(*lines)])
-    hull = shapely.linestrings(points[:, :2]).convex_hull.buffer(1.5 * step)
-    grid = grid[shapely.contains_xy(hull, *grid.T)]
-
-    def bowl(flat: np.ndarray) -> np.ndarray:
-        east, north = flat.T / (step * _MAP_CELLS)
-        return np.column_stack([east**0, east**2, north**2, east * north, (east**2 + north**2) ** 2])
-
-    up = bowl(grid) @ np.linalg.lstsq(bowl(points[:, :2]), points[:, 2], rcond=None)[0]
-    return np.column_stack([grid, up])
+    hull = shapely.linestrings(points).convex_hull.buffer(1.5 * step)
+    stretch = np.array([1, basemap.aspect])
+    return grid[shapely.contains_xy(hull, *grid.T)] / stretch, step / stretch

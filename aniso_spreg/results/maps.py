@@ -9,10 +9,10 @@ from ..inference.impacts.multipliers import Impacts
 from ..inference.impacts.spillover import spillover
 from ..inputs.options import read_choice, read_flag
 from ..plotting.basemap import Basemap
-from ..plotting.canvas import p_text
 from ..plotting.maps import plot_spillovers, plot_values
 from ..runtime.errors import listing
 from ..weights.network import read_places
+from .figures import direction_lines
 from .spatial import SpatialResults
 
 _IMPACTS = {
@@ -66,14 +66,12 @@ class MappedResults(SpatialResults):
         -------
         list of matplotlib.axes.Axes
         """
-        panels = {"Fitted model": self.spillover(unit, regressor).to_numpy()}
+        heading, found = f"Spillover in {self.name_y}", self._evidence
+        panels = {"\n".join([heading, *direction_lines(found)]): self.spillover(unit, regressor).to_numpy()}
         if (axes is None or np.size(axes) > 1) and self._isotropic_dependence() is not None:
             plain = self.spillover(unit, regressor, isotropic=True).to_numpy()
-            title, found = "Anisotropic model", self._evidence
-            if found is not None and found.test:
-                title += f"\n{found.test.capitalize()} of isotropy: {p_text(found.p_value)}"
-            panels = {"Isotropic model": plain, title: panels["Fitted model"]}
-        label = f"{self.name_y} when {regressor or 'the error'}\nrises by 1 at {unit}"
+            panels = {"Isotropic model, for comparison": plain} | panels
+        label = f"{self.name_y} when {regressor or 'the error'} rises by 1 at {unit}"
         basemap, position = self._basemap(coords), self._position(unit)
         return plot_spillovers(basemap, panels, axes, source=position, name=unit, label=label)
 
@@ -103,7 +101,9 @@ class MappedResults(SpatialResults):
         name = fit.sources[self._source(regressor)]
         values = Impacts(fit).by_unit(self._estimates.units.labels)[kind].loc[name].to_numpy()
         title = _IMPACTS[kind].format(y=self.name_y, x=name)
-        return plot_values(basemap, values, ax, label=f"{kind.capitalize()} impact", title=title)
+        return plot_values(
+            basemap, values, ax, label=f"{kind.capitalize()} impact, in units of {self.name_y}", title=title
+        )
 
     def _basemap(self, coords: Any) -> Basemap:
         places = self._process.components.places

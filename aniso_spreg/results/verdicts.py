@@ -39,7 +39,7 @@ def source_notes(evidence: Evidence) -> list[str]:
 
 
 def title_lines(evidence: Evidence, term: str) -> list[str]:
-    """Give the verdict on one term in a few short lines."""
+    """Give the verdict on one term in a few short lines. Its source follows an empty one, as a note."""
     if not evidence.test:
         return ["No test supports a direction: may be noise"]
     lines, direction = [], evidence.directions.get(term)
@@ -49,18 +49,16 @@ def title_lines(evidence: Evidence, term: str) -> list[str]:
         ends = f"the {compass_word(degrees)}"
         if direction.axial:
             ends = f"{compass_word(degrees)} and {compass_word(degrees + 180)}"
-        lines += (
-            [f"Strongest from {ends}", f"({angle})"]
-            if direction._origin == EAST
-            else [f"Strongest at {angle}"]
+        lines.append(
+            f"Strongest from {ends} ({angle})" if direction._origin == EAST else f"Strongest at {angle}"
         )
-        lines += [f"from {evidence.source}"] if evidence.source else []
     elif term in evidence.directions:
         lines.append(
             "This fit singles out no direction" if evidence.rejects else "No clear direction: may be noise"
         )
     tests = {evidence.test.capitalize(): evidence.p_value, **evidence.others}
-    return lines + [f"{name}: {p_text(p_value)}" for name, p_value in tests.items()]
+    lines.append("; ".join(f"{name}: {p_text(p_value)}" for name, p_value in tests.items()))
+    return [*lines, "", *source_notes(evidence)] if direction is not None and evidence.source else lines
 
 
 def _where(term: str, evidence: Evidence) -> str:

@@ -36,6 +36,7 @@ class VariogramIsotropyTest(HypothesisTest):
 
     _notes: tuple[str, ...] = ()
     _most_alike: float = np.nan
+    _variable: str = ""
 
     @property
     def axis(self) -> float:
@@ -50,7 +51,9 @@ class VariogramIsotropyTest(HypothesisTest):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the simulated statistics beside the observed one, and return the Axes."""
-        return plot_isotropy_test(self.sim, statistic=self.statistic, p_value=self.p_value, ax=ax)
+        return plot_isotropy_test(
+            self.sim, statistic=self.statistic, p_value=self.p_value, name=self._variable, ax=ax
+        )
 
 
 def compare_directions(
@@ -101,6 +104,7 @@ def compare_directions(
         sim=statistics[1:],
         _notes=notes,
         _most_alike=most_alike,
+        _variable=sample.name,
     )
 
 

@@ -23,12 +23,14 @@ def draw_links(components: ComponentSet, ax: Any, *, name: str | None, coords: A
             for component, values in zip(components, components.values, strict=True)
             if component.is_sector
         }
-        return plot_link_groups(link_map, sectors, ax, title="Links by sector")
+        return plot_link_groups(link_map, sectors, ax, title="Links between neighbours, by sector")
     name = name or next(
         (component.name for component in components if not component.is_whole), components.names[0]
     )
     values, label = _factors(components, components.names.index(name))
-    return plot_link_values(link_map, values, ax, label=label, title=f"Component {name}")
+    return plot_link_values(
+        link_map, values, ax, label=label, title=f"Links between neighbours, in the component {name}"
+    )
 
 
 def _is_inside(sector: Component, values: np.ndarray, base: np.ndarray | None) -> np.ndarray:

@@ -50,7 +50,8 @@ def test_bootstrap_shows_every_replicate_and_the_density(scatter, drawn, ax):
 @pytest.mark.parametrize("sim", [[], [0.2, 1.0, 3.0]])
 def test_only_a_remote_statistic_is_left_off_the_scale(drawn, sim):
     near, far = (
-        plot_bootstrap(np.array(sim), None, statistic=value, df=1, name="Wald") for value in (12.0, 900.0)
+        plot_bootstrap(np.array(sim), None, statistic=value, df=1, name="Wald", name_y="y")
+        for value in (12.0, 900.0)
     )
     assert drawn(near, "observed").get_xdata()[0] == 12 < near.get_xlim()[1]
     assert "off the scale" in drawn(far, "observed").get_label()

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import aniso_spreg as asp
+from tests.plotting.reading import words
 
 
 def spokes(lines):
@@ -69,4 +70,4 @@ def test_dense_weights_are_thinned_to_the_nearest_links():
     ax = asp.fourier_weights(1 - np.eye(50), xy).plot()
     start, step = spokes(ax.collections[0])
     assert_allclose(step[start[:, 0] == 20, 0] / 0.45, [-4, -3, -2, -1, 1, 2, 3, 4])
-    assert "only the 8 nearest" in ax.get_title()
+    assert "Only the 8 nearest" in words(ax)

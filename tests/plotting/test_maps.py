@@ -104,7 +104,7 @@ def test_arrows_point_the_true_way_on_paper(scatter, crs, longitude, latitude):
     arrows = ax.collections[-1]
     turn = np.angle((arrows.U + 1j * arrows.V) / complex(right, up), deg=True)
     assert np.abs(turn).max() < 1.5
-    assert bool(ax.texts) == (crs != 4326)  # the compass
+    assert ("N" in [text.get_text() for text in ax.texts]) == (crs != 4326)  # the compass
 
 
 def test_noise_is_faded_and_axes_are_bars(scatter):
@@ -112,7 +112,7 @@ def test_noise_is_faded_and_axes_are_bars(scatter):
     local, (_, ax) = asp.Local_Anisotropy(y, scatter.x, scatter.w, scatter.xy, 2, knots=2), plt.subplots()
     assert local.p_value > 0.05
     assert local.plot(ax, harmonic=2) is ax
-    assert ax.get_legend_handles_labels()[1] == ["not significant"]
+    assert ax.get_legend_handles_labels()[1] == ["not significant: may be noise"]
     assert ax.collections[-1].headlength == 0 and "No place stands out" in ax.get_title()
 
 

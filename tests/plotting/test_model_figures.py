@@ -9,6 +9,7 @@ from libpysal.weights import lat2W
 from numpy.testing import assert_allclose
 
 import aniso_spreg as asp
+from tests.plotting.reading import words
 
 
 def fit(data, w, kind=asp.ML_Lag_Aniso):
@@ -42,7 +43,7 @@ def test_curve_band_and_circle_are_the_results(scatter, drawn, kind, sign):
         edges = np.sort(outline[outline[:, 0] == radians[k], 1])
         assert_allclose(edges, table.iloc[k][["lower", "upper"]])
     assert_allclose(drawn(ax, "isotropic").get_ydata(), sign * fit(scatter, scatter.w, kind).rho, rtol=1e-5)
-    assert ("sign reversed" in ax.get_title()) == (sign < 0)
+    assert ("sign is reversed" in words(ax)) == (sign < 0)
 
 
 def test_negative_values_lie_inside_a_ring_and_north_is_up(scatter):
@@ -170,7 +171,7 @@ def test_empty_sectors_are_marked_and_have_no_petal(scatter, drawn):
     ax = fit(scatter, asp.sector_weights(lat2W(10, 12), xy, 8, -22.5)).plot()
     ax.figure.canvas.draw()
     assert_allclose(np.sort(petals(drawn(ax, "estimate"))[0]), [0, 90, 180, 270], atol=1e-9)
-    assert [text.get_text() for text in ax.texts] == ["no\nlinks"] * 4
+    assert [text.get_text() for text in ax.texts[:-1]] == ["no\nlinks"] * 4
 
 
 def test_attributes_are_coefficients_with_intervals(scatter):
@@ -182,15 +183,15 @@ def test_attributes_are_coefficients_with_intervals(scatter):
     assert_allclose(whiskers.mean(axis=1), model.rho[1:])
     assert_allclose(np.ptp(whiskers, axis=1), 2 * 1.959964 * model.std_err[-2:], rtol=1e-6)
     assert ax.get_yticklabels()[1].get_text() == "neighbour has higher east"
-    assert f"all links: {model.rho[0]:.3g}" in ax.get_title()
+    assert f"all links is {model.rho[0]:.3g}" in words(ax)
 
 
 def test_own_matrices_are_drawn_against_the_isotropic_fit(scatter, drawn):
     matrix = scatter.w.full()[0]
     ax = fit(scatter, asp.Components({"later": np.triu(matrix), "earlier": np.tril(matrix)})).plot()
-    assert_allclose(drawn(ax, "isotropic").get_xdata(), [fit(scatter, scatter.w).rho] * 2, rtol=1e-5)
+    assert_allclose(drawn(ax, "under isotropy").get_xdata(), [fit(scatter, scatter.w).rho] * 2, rtol=1e-5)
 
 
-def test_the_title_names_components_that_f_leaves_out(scatter):
+def test_a_note_names_components_that_f_leaves_out(scatter):
     mixed = scatter.parts + asp.attribute_weights(scatter.w, pd.DataFrame({"size": scatter.size}))
-    assert "not counting size" in fit(scatter, mixed).plot().get_title()
+    assert "does not count size" in words(fit(scatter, mixed).plot())

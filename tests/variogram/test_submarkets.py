@@ -127,7 +127,7 @@ def test_the_map_draws_supported_axes_about_their_centres(towns, centres, tests,
     handles = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
     assert {"no evidence of an axis", "not tested", "most alike along the way to the centre"} <= set(handles)
     assert_allclose(handles["centre"].get_xydata(), np.unique(own.get_coordinates(), axis=0), rtol=1e-8)
-    assert "2 of 3" in ax.get_title() and "Variogram test" in ax.get_title()
+    assert "2 of 3" in ax.get_title() and "Variogram test" in ax.texts[-1].get_text()
     strokes = [line.get_xydata().reshape(-1, 3, 2) for line in ax.lines if line.get_zorder() == 3]
     for ends, name, cosine in zip(strokes, ["rings", "spokes"], [0, 1], strict=True):
         way = (ends[:, :2].mean(axis=1) - [own[name].x, own[name].y]) @ [1, 1j * ax.get_aspect()]

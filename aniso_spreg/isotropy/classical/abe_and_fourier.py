@@ -197,7 +197,14 @@ class _IsotropyTest(Tabular):
         """Draw the bootstrap distribution with the chi-squared density and the statistic, and return the Axes."""
         if self.sim is None:
             raise ValueError("There is no bootstrap distribution. Run the test with bootstrap=999.")
-        return plot_bootstrap(self.sim, ax, statistic=self.statistic, df=self.df, name=self._test.name)
+        return plot_bootstrap(
+            self.sim,
+            ax,
+            statistic=self.statistic,
+            df=self.df,
+            name=self._test.name,
+            name_y=self.unrestricted.name_y,
+        )
 
     def _table_column(self) -> ModelColumn:
         return self.unrestricted._table_column()

@@ -51,7 +51,9 @@ class HarmonicSelection(Tabular):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw both criteria against the number of harmonics, and return the Axes."""
-        return plot_selection(self.table, ax, criterion=self.criterion, chosen=self.harmonics)
+        return plot_selection(
+            self.table, ax, criterion=self.criterion, chosen=self.harmonics, name_y=self.best.name_y
+        )
 
     def _caption(self) -> str:
         return f"Number of harmonics by {self.criterion.upper()}: {self.harmonics}"
@@ -140,7 +142,10 @@ class ABEScan(Tabular):
         The number of replicates that failed.
     """
 
-    def __init__(self, table: pd.DataFrame, sim: np.ndarray, p_sim: float, failed: int, note: str) -> None:
+    def __init__(
+        self, table: pd.DataFrame, sim: np.ndarray, p_sim: float, failed: int, note: str, name_y: str = "y"
+    ) -> None:
+        self._name_y = name_y
         self.table, self.sim, self.p_sim, self.failed, self._note = table, sim, p_sim, failed, note
         self.start = float(table["statistic"].round(6).idxmax())
         self.statistic = float(table["statistic"].max())
@@ -151,7 +156,9 @@ class ABEScan(Tabular):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the statistic against the start angle, with critical values, and return the Axes."""
-        return plot_scan(self.table, ax, start=self.start, sim=self.sim, p_sim=self.p_sim)
+        return plot_scan(
+            self.table, ax, start=self.start, sim=self.sim, p_sim=self.p_sim, name_y=self._name_y
+        )
 
     def _caption(self) -> str:
         if not self.p_sim <= 0.05:
@@ -242,4 +249,5 @@ def abe_scan(
         p_sim=replicates.upper_tail(largest),
         failed=replicates.failed,
         note=plan.note(replicates, largest),
+        name_y=sample.name_y,
     )

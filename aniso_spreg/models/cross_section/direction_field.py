@@ -79,7 +79,7 @@ class LocalResults(CrossSectionResults):
         if field.is_instrumented:
             lines.append("Estimated by instrumental variables")
         if not frame["significant"].any():
-            lines.append("No place stands out from noise")
+            lines.insert(1, "No place stands out from noise")
         return plot_arrows(self._basemap(coords), frame, ax, axial=field.order == 2, title="\n".join(lines))
 
     def plot(self, ax: Any = None, *, term: str | None = None) -> Any:

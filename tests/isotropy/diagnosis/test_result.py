@@ -13,6 +13,7 @@ from scipy import sparse
 
 import aniso_spreg as asp
 from studies import maps, worlds
+from tests.plotting.reading import words
 from tests.support import delaunay, ignoring, lattice, turned
 
 EXAMPLES = Path(libpysal.__file__).parent / "examples"
@@ -158,8 +159,8 @@ def test_on_a_stretched_map_the_model_allows_for_length():
     assert found.checks.loc["Likelihood ratio", "p_value"] <= found.level
     assert "says much about its length" in " ".join(found.summary.split())
     assert found.model.isotropy_test("block").p_value == found.p_value
-    title = found.plot(Figure().add_subplot(projection="polar")).get_title()
-    assert "allowing for the length of links" in title and "screening" not in title
+    text = words(found.plot(Figure().add_subplot(projection="polar")))
+    assert "allows for the length of links" in text and "screening" not in text
 
 
 @pytest.mark.parametrize("degrees", [0, 30])

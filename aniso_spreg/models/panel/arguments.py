@@ -37,8 +37,8 @@ class PanelSample:
         The periods that have equations.
     given_x
         The names of the user's columns, constants included.
-    last_y
-        y in the last period of the data.
+    last_y, periods_of_y
+        y in the last period of the data that has any; and all those periods.
     gaps
         How many (unit, time) pairs were left out, by cause.
     unobserved
@@ -49,6 +49,7 @@ class PanelSample:
     periods: Periods
     given_x: list[str]
     last_y: np.ndarray
+    periods_of_y: Periods
     gaps: dict[str, int]
     name_y: str
     name_w: str = "unknown"
@@ -77,6 +78,7 @@ def read_design(
         warn_of_long_links(weights.average.links, sizes, points, "the locations in the frame")
     weights = weights.during(data.periods)
     last_y = data.y[np.isfinite(data.y).any(axis=1)][-1:].flatten()
+    periods_of_y = data.periods.taken(np.isfinite(data.y).any(axis=1))
     filling = Filling(data, weights, options, dynamic) if is_unobserved(missing) else None
     if filling is not None:
         data, weights = filling.data, filling.weights
@@ -126,6 +128,7 @@ def read_design(
         periods=periods,
         given_x=data.name_x,
         last_y=last_y,
+        periods_of_y=periods_of_y,
         gaps=gaps,
         name_y=data.name_y,
         unobserved=unobserved,

@@ -16,29 +16,26 @@ from ...inference.hypothesis import HypothesisTest
 from ...inference.impacts.multipliers import Impacts
 from ...inference.panel import sections as panel_sections
 from ...inference.panel import tests as panel_tests
-from ...inference.panel.forecast import forecast
 from ...inference.panel.hypotheses import Hypothesis, isotropy, obstacle, read_hypothesis
 from ...inference.panel.null import WITHOUT_BLOCKS
 from ...inputs.formula.evaluation import Formula, read_formula
-from ...inputs.options import read_choice, read_flag, read_number
-from ...inputs.panel.arrays import by_unit, indexed_frame
-from ...inputs.regressors import read_fitted_columns
-from ...inputs.tables.rows import align
+from ...inputs.options import read_choice, read_count, read_flag
+from ...inputs.panel.arrays import indexed_frame
 from ...reporting.model_column import ModelColumn
 from ...reporting.summary import paragraphs, regression_summary
 from ...results.estimates import result
 from ...results.notes import weights_notes
-from ...runtime.errors import IdentificationWarning, listing, warn
+from ...runtime.errors import IdentificationWarning, warn
 from ...runtime.glossary import PANEL
 from ...runtime.help_text import explains
 from ...runtime.memory import naming_exhaustion
-from ...weights.component_set import ComponentSet
-from ...weights.panel.changing import ChangingComponents, read_period_set
+from ...weights.panel.changing import read_period_set
 from ..options import Options
 from ..spreg_compat.keywords import Extras
 from ..spreg_compat.sections import extra_sections, table_lines
 from .arguments import read_design, with_names
 from .attributes import PanelResults
+from .future import Forecaster
 from .summary import (
     cautions,
     dependence_lines,
@@ -58,6 +55,7 @@ class PanelModel(PanelResults):
     """A fitted panel model."""
 
     _formula: Formula | None = None
+    _index: Sequence[str] | None = None
     _extras = Extras()
     _design_class = PanelDesign
     _fit_design = staticmethod(fit_panel)
@@ -121,7 +119,7 @@ class PanelModel(PanelResults):
             formula, indexed_frame(frame, index), units=units, missing=options.get("missing")
         )
         model = cls(y, x, w, **options)  # type: ignore[call-arg]
-        model._formula = learnt
+        model._formula, model._index = learnt, None if index is None else tuple(index)
         return model
 
     def isotropy_test(self, test: str = "block") -> HypothesisTest:
@@ -196,34 +194,49 @@ class PanelModel(PanelResults):
             long = short * np.nan
         return pd.concat({"short-run": short, "long-run": long}, names=["horizon"])
 
-    def forecast(self, x: Any = None, w: Any = None, *, period_effect: float | None = None) -> pd.DataFrame:
-        """Forecast y in the period after the last.
+    def forecast(
+        self,
+        x: Any = None,
+        w: Any = None,
+        *,
+        period_effect: Any = None,
+        steps: int | None = None,
+        y: Any = None,
+    ) -> pd.DataFrame:
+        """Forecast y in the period after the last, in several ``steps``, or through later ``y`` without refitting.
 
         Parameters
         ----------
         x
-            That period's regressors, by unit; after ``from_formula``, a frame with the formula's variables.
+            The regressors to come: by unit for one period, and by (unit, time) for more. After ``from_formula``, a
+            frame with the formula's variables.
         w
-            That period's ``Components``, such as ``wind_weights`` with its wind by unit. Needed only if the
-            weights change.
+            The components to come, such as ``wind_weights`` with a forecast of the wind. Needed only if the
+            weights change. ``Components`` count for every period.
         period_effect
-            That period's effect; by default the same as the last period's.
+            The effect of the periods to come, or one for each; by default the same as the last period's.
+        steps
+            Forecast so many periods, each from the forecast of the one before.
+        y
+            Later data by (unit, time), transformed as in the fit. Each of its periods is forecast from the y of the
+            period before.
 
         Returns
         -------
         DataFrame
-            By unit: ``mean``, and ``std_err``, the spread that the innovations and the error in the unit effects
-            give y about it. NaN for a unit that lacks a regressor or, in a dynamic model, its last y.
+            By unit, (unit, step) or (unit, time): ``mean``, and ``std_err``, the spread that the innovations and the
+            error in the unit effects give y about it. That takes the coefficients, x, w and the period effects as
+            known. NaN for a unit that lacks a regressor or, in a dynamic model, its y of the period before.
         """
-        fit, sample = self._fit, self._sample
-        if fit.design.time_effects and period_effect is None:
-            sample.periods.require_order("A forecast with the last period's effect")
-        effect = fit.effects[1][-1] if period_effect is None else read_number(period_effect, "period_effect")
-        with fit.design.process.blas():
-            mean, spread = forecast(
-                fit, self._next_weights(w), x=self._next_x(x), last_y=sample.last_y, period_effect=effect
-            )
-        return pd.DataFrame({"mean": mean, "std_err": spread}, index=sample.rows.labels)
+        if steps is not None and y is not None:
+            raise ValueError("Give steps, to look past the data, or y, to go one step at a time; not both.")
+        forecaster = Forecaster(self._fit, self._sample, self._formula, self._index)
+        with self._fit.design.process.blas():
+            if y is not None:
+                return forecaster.through(y, x, w, period_effect)
+            if steps is not None:
+                return forecaster.steps(read_count(steps, "steps", 1), x, w, period_effect)
+            return forecaster.next_period(x, w, period_effect)
 
     @result
     def summary(self) -> str:
@@ -287,32 +300,6 @@ class PanelModel(PanelResults):
 
     def _why_singular(self) -> str:
         return " ".join(width_notes(self._fit)) or super()._why_singular()
-
-    def _next_x(self, x: Any) -> np.ndarray:
-        design, sample = self._fit.design, self._sample
-        if not design.x_names:
-            return np.empty((design.layout.units, 0))
-        if x is None:
-            raise ValueError(
-                f"x must hold next period's {listing(design.x_names, 8)}, with one row for each unit."
-            )
-        x = by_unit(x, sample.rows)
-        regressors = x if self._formula is None else self._formula.regressors(x, sample.given_x)
-        table = read_fitted_columns(regressors, sample.given_x)
-        values = align(sample.rows, {"x": table}, None, gaps_allowed=("x",)).values["x"]
-        return values[:, [sample.given_x.index(name) for name in design.x_names]]
-
-    def _next_weights(self, w: Any) -> ComponentSet:
-        weights = self._fit.design.layout.weights
-        if w is None and weights.periods is None:
-            return weights.average
-        if w is None or (isinstance(w, ChangingComponents) and len(w.periods) > 1):
-            raise ValueError(
-                "The weights change, so a forecast needs those of the next period alone: wind_weights with that "
-                "period's wind by unit, or changing.at(period)."
-            )
-        components = read_period_set(w).average.matched_to(weights.average.rows, "w")
-        return components.meaning_as_in(weights.average, "w")
 
     def _table_column(self) -> ModelColumn:
         return panel_column(super()._table_column(), self._fit, self._options.block_errors)

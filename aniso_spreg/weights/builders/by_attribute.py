@@ -1,13 +1,14 @@
 """Components by the attributes of each link's two ends."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...inputs.options import read_choice, read_number
+from ...inputs.options import read_choice, read_flag, read_number
+from ...inputs.panel.arrays import is_by_unit_and_time, read_grid
 from ...inputs.tables.columns import Table, read_column, read_table
 from ...inputs.tables.rows import align, match
 from ...inputs.weights.links import Links
@@ -15,11 +16,14 @@ from ...inputs.weights.matrix import has_ids, read_matrix
 from ...runtime.errors import counted, listing
 from ...runtime.glossary import WEIGHTS
 from ...runtime.help_text import explains
+from ...runtime.memory import require_memory
 from ..bearings import link_vectors
 from ..component_set import ComponentSet, components_of_network
 from ..components import Components
 from ..description import BASE, WHOLE, Component
 from ..network import Network, read_network
+from ..panel.changing import ChangingComponents
+from ..panel.period_set import PeriodSet
 
 _MEANINGS = {
     "higher": "neighbour has higher {}",
@@ -52,13 +56,14 @@ def attribute_weights(
     coords: Any = None,
     balanced: bool = False,
     missing: str = "raise",
-) -> Components:
+) -> Any:
     """Let dependence vary with how a neighbour's attributes compare with the unit's own (Deng 2006).
 
     Parameters
     ----------
     frame
-        One numeric column for each component.
+        One numeric column for each component. For a panel it may be indexed by (unit, time); an unknown value is
+        then a gap, for the model's own ``missing`` to decide on.
     kind
         The value of link (i, j), with ``d = v_j - v_i``. "higher" is 1 if d > 0 (Deng's eq. 38), "lower"
         is 1 if d < 0, "difference" is d, and "similarity" is ``exp(-abs(d) / s)``, where s is the
@@ -71,12 +76,16 @@ def attribute_weights(
 
     Returns
     -------
-    Components
-        ``W``, then one component per column, under the column's name.
+    Components or ChangingComponents
+        ``W``, then one component per column, under the column's name. The second if the frame has periods.
     """
     kind = read_choice(kind, "kind", _MEANINGS)
     table = read_table(frame, "frame")
     names = attribute_names(table, "frame")
+    if table.labels is not None and table.labels.nlevels == 2:
+        network = read_network(w, missing, coords)
+        if is_by_unit_and_time(table.labels, network.rows) and len(table.labels) > len(network.rows.kept):
+            return ChangingComponents._of(_over_time(network, names, table, kind, balanced))
     network = read_network(w, missing, coords, {"frame": table})
     return Components._of(attribute_components(network, names, network.data["frame"], kind, balanced))
 
@@ -90,18 +99,46 @@ def attribute_components(
     network: Network, names: list[str], values: np.ndarray, kind: str, balanced: bool
 ) -> ComponentSet:
     """Build a component for each column of ``values``, whose rows are the units of the network."""
-    factors: dict[Component, np.ndarray | float] = {WHOLE: 1.0}
-    for name, column in zip(names, values.T, strict=True):
-        gaps, meaning = _gaps(column, network.links), _MEANINGS[kind].format(name)
-        if kind == "similarity":
-            spread = float(column.std()) or 1.0
-            factors[Similarity(name, meaning=meaning, ordering=column, ordered_by=name, spread=spread)] = (
-                np.exp(-np.abs(gaps) / spread)
-            )
-        else:
-            factor = {"higher": gaps > 0, "lower": gaps < 0, "difference": gaps}[kind]
-            factors[Component(name, meaning=meaning, ordering=column, ordered_by=name)] = factor
-    return components_of_network(network, factors, balanced=balanced)
+    factors = dict(
+        _compared(name, column, kind, network.links) for name, column in zip(names, values.T, strict=True)
+    )
+    return components_of_network(network, {WHOLE: 1.0, **factors}, balanced=balanced)
+
+
+def _compared(name: str, column: np.ndarray, kind: str, links: Links) -> tuple[Component, np.ndarray]:
+    """Describe one attribute's component, and give its factor on each link. Any second axis runs over periods."""
+    gaps, meaning = _gaps(column, links), _MEANINGS[kind].format(name)
+    if kind == "similarity":
+        spread = float(np.nanstd(column)) or 1.0
+        similarity = Similarity(name, meaning=meaning, ordering=column, ordered_by=name, spread=spread)
+        return similarity, np.exp(-np.abs(gaps) / spread)
+    factor = {"higher": gaps > 0, "lower": gaps < 0, "difference": gaps}[kind]
+    return Component(name, meaning=meaning, ordering=column, ordered_by=name), factor
+
+
+def _over_time(network: Network, names: list[str], table: Table, kind: str, balanced: bool) -> PeriodSet:
+    """Build the components of attributes that are indexed by (unit, time). An unknown value is a gap."""
+    grid, links, weights = read_grid(table, network.rows, "frame"), network.links, network.weights
+    grid.check_values("frame", names)
+    known = np.isfinite(grid.values).all(axis=2)
+    if not known.any():
+        raise ValueError("frame has no (unit, time) in which every attribute is known.")
+    columns = dict(zip(names, np.where(known, np.moveaxis(grid.values, 2, 0), np.nan), strict=True))
+    require_memory(
+        32.0 * (len(names) + 1) * len(known) * links.count,
+        f"Attributes on {links.count:,} links in {len(known):,} periods",
+        "Use fewer periods, or fewer links.",
+    )
+    members, factors = zip(*(_compared(name, v.T, kind, links) for name, v in columns.items()), strict=True)
+    share = 0.0 if read_flag(balanced, "balanced") else None
+    members = (WHOLE, *(replace(member, share=share) for member in members))
+    values = weights * np.array([np.ones(factors[0].T.shape), *(np.nan_to_num(1.0 * f.T) for f in factors)])
+    first = ComponentSet(
+        rows=grid.rows, links=links, members=members, values=values[:, 0], base=weights, places=network.places
+    )
+    changing = PeriodSet.fixed(first).with_values(values, weights[None], known, grid.periods)
+    values = changing.stacked(np.ones_like(known)).rebalanced().values.reshape(values.shape)
+    return changing.with_values(values, weights[None], known, grid.periods).ordered_by(columns).pruned()
 
 
 @explains(WEIGHTS)

@@ -164,4 +164,9 @@ def _of_mapping(weights: Mapping[Any, Any]) -> PeriodSet:
     described = replace(sets[0], links=links, members=tuple(members[name] for name in names), dropped=())
     known = np.ones((len(sets), links.size), dtype=bool)
     base = np.array(bases) if len(bases) == len(sets) else None
-    return PeriodSet.fixed(described).with_values(values, base, known, periods).pruned()
+    orderings = {name: np.full(known.shape, np.nan) for name in names if members[name].ordering is not None}
+    for position, components in enumerate(sets):
+        for member in components:
+            if member.name in orderings and member.ordering is not None:
+                orderings[member.name][position] = member.ordering
+    return PeriodSet.fixed(described).with_values(values, base, known, periods).ordered_by(orderings).pruned()

@@ -1,6 +1,6 @@
 """Components over the periods of a panel: weights that change, and the links that gaps take away."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...inputs.tables.rows import Rows
 from ...inputs.weights.links import Links
 from ...runtime.errors import AlignmentError
 from ...runtime.memory import require_memory
-from ..component_set import ComponentSet
+from ..component_set import ComponentSet, positions_in
 from ..description import Component
 
 
@@ -36,6 +36,8 @@ class PeriodSet:
         By period and unit, whether the unit's weights are known.
     periods
         None, with one period in the arrays, if the weights never change.
+    orderings
+        For each component whose links are ordered by a variable that changes, that variable by period and unit.
     """
 
     average: ComponentSet
@@ -43,6 +45,7 @@ class PeriodSet:
     base: np.ndarray | None
     known: np.ndarray
     periods: Periods | None
+    orderings: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def fixed(cls, components: ComponentSet) -> "PeriodSet":
@@ -64,7 +67,7 @@ class PeriodSet:
         mean_base = None if base is None else base.mean(axis=0)
         is_unknown = known.sum(axis=0)[self.average.links.rows] == 0
         average = replace(self.average, values=np.where(is_unknown, values[:, 0], means), base=mean_base)
-        return PeriodSet(average=average, values=values, base=base, known=known, periods=periods)
+        return replace(self, average=average, values=values, base=base, known=known, periods=periods)
 
     def during(self, periods: Periods) -> "PeriodSet":
         """Return the components in the given periods. They are unknown in those that these lack."""
@@ -90,12 +93,49 @@ class PeriodSet:
             return replace(self, periods=periods)
         base = self.base if self.base is None or len(self.base) == 1 else self.base[positions]
         known = self.known[positions] & (positions >= 0)[:, None]
-        return self.with_values(self.values.take(positions, axis=1), base, known, periods)
+        moved = replace(self, orderings={name: values[positions] for name, values in self.orderings.items()})
+        return moved.with_values(self.values.take(positions, axis=1), base, known, periods)
 
     def in_period(self, position: int) -> ComponentSet:
         """Return the components of one period."""
         base = None if self.base is None else self.base[min(position, len(self.base) - 1)]
-        return replace(self.average, values=self.values[:, position], base=base)
+        members = tuple(
+            replace(member, ordering=self.orderings[member.name][position])
+            if member.name in self.orderings
+            else member
+            for member in self.average
+        )
+        return replace(self.average, members=members, values=self.values[:, position], base=base)
+
+    def as_in(self, fitted: ComponentSet, argument: str) -> "PeriodSet":
+        """Return the components of a fit in these periods: on its units, in its order, and with its scales."""
+        sets = [
+            self.in_period(position).matched_to(fitted.rows, argument).meaning_as_in(fitted, argument)
+            for position in range(len(self.known))
+        ]
+        values = np.stack([each.selected(fitted.names, argument) for each in sets], axis=1)
+        base = None if self.base is None else np.array([each.base for each in sets])
+        known = (
+            self.known
+            if self.known.all()
+            else self.known[:, positions_in(self.average.rows, fitted.rows, argument)[1]]
+        )
+        return PeriodSet.fixed(replace(sets[0], members=fitted.members)).with_values(
+            values, base, known, self.periods
+        )
+
+    def ordered_by(self, variables: dict[str, np.ndarray]) -> "PeriodSet":
+        """Record the variables that order components' links. Each description gets the unit's mean."""
+        filled = {
+            name: pd.DataFrame(values).ffill().bfill().fillna(np.nanmean(values)).to_numpy()
+            for name, values in variables.items()
+        }
+        members = tuple(
+            replace(member, ordering=filled[member.name].mean(axis=0)) if member.name in filled else member
+            for member in self.average
+        )
+        changing = {name: values for name, values in filled.items() if np.ptp(values, axis=0).any()}
+        return replace(self, average=replace(self.average, members=members), orderings=changing)
 
     def pruned(self) -> "PeriodSet":
         """Drop the components that are empty, or that earlier ones span, over all periods together."""

@@ -16,6 +16,7 @@ from ...weights.builders.by_length import length_components
 from ...weights.component_set import ComponentSet
 from ...weights.panel.period_set import PeriodSet
 from ..block.null import block_null
+from ..block.orderings import ROWS_PER_COLUMN, Ordering, spline_columns
 from .hypotheses import Hypothesis, in_every_term, terms_by_component
 
 WITHOUT_BLOCKS = "Use fewer periods. The estimates, in to_frame(), and isotropy_test('wald') need far less."
@@ -40,6 +41,7 @@ def panel_null(design: PanelDesign, hypothesis: Hypothesis) -> PanelNull:
     )
     if not (design.time_effects and design.correct):
         design = replace(design, time_effects=True, correct=True)
+    design = _with_splines(design)
     as_it_stands = PanelNull(design, hypothesis, np.zeros(len(design.names), dtype=bool))
     by_term = {
         key: rows
@@ -79,6 +81,23 @@ def panel_null(design: PanelDesign, hypothesis: Hypothesis) -> PanelNull:
         [terms[key] for key in by_term], null.tested[kept].T, hypothesis.words + null.exceptions
     )
     return PanelNull(wide, tested, is_length, null.untested)
+
+
+def _with_splines(design: PanelDesign) -> PanelDesign:
+    """Add a spline of each variable that orders links and changes over time, and that spline's lag."""
+    layout, present = design.layout, design.present.ravel()
+    orderings = [
+        Ordering(name, values.ravel()[present])
+        for name, values in layout.weights.orderings.items()
+        if name in layout.components.names
+    ]
+    if not orderings:
+        return design
+    spline = spline_columns(orderings, None, design.observed_effects.freedom / (2 * ROWS_PER_COLUMN))
+    own = np.zeros((len(present), spline.shape[1]))
+    own[present] = spline
+    lags = [] if layout.components.base is None else [Lag(1).times(layout.components, own)]
+    return design.extended(np.hstack([own, *lags]), "spline")
 
 
 def _in_each_period(average: ComponentSet, stacked: ComponentSet) -> list[np.ndarray]:

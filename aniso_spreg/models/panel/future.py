@@ -30,7 +30,7 @@ from .arguments import PanelSample
 
 @dataclass(frozen=True)
 class Forecaster:
-    """A fit with what it takes to read further data: its labels, its formula, and the columns that indexed its frame."""
+    """A fit, with its labels, its formula, and the columns that indexed its frame."""
 
     fit: PanelFit
     sample: PanelSample

@@ -10,9 +10,8 @@ import pandas as pd
 from ...inputs.options import read_choice, read_flag, read_number
 from ...inputs.panel.arrays import is_by_unit_and_time, read_grid
 from ...inputs.tables.columns import Table, read_column, read_table
-from ...inputs.tables.rows import align, match
+from ...inputs.tables.rows import align
 from ...inputs.weights.links import Links
-from ...inputs.weights.matrix import has_ids, read_matrix
 from ...runtime.errors import counted, listing
 from ...runtime.glossary import WEIGHTS
 from ...runtime.help_text import explains
@@ -24,6 +23,7 @@ from ..description import BASE, WHOLE, Component
 from ..network import Network, read_network
 from ..panel.changing import ChangingComponents
 from ..panel.period_set import PeriodSet
+from .link_values import link_values
 
 _MEANINGS = {
     "higher": "neighbour has higher {}",
@@ -245,34 +245,6 @@ def threshold_components(
         "threshold", meaning=meaning, ordering=values if h > 0 else None, ordered_by=(names or ["values"])[0]
     )
     return components_of_network(network, {component: keep})
-
-
-def link_values(network: Network, psi: Any, argument: str) -> np.ndarray:
-    """Evaluate a function ``f(i, j)`` or a matrix at the links."""
-    links = network.links
-    if callable(psi):
-        values = np.asarray(psi(links.rows.astype(np.int64), links.columns.astype(np.int64)))
-        if values.dtype.kind not in "biuf" or values.shape not in ((), (links.count,)):
-            raise ValueError(
-                f"{argument} must return one number per link ({links.count:,}), not {values.dtype} {values.shape}."
-            )
-        values = np.broadcast_to(values.astype(float), links.count)
-    else:
-        matrix, ids = read_matrix(psi, argument)
-        order = match(
-            network.rows.ids,
-            Table(np.empty((len(ids), 0)), None, ids if has_ids(psi) else None),
-            argument,
-            "w",
-        )
-        values = links.values_of(matrix if order is None else matrix[order][:, order])
-    if not np.isfinite(values).all():
-        rows = np.unique(links.rows[~np.isfinite(values)])
-        raise ValueError(
-            f"{argument} is missing or infinite on links of {counted(len(rows), 'row')} "
-            f"(ids {listing(network.rows.ids[rows])})."
-        )
-    return values
 
 
 def _gaps(values: np.ndarray, links: Links) -> np.ndarray:

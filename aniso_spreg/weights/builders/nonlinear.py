@@ -12,7 +12,7 @@ from ..component_set import components_of_network
 from ..curve import Curve
 from ..description import WHOLE
 from ..network import read_network
-from .by_attribute import link_values
+from .link_values import link_values
 
 
 class NonlinearWeights:

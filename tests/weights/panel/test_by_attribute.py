@@ -34,7 +34,7 @@ def test_an_unknown_value_is_a_gap():
     frame = wealth(20, 6, random)
     y = frame["wealth"] + random.normal(size=120)
     frame.iloc[25] = np.nan
-    parts = asp.attribute_weights(delaunay(20)[0], frame)
+    parts = asp.attribute_weights(delaunay(20)[0], frame, "similarity")
     with pytest.raises(ValueError, match="w is missing or infinite for 1 "):
         asp.ML_LagFE_Aniso(y, None, parts)
     assert asp.ML_LagFE_Aniso(y, None, parts, missing="drop").n == 119

@@ -14,6 +14,9 @@ FITTED = 10
 
 
 def split(data):
+    """Return the early data and the later frame. Changing weights get labels, so that they may cover both."""
+    if isinstance(data.w, asp.ChangingComponents):
+        data.w = asp.ChangingComponents({time: data.w.at(time) for time in data.w.periods})
     is_early = data.frame.index.get_level_values("time") < FITTED
     return replace(data, frame=data.frame[is_early]), data.frame[~is_early]
 

@@ -19,6 +19,8 @@ def arbia() -> None:
     for _, misses in (results["power"] - results["published"]).abs().groupby(results["table"]):
         assert misses.mean() < 0.04
         require_quoted("papers.md", f"| {misses.mean():.3f} | {misses.max():.3f} |")
+    for row in pd.read_csv(RESULTS / "arbia_signal.csv").itertuples():
+        require_quoted("papers.md", f"| {row.errors} | {row.regressor} |")
 
 
 def panels() -> None:

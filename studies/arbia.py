@@ -39,9 +39,9 @@ def lattice() -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
 
 
 @cache
-def voronoi(size: int) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+def voronoi(size: int, draw: int = 0) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     """Return W, the centroids and x of Table 2: Voronoi cells of the unit square, weighted by area."""
-    random = np.random.default_rng([SEED, 2, size])
+    random = np.random.default_rng([SEED, 2, size, draw])
     points = random.random((size, 2))
     mirrors = [
         np.where(np.arange(2) == axis, 2 * edge - points, points) for axis in (0, 1) for edge in (0, 1)

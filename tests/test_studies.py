@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
-from studies import arbia, coverage, lucas, size
+from studies import arbia, arbia_signal, coverage, lucas, size
 from tests.support import assert_size, binomial_range
 
 
@@ -25,6 +26,15 @@ def test_only_the_robust_form_holds_its_size_under_heteroskedasticity():
     rates = size.rejection_rates(200, "heteroskedastic", runs=300, bootstrap=0)
     assert_size(rates["robust"], 300)
     assert rates["lm"] > 1.5 * rates["robust"]
+
+
+def test_the_information_of_arbias_design_predicts_its_power():
+    cell = pd.read_csv(arbia.PUBLISHED).query("alpha < -0.4 and harmonics == 2 and sigma2 == 1 and n == 400")
+    cell = cell.iloc[-1]
+    predicted = stats.ncx2.sf(
+        stats.chi2.isf(0.05, 4), 4, cell["alpha"] ** 2 * arbia_signal.noncentrality(0, 2, 1)
+    )
+    assert round(200 * arbia.simulate_cell(cell, 200)["power"]) in binomial_range(200, predicted)
 
 
 def test_cells_of_arbias_tables_and_resuming(tmp_path):

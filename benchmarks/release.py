@@ -55,3 +55,11 @@ def in_turns(function, *arguments, rounds=3):
     """Return the results of this version and of the release, run in turns since the machine's speed drifts."""
     pairs = [(apart(function, *arguments), on_release(function, *arguments)) for _ in range(rounds)]
     return [ours for ours, _ in pairs], [theirs for _, theirs in pairs if theirs is not None]
+
+
+def beside_the_release(function, *arguments) -> dict:
+    """Return the row that a function gives here, with its "seconds" and "GiB" on the release beside it."""
+    ours, theirs = apart(function, *arguments), on_release(function, *arguments)
+    if theirs is None:
+        return ours
+    return ours | {"speed-up": theirs["seconds"] / ours["seconds"], "GiB of the release": theirs["GiB"]}

@@ -1,6 +1,7 @@
 """The engine for a block-diagonal matrix whose blocks share one pattern, as the periods of a panel do.
 
 The pattern is analysed once. Small blocks go to LAPACK in one batch, since a panel may have thousands.
+Larger ones go to the sparse engine as one forest, and the largest one by one.
 """
 
 from abc import abstractmethod
@@ -11,10 +12,15 @@ from typing import Any
 import numpy as np
 
 from ..inputs.weights.links import Links
-from .interface import Engine, Factor, SelectedInverse
-from .stand_in import StandIn
+from .dense import DenseEngine
+from .interface import Engine, Factor, SelectedInverse, is_accurate
+from .multifrontal.engine import Panels, SparseEngine, SparseFactor
+from .multifrontal.repeated import repeated_analysis
+from .stand_in import StandIn, sparse_or_stand_in
 
 _BATCHED_UP_TO = 64
+_AS_FOREST_UP_TO = 5000
+_SPARSE_FROM = 5000  # rows in all
 _MOST_STAND_IN_BYTES = 2**27
 
 
@@ -39,14 +45,27 @@ class PeriodEngine(Engine):
         self.links, self.single, self.pattern = links, single, single.links
         self.count = links.size // self.pattern.size
         self.is_batched = self.pattern.size <= _BATCHED_UP_TO
+        is_banded = isinstance(single, DenseEngine) and len(single.spans) > 1
+        if is_banded and links.size >= _SPARSE_FROM:
+            self.single = single = sparse_or_stand_in(self.pattern)
         if isinstance(single, StandIn) and self.count * single.banded.bytes > _MOST_STAND_IN_BYTES:
             self.single = single.compiled
 
+    @cached_property
+    def _forest(self) -> SparseEngine:
+        assert isinstance(self.single, SparseEngine)
+        return SparseEngine(self.links, repeated_analysis(self.single.analysis, self.count))
+
     def factor_unchecked(self, values: np.ndarray, diagonal: np.ndarray | None = None) -> Factor:
+        if isinstance(self.single, StandIn) and self.single.is_spent:
+            self.single = self.single.compiled
         if not self.is_batched:
-            return _SeparateFactors(
-                [self.single.factor_unchecked(*part) for part in self._split(values, diagonal)]
-            )
+            if isinstance(self.single, SparseEngine) and self.pattern.size <= _AS_FOREST_UP_TO:
+                whole = self._forest.factor_unchecked(values, diagonal)
+                assert isinstance(whole, SparseFactor)
+                if whole.is_definite():  # Its pivots are positive, and so is each block's determinant.
+                    return _ForestFactor(whole, self.single, self.count)
+            return self._separately(values, diagonal)
         pattern, size = self.pattern, self.pattern.size
         blocks = np.zeros((self.count, size * size))
         blocks[:, pattern.rows * size + pattern.columns] = values.reshape(self.count, -1)
@@ -54,10 +73,19 @@ class PeriodEngine(Engine):
         return _BatchedFactors(pattern, blocks.reshape(self.count, size, size))
 
     def checked(self, result: Factor, values: np.ndarray, diagonal: np.ndarray | None = None) -> Factor:
+        if isinstance(result, _ForestFactor):
+            if is_accurate(result, self.links, values, diagonal):
+                return result
+            result = self._separately(values, diagonal)
         if not isinstance(result, _SeparateFactors):
             return result  # LAPACK has pivoted.
         parts = zip(result.factors, self._split(values, diagonal), strict=True)
         return _SeparateFactors([self.single.checked(factor, *part) for factor, part in parts])
+
+    def _separately(self, values: np.ndarray, diagonal: np.ndarray | None) -> Factor:
+        return _SeparateFactors(
+            [self.single.factor_unchecked(*part) for part in self._split(values, diagonal)]
+        )
 
     def _split(self, values: np.ndarray, diagonal: np.ndarray | None) -> list[tuple[np.ndarray, Any]]:
         diagonals: Any = [None] * self.count if diagonal is None else diagonal.reshape(self.count, -1)
@@ -93,6 +121,29 @@ class _BatchedFactors(PeriodFactor):
             np.linalg.cholesky(self._blocks)
         except np.linalg.LinAlgError:
             return False
+        return True
+
+
+class _ForestFactor(PeriodFactor):
+    """One sparse factor, whose arrays hold those of each block's factor in turn."""
+
+    def __init__(self, whole: SparseFactor, single: SparseEngine, count: int) -> None:
+        self._whole, self._single = whole, single
+        self._by_period = [array.reshape(count, -1) for array in whole.panels[1:]]
+        self.sign, self.log_determinant = whole.sign, whole.log_determinant
+
+    def solve(self, right: np.ndarray, transposed: bool = False) -> np.ndarray:
+        return self._whole.solve(right, transposed)
+
+    def solve_period(self, period: int, right: np.ndarray, transposed: bool = False) -> np.ndarray:
+        return Panels(self._single.analysis, *(array[period] for array in self._by_period)).solved(
+            right, transposed
+        )
+
+    def selected_inverse(self) -> SelectedInverse:
+        return self._whole.selected_inverse()
+
+    def is_definite(self) -> bool:
         return True
 
 

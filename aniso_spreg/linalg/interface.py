@@ -66,20 +66,23 @@ class Engine(ABC):
 
     def checked(self, result: Factor, values: np.ndarray, diagonal: np.ndarray | None = None) -> Factor:
         """Return a factor of this matrix if it is accurate, or else one with pivoting."""
-        if diagonal is None:
-            if self.links.row_sums(np.abs(values)).max() < 1:
-                return result
-            diagonal = np.ones(self.links.size)
-        if result.sign != 0 and _is_accurate(result, self.links, values, diagonal):
+        if is_accurate(result, self.links, values, diagonal):
             return result
-        return PivotedFactor(self.links, values, diagonal)
+        return PivotedFactor(self.links, values, np.ones(self.links.size) if diagonal is None else diagonal)
 
     def blas(self) -> AbstractContextManager[None]:
         """Return the context in which BLAS has the best number of threads for this engine."""
         return serial_blas()
 
 
-def _is_accurate(factor: Factor, links: Links, values: np.ndarray, diagonal: np.ndarray) -> bool:
+def is_accurate(factor: Factor, links: Links, values: np.ndarray, diagonal: np.ndarray | None) -> bool:
+    """Tell whether a factor in the fixed order is accurate: by the row sums, or else by a solve."""
+    if diagonal is None:
+        if links.row_sums(np.abs(values)).max() < 1:
+            return True
+        diagonal = np.ones(links.size)
+    if factor.sign == 0:
+        return False
     right = np.cos(np.arange(links.size))
     with np.errstate(all="ignore"):
         solution = factor.solve(right[:, None])[:, 0]

@@ -18,6 +18,7 @@ from .multifrontal.front_kernels import factor_fronts
 # Work is the sum of the cubed widths of the blocks. A factorisation with its inverse does about 3e9 a second.
 _WORTH_COMPILING = 2e10
 _MOST_AT_ONCE = _WORTH_COMPILING / 20
+_EACH_BLOCK = 1e5  # for the calls themselves
 _MOST_ROWS = 20_000
 
 
@@ -40,8 +41,13 @@ class StandIn(Engine):
         """The engine that this one stands in for."""
         return SparseEngine(self.links)
 
+    @property
+    def is_spent(self) -> bool:
+        """Whether the compiled engine has taken over."""
+        return Allowance.left <= 0
+
     def factor_unchecked(self, values: np.ndarray, diagonal: np.ndarray | None = None) -> Factor:
-        if Allowance.left <= 0:
+        if self.is_spent:
             return self.compiled.factor_unchecked(values, diagonal)
         Allowance.left -= self._work
         return self.banded.factor_unchecked(values, diagonal)
@@ -50,7 +56,7 @@ class StandIn(Engine):
 def sparse_or_stand_in(links: Links) -> Engine:
     """Return the sparse engine if it is compiled, or if the job is large enough to repay compiling it."""
     if links.size <= _MOST_ROWS and Allowance.left > 0 and not is_compiled(factor_fronts):
-        work = float(np.sum(np.diff(banded_order(links)[1]) ** 3.0))
+        work = float(np.sum(np.diff(banded_order(links)[1]) ** 3.0 + _EACH_BLOCK))
         if work <= _MOST_AT_ONCE:
             return StandIn(links, DenseEngine(links, banded=True), work)
     return SparseEngine(links)

@@ -11,10 +11,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...linalg.block_diagonal import PeriodFactor
 from ...linalg.probes.sampling import graph_colours
+from ...runtime.threads import in_threads
 from ..filters import Autoregressive
 from .design import PanelDesign
+from .effects import EffectVectors
+from .recursion import Recursion
 
 _ENTRIES = 2**22
 _FEWEST_PROBES = 32
@@ -23,6 +25,7 @@ _FEWEST_SECOND_ORDER = 4
 _ALWAYS_EXACT = 16
 _DENSE_UP_TO = 40
 _DENSE_ENTRIES = 2**19
+_ENTRIES_A_PERIOD = 2**16
 
 
 class EffectProbes:
@@ -38,9 +41,15 @@ class EffectProbes:
         self.most = max(_FEWEST_PROBES, 0 if few else _ENTRIES // size)
         self.most_second_order = max(_FEWEST_SECOND_ORDER, 0 if few else _SECOND_ORDER_ENTRIES // size)
         self.design, self._mixes = design, dict[tuple[bool, int], np.ndarray]()
+        # Otherwise the longer side's part in the bias is found exactly.
+        self.needs_first = design.is_dynamic and not design.effects.periods_first
 
     def vectors(self, *, first: bool, most: int, width: int) -> Iterator[np.ndarray]:
         """Yield at most ``width`` probes at a time: of the longer side if ``first``, and of the shorter side."""
+        return (part.on_all_rows() for part in self.parts(first=first, most=most, width=width))
+
+    def parts(self, *, first: bool, most: int, width: int) -> Iterator[EffectVectors]:
+        """Yield the same as values of the units and the periods."""
         effects = self.design.effects
         sides = [(effects.first_vectors, effects.periods_first)] if first else []
         if effects.of_periods:
@@ -55,8 +64,7 @@ class EffectProbes:
         if self._kept is not None:
             return self._kept
         design, size = self.design, len(self.design.y)
-        first = design.is_dynamic and not design.effects.periods_first
-        probes = self.vectors(first=first, most=self.most, width=max(4, _ENTRIES // size))
+        probes = self.vectors(first=self.needs_first, most=self.most, width=max(4, _ENTRIES // size))
         pairs = ((probe, self._lags(probe)) for probe in probes)
         if size * min(self.most, design.layout.units) > _ENTRIES // 2:
             return pairs
@@ -98,21 +106,28 @@ class Propagation:
         self.probes, self.design, self.layout = probes, probes.design, probes.design.layout
         self.lag, self.past = lag, past
         self.size = len(self.design.y)
-        if len(past):
-            self._carried = past[1:] @ self.layout.components.values
+        units = self.layout.units
+        self._is_large = units > _DENSE_UP_TO and self.size * units > _DENSE_ENTRIES
+
+    def _recursion(self) -> Recursion:
+        return Recursion(self.design, self.lag.factor, self.past)
 
     def absorbed(self, diagonals: np.ndarray) -> np.ndarray:
         """Return ``tr(P G)`` for the past and for theta, given the diagonal of each G of theta on all rows."""
         effects, count = self.design.effects, len(self.past)
         traces = np.zeros(count + diagonals.shape[1])
         if effects.periods_first:
-            ones = effects.first_vectors(np.ones((effects.periods, 1)))
+            ones = effects.first_vectors(np.ones((effects.periods, 1))).on_all_rows()
             spread = self.layout.each_period(self.lag.undo, ones)
             traces[count:] = [np.vdot(ones, lagged) for lagged in self.layout.lags(spread)]
         elif not count:
             traces += (
                 effects.grid(diagonals).sum(axis=0).T / np.maximum(effects.present.sum(axis=0), 1)
             ).sum(axis=1)
+        if self._is_large:
+            width = max(_FEWEST_PROBES // 2, _ENTRIES_A_PERIOD // self.layout.units)
+            parts = self.probes.parts(first=self.probes.needs_first, most=self.probes.most, width=width)
+            return traces + sum(in_threads(self._recursion().first_order, list(parts)))
         for probe, back in self.probes.with_lags():
             traces += self.between(probe, probe, back)
         return traces
@@ -134,6 +149,11 @@ class Propagation:
     def second_order(self) -> tuple[np.ndarray, np.ndarray]:
         """Return ``tr(P G_p G_q)``, the derivative of ``absorbed``; and ``tr(P G_p P G_q)``."""
         count = len(self.past) + len(self.lag.theta)
+        if self._is_large:
+            width = max(2, _ENTRIES_A_PERIOD // (count * self.layout.units))
+            parts = self.probes.parts(first=True, most=self.probes.most_second_order, width=width)
+            plain, projected = np.sum(in_threads(self._recursion().second_order, list(parts), most=4), axis=0)
+            return plain, projected
         plain, projected = np.zeros((2, count, count))
         most, width = self.probes.most_second_order, max(2, 4 * _ENTRIES // (count * self.size))
         for probe in self.probes.vectors(first=True, most=most, width=width):
@@ -157,8 +177,8 @@ class Propagation:
         layout = self.layout
         if not len(self.past):
             return layout.each_period(partial(self.lag.undo, transposed=transposed), vectors)
-        if layout.units > _DENSE_UP_TO and self.size * layout.units > _DENSE_ENTRIES:
-            return self._solve_in_turn(vectors, transposed)
+        if self._is_large:
+            return self._recursion().solve(vectors, transposed)
         inverses, steps = self._backward if transposed else self._forward
         result = inverses @ self.design.effects.grid(vectors)
         in_order = result[::-1] if transposed else result
@@ -173,7 +193,8 @@ class Propagation:
         identities = np.tile(np.eye(layout.units), (layout.periods, 1)) * layout.present.reshape(-1, 1)
         inverses = self.lag.undo(identities[: self.lag.links.size]).reshape(-1, layout.units, layout.units)
         shifted = self._earlier(identities)
-        carried = layout.each_period(layout.components.links.matrix(self._carried).dot, shifted)
+        carry = layout.components.links.matrix(self.past[1:] @ layout.components.values)
+        carried = layout.each_period(carry.dot, shifted)
         return np.broadcast_to(inverses, grid(shifted).shape), grid(self.past[0] * shifted + carried)
 
     @cached_property
@@ -185,22 +206,6 @@ class Propagation:
     def _backward(self) -> tuple[np.ndarray, np.ndarray]:
         inverses, carried = (blocks.transpose(0, 2, 1) for blocks in self._dense_blocks)
         return np.ascontiguousarray(inverses), (inverses[:-1] @ carried[1:])[::-1]
-
-    def _solve_in_turn(self, vectors: np.ndarray, transposed: bool) -> np.ndarray:
-        layout, factor, present = self.layout, self.lag.factor, self.layout.present[..., None]
-        result, matrices = self.design.effects.grid(vectors.copy()), layout.period_matrices(self._carried)
-        for period in range(layout.periods)[:: -1 if transposed else 1]:
-            later = period + transposed
-            if 0 < later < layout.periods and layout.follows[later]:
-                if transposed:
-                    carried = self.past[0] * result[later] + matrices[later].T @ result[later]
-                    result[period] += self._centred(carried * present[period], present[period])
-                else:
-                    last = self._centred(result[period - 1], present[period - 1]) * present[period]
-                    result[period] += self.past[0] * last + matrices[later] @ last
-            solve = partial(factor.solve_period, period) if isinstance(factor, PeriodFactor) else factor.solve
-            result[period] = solve(result[period], transposed)
-        return result.reshape(vectors.shape)
 
     def _earlier(self, vectors: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Multiply by the V of a unit's own past."""

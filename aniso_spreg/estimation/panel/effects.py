@@ -4,10 +4,30 @@ Every array of a panel has one row for each period and unit, period by period, a
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+
+
+class EffectVectors(NamedTuple):
+    """Columns in the span of the effects: a value for each unit, plus perhaps one for each period, where present."""
+
+    of_units: np.ndarray
+    of_periods: np.ndarray | None
+    present: np.ndarray
+
+    def in_period(self, period: int) -> np.ndarray:
+        """Return one period's rows, which must not be changed."""
+        values = self.of_units if self.of_periods is None else self.of_units + self.of_periods[period]
+        present = self.present[period]
+        return values if present.all() else values * present[:, None]
+
+    def on_all_rows(self) -> np.ndarray:
+        """Return the rows of all periods."""
+        values = self.of_units if self.of_periods is None else self.of_units + self.of_periods[:, None]
+        return (self.present[..., None] * values).reshape(self.present.size, -1)
 
 
 class PanelEffects:
@@ -48,11 +68,15 @@ class PanelEffects:
 
     def estimate(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the effects of the units and of the periods. The second have a mean of zero."""
-        grid = self.grid(vectors)
         if not self.of_periods:
-            return grid.sum(axis=0) / self._counts[:, None], np.zeros((self.periods, vectors.shape[1]))
-        totals = self.totals(vectors)
-        first_totals, second_totals = totals[::-1] if self.periods_first else totals
+            return self.from_totals(self.grid(vectors).sum(axis=0), np.empty(0))
+        return self.from_totals(*self.totals(vectors))
+
+    def from_totals(self, by_unit: np.ndarray, by_period: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the same from the columns' sums."""
+        if not self.of_periods:
+            return by_unit / self._counts[:, None], np.zeros((self.periods, by_unit.shape[1]))
+        first_totals, second_totals = (by_period, by_unit) if self.periods_first else (by_unit, by_period)
         means, root = first_totals / self._counts[:, None], self._second_root[0]
         second = root @ (root @ (second_totals - self._mask @ means))
         first = means - self._mask.T @ second / self._counts[:, None]
@@ -69,15 +93,19 @@ class PanelEffects:
         """Return a view of shape (periods, units, columns)."""
         return vectors.reshape(self.periods, self.units, vectors.shape[1])
 
-    def first_vectors(self, mix: np.ndarray) -> np.ndarray:
+    def first_vectors(self, mix: np.ndarray) -> EffectVectors:
         """Return mixtures of the orthonormal indicators of the longer side, one for each column of ``mix``."""
-        return self._as_rows(self._mask[..., None] * (mix / np.sqrt(self._counts)[:, None]))
+        first = np.ascontiguousarray(mix / np.sqrt(self._counts)[:, None])
+        if self.periods_first:
+            return EffectVectors(np.zeros((self.units, mix.shape[1])), first, self.present)
+        return EffectVectors(first, None, self.present)
 
-    def second_vectors(self, mix: np.ndarray) -> np.ndarray:
+    def second_vectors(self, mix: np.ndarray) -> EffectVectors:
         """Likewise for the shorter side, after the effects of the longer side are taken out."""
         second = self._second_root[0] @ mix
-        means = self._mask.T @ second / self._counts[:, None]
-        return self._as_rows(self._mask[..., None] * (second[:, None] - means))
+        first = -(self._mask.T @ second) / self._counts[:, None]
+        of_units, of_periods = (second, first) if self.periods_first else (first, second)
+        return EffectVectors(of_units, of_periods, self.present)
 
     @cached_property
     def indicators(self) -> sparse.csr_array:
@@ -101,6 +129,3 @@ class PanelEffects:
         sizes, axes = np.linalg.eigh(normal)
         kept = sizes > 1e-11 * self._mask.shape[1]
         return axes[:, kept] / np.sqrt(sizes[kept]) @ axes[:, kept].T, int(kept.sum())
-
-    def _as_rows(self, grid: np.ndarray) -> np.ndarray:
-        return (grid.transpose(1, 0, 2) if self.periods_first else grid).reshape(self.present.size, -1)

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from ...linalg.block_diagonal import PeriodEngine
 from ...weights.panel.period_set import PeriodSet
@@ -71,11 +70,6 @@ class Layout:
         else:
             np.multiply(vectors[: -self.units], self._has_past, out=result[self.units :])
         return result
-
-    def period_matrices(self, values: np.ndarray) -> list[sparse.csr_array]:
-        """Return values on the links of the term as one matrix for each period."""
-        links = self.single.components.links
-        return [links.matrix(row) for row in values.reshape(-1, links.count)] * self.copies
 
     @cached_property
     def row_sums(self) -> np.ndarray:

@@ -4,6 +4,9 @@ Corrected, it is that of the contrasts which are free of the effects (Lee and Yu
 such contrasts, it is their nearest form, and ``equations.py`` removes the bias that remains.
 """
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 from scipy import linalg
 
@@ -12,6 +15,7 @@ from ..likelihood import Jacobian, Likelihood, Squares, least_squares
 from ..process import State
 from ..starts import Subspace
 from .design import PanelDesign
+from .error_squares import CompressedErrors, can_compress
 from .filtered_effects import FilteredEffects
 
 
@@ -85,18 +89,41 @@ class PanelLikelihood(Likelihood):
         return value - effects.log_volume, gradient
 
     def _error_squares(self, _: np.ndarray, state: State) -> Squares:
-        best, free, whitened = self._error_regression(state)
+        best, lags, whitened = self._error_regression(state)
         mix = np.append(-best, 1)
-        pulls = np.hstack(self.design.layout.lags(free @ mix[:, None]))
-        return _squares(whitened[:, :-1], whitened @ mix, pulls)
+        return _squares(whitened[:, :-1], whitened @ mix, lags(mix))
 
-    def _error_regression(self, state: State) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the best free coefficients; and their columns and y less the effects, unfiltered and filtered."""
+    def _error_regression(
+        self, state: State
+    ) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray], np.ndarray]:
+        """Return the best free coefficients, and two things of their columns and y less the effects.
+
+        The first gives the lags of any mixture of them, and the second holds them filtered.
+        """
         design = self.design
-        columns = design.within_x @ self._concentrated[: len(design.columns)]
-        free = self._filtered_effects(state).remove(np.hstack([columns, design.y]))
-        whitened = design.layout.each_period(state.whitened, free)
-        return _regress(whitened[:, :-1], whitened[:, -1])[0], free, whitened
+        if can_compress(design):
+            theta = state.filters[0].theta
+            rows = self._compressed.lagged(theta)
+            whitened = np.append(1, -theta) @ rows
+
+            def lags(mix: np.ndarray) -> np.ndarray:
+                return rows[:, 1:] @ mix
+
+        else:
+            free = self._filtered_effects(state).remove(np.hstack([self._free_columns(), design.y]))
+            whitened = design.layout.each_period(state.whitened, free)
+
+            def lags(mix: np.ndarray) -> np.ndarray:
+                return np.hstack(design.layout.lags(free @ mix[:, None]))
+
+        return _regress(whitened[:, :-1], whitened[:, -1])[0], lags, whitened
+
+    def _free_columns(self) -> np.ndarray:
+        return self.design.within_x @ self._concentrated[: len(self.design.columns)]
+
+    @cached_property
+    def _compressed(self) -> CompressedErrors:
+        return CompressedErrors(self.design, self._free_columns())
 
     def _filtered_effects(self, state: State) -> FilteredEffects:
         if self._last[0] is not state or self._last[1] is None:

@@ -18,9 +18,9 @@ class SparseEngine(Engine):
 
     name = "sparse"
 
-    def __init__(self, links: Links) -> None:
+    def __init__(self, links: Links, analysis: Analysis | None = None) -> None:
         self.links = links
-        self.analysis = analyse(links)
+        self.analysis = analysis or analyse(links)
         self.order = self.analysis.order
         self.position = self.analysis.position
 
@@ -36,6 +36,12 @@ class Panels(NamedTuple):
     numbers: np.ndarray
     near: np.ndarray
     near_counts: np.ndarray
+
+    def solved(self, right: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """Return the solution, for rows in their own order."""
+        x = np.ascontiguousarray(right.take(self.analysis.order, axis=0), float)
+        self.solve(x, transposed)
+        return x.take(self.analysis.position, axis=0)
 
     def solve(self, x: np.ndarray, transposed: bool = False) -> None:
         """Solve in place, for rows in the order of elimination and in the precision of the panels."""
@@ -63,7 +69,7 @@ class SparseFactor(Factor):
         analysis, fronts = engine.analysis, engine.analysis.fronts
         numbers, near = borrow(fronts.panel_starts[-1]), np.empty_like(fronts.border)
         near_counts = np.empty(len(fronts.first) - 1, dtype=np.int64)
-        self._panels = Panels(analysis, numbers, near, near_counts)
+        self.panels = Panels(analysis, numbers, near, near_counts)
         weakref.finalize(self, give_back, numbers)
         updates, pivots = borrow(analysis.update_room), np.empty(len(diagonal))
 
@@ -93,19 +99,17 @@ class SparseFactor(Factor):
         self.sign = 1.0 - 2 * (self.negative_pivots % 2) if np.isfinite(self.log_determinant) else 0.0
 
     def solve(self, right: np.ndarray, transposed: bool = False) -> np.ndarray:
-        x = np.require(right.take(self.engine.order, axis=0), float, ("C", "W"))
-        self._panels.solve(x, transposed)
-        return x.take(self.engine.position, axis=0)
+        return self.panels.solved(right, transposed)
 
     def in_single_precision(self) -> Panels:
         """Return a rounded copy, which solves twice as fast."""
-        panels = self._panels
+        panels = self.panels
         rounded = np.empty(len(panels.numbers), dtype=np.float32)
         round_panels(panels.analysis.fronts, panels.numbers, panels.near_counts, rounded)
         return panels._replace(numbers=rounded)
 
     def selected_inverse(self) -> SelectedInverse:
-        (analysis, numbers, near, near_counts), links = self._panels, self.engine.links
+        (analysis, numbers, near, near_counts), links = self.panels, self.engine.links
         updates = borrow(analysis.update_room)
         diagonal, mirrored = np.empty(links.size), np.empty(links.count)
 

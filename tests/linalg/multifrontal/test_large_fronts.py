@@ -23,7 +23,7 @@ def nearest_neighbours():
 
 def share_kept(factor):
     depths = np.diff(factor.engine.analysis.fronts.border_starts)
-    return factor._panels.near_counts[depths > 200].sum() / depths[depths > 200].sum()
+    return factor.panels.near_counts[depths > 200].sum() / depths[depths > 200].sum()
 
 
 def assert_matches_superlu(factor, values, scale):

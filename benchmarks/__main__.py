@@ -5,7 +5,7 @@ import os
 import platform
 from importlib.metadata import version
 
-from . import cliffs, fields, fits, panels, regimes, variogram
+from . import cliffs, fields, fits, gaps, panels, regimes, variogram
 
 PARTS = {
     "peers": fits.peers,
@@ -17,6 +17,7 @@ PARTS = {
     "panels": panels.peers,
     "large-panels": panels.large,
     "regimes": regimes.main,
+    "gaps": gaps.main,
     "start-up": fits.start_up,
     "variogram": variogram.main,
     "fields": fields.main,

@@ -49,12 +49,11 @@ def _observed(equations: Equations) -> Information:
 def _with_gaps(equations: GapEquations) -> Information:
     """Differentiate the score in the past too, which shapes the columns of the unobserved y."""
     design, span = equations.design, equations.design.spatial_span
-    sensitivity = _differenced(GapEquations.unprobed_score, equations)
+    is_exact = design.has_exact_likelihood
+    sensitivity = _differenced(GapEquations.score if is_exact else GapEquations.unprobed_score, equations)
     sensitivity[span, : span.start] = sensitivity[: span.start, span].T
     sensitivity = (sensitivity + sensitivity.T) / 2
-    if design.is_error:
-        return Information(sensitivity, sensitivity)
-    return _less_the_effects(equations, sensitivity)
+    return Information(sensitivity, sensitivity) if is_exact else _less_the_effects(equations, sensitivity)
 
 
 def _differenced(score: Callable[[Any], np.ndarray], equations: GapEquations) -> np.ndarray:

@@ -93,7 +93,7 @@ def _with_splines(design: PanelDesign) -> PanelDesign:
     ]
     if not orderings:
         return design
-    spline = spline_columns(orderings, None, design.observed_effects.freedom / (2 * ROWS_PER_COLUMN))
+    spline = spline_columns(orderings, design.observed_effects.freedom / (2 * ROWS_PER_COLUMN))
     own = np.zeros((len(present), spline.shape[1]))
     own[present] = spline
     lags = [] if layout.components.base is None else [Lag(1).times(layout.components, own)]

@@ -165,6 +165,12 @@ class CrossSectionResults(MappedResults):
         return len(self._regimes.labels)
 
     @property
+    def kr(self) -> int:
+        """With ``regimes``, the number of regressors that go by regime, the constant included."""
+        _ = self._regimes
+        return len({column.stem for column in self._fit.design.columns if column.regime is not None})
+
+    @property
     def name_regimes(self) -> str:
         """With ``regimes``, their name."""
         return str(self._sample.name_regimes or self._regimes.labels.name or "unknown")

@@ -157,6 +157,25 @@ class GM_Lag_Aniso(InstrumentedModel, LagResults):
         """The variance of the innovations: ``sig2n``, or ``sig2n_k`` if that was asked for."""
         return self.sig2n_k if self._instruments.small_sample else self._fit.variance
 
+    @property
+    def robust(self) -> str:
+        """The form of the standard errors, in spreg's words: "white", "hac" or "unadjusted"; or "block"."""
+        return (
+            "block" if self._options.block_errors else self._instruments.robust_form.lower() or "unadjusted"
+        )
+
+    @property
+    def kstar(self) -> int:
+        """The number of columns of ``yend``."""
+        return len(self.name_yend)
+
+    @result
+    def ak_test(self) -> tuple[float, float]:
+        """The statistic and p value of Anselin and Kelejian's test that the residuals are not dependent through W."""
+        if not (tests := self._spreg_diagnostics()):
+            raise AttributeError("ak_test needs components that come from one W.")
+        return tests[0].statistic, tests[0].p_value
+
     def _spreg_diagnostics(self) -> list[HypothesisTest]:
         """Test the residuals for dependence through W."""
         from spreg import AKtest

@@ -32,7 +32,10 @@ CALLS = [
     *((name, {}) for name in ("ML_LagFE", "ML_ErrorFE", "ML_LagRE", "ML_ErrorRE", "LMtests")),
 ]
 # Their estimates differ, as the manual says, so only their keywords and the presence of attributes are checked.
-OTHER_ESTIMATES = [("ML_Error_Regimes", IN_REGIMES), ("GMM_Error_Regimes", IN_REGIMES | {"regime_err_sep": False})]
+OTHER_ESTIMATES = [
+    ("ML_Error_Regimes", IN_REGIMES),
+    ("GMM_Error_Regimes", IN_REGIMES | {"regime_err_sep": False}),
+]
 
 
 @cache
@@ -56,7 +59,9 @@ def data(periods):
     x, q, shock = (random.normal(size=(UNITS * periods, count)) for count in (2, 2, 1))
     yend = q.sum(axis=1, keepdims=True) + shock
     trend = 1 + x @ [[1], [-1]] + 0.3 * yend + shock + np.tile(random.normal(size=(UNITS, 1)), (periods, 1))
-    y = np.linalg.solve(np.eye(UNITS) - 0.4 * matrix.toarray(), trend.reshape(periods, UNITS).T).T.reshape(-1, 1)
+    y = np.linalg.solve(np.eye(UNITS) - 0.4 * matrix.toarray(), trend.reshape(periods, UNITS).T).T.reshape(
+        -1, 1
+    )
     return y, x, yend, q, WSP(sparse.csr_matrix(matrix)).to_W()
 
 
@@ -79,7 +84,9 @@ def agree(ours, theirs):
     if isinstance(theirs, dict):
         return ours.keys() == theirs.keys() and all(agree(ours[key], theirs[key]) for key in theirs)
     if isinstance(theirs, pd.DataFrame):
-        return list(ours) == list(theirs) and all(agree(*(f.sort_index()[c].tolist() for f in (ours, theirs))) for c in theirs)
+        return list(ours) == list(theirs) and all(
+            agree(*(f.sort_index()[c].tolist() for f in (ours, theirs))) for c in theirs
+        )
     if isinstance(theirs, list | tuple):
         return np.iterable(ours) and len(ours) == len(theirs) and all(map(agree, ours, theirs))
     theirs = theirs.toarray() if sparse.issparse(theirs) else theirs
@@ -88,10 +95,16 @@ def agree(ours, theirs):
     return ours == theirs
 
 
-@pytest.mark.parametrize(("name", "options"), CALLS + OTHER_ESTIMATES, ids=lambda item: " ".join(item) if isinstance(item, dict) else item)
+@pytest.mark.parametrize(
+    ("name", "options"),
+    CALLS + OTHER_ESTIMATES,
+    ids=lambda item: " ".join(item) if isinstance(item, dict) else item,
+)
 def test_every_attribute_is_equal_or_listed(name, options):
     with ignoring():
-        theirs, ours = (cls(**arguments_of(name, options)) for cls in twins(name))
+        (their_class, our_class), arguments = twins(name), arguments_of(name, options)
+        theirs = their_class(**arguments)
+        ours = our_class(**arguments, **({"correct": False} if name.endswith("FE") else {}))
         public = {key: getattr(theirs, key) for key in dir(theirs) if not key.startswith("_")}
         unlisted = [key for key, value in public.items() if key not in listed(name) and not callable(value)]
         absent = [key for key in unlisted if not hasattr(ours, key)]

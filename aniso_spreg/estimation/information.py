@@ -110,10 +110,9 @@ def inverse_information(
     """
     size, count = basis.shape
     basis = absorber.residuals(basis)
-    weighted = state.weighted(basis)
-    inverse = np.linalg.inv(basis.T @ weighted)
+    inverse = np.linalg.inv(state.gram(basis))
     slopes = absorber.residuals(mean_slopes(state, trend))
-    explained = inverse @ (weighted.T @ slopes)
+    explained = inverse @ (basis.T @ state.weighted(slopes))
     slopes -= basis @ explained
     known = slopes.T @ state.weighted(slopes) / variance - 2 * np.outer(gradient, gradient) / size
     loadings = np.vstack([explained, np.eye(len(gradient)), 2 * variance * gradient / size])

@@ -197,6 +197,13 @@ class State:
         """Return ``E'E u``."""
         return errors if self.error is None else self.error.precision(errors)
 
+    def gram(self, columns: np.ndarray) -> np.ndarray:
+        """Return ``X'E'E X``."""
+        if isinstance(self.error, Conditional):
+            return columns.T @ self.weighted(columns)
+        whitened = self.whitened(columns)
+        return whitened.T @ whitened
+
     def generate(self, trend: np.ndarray, innovations: np.ndarray) -> np.ndarray:
         """Return the y that has these innovations."""
         return self.reduced(trend + self.coloured(innovations))

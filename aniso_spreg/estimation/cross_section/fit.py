@@ -171,8 +171,9 @@ class Fit:
         basis, unlagged = absorber.residuals(self.design.basis), absorber.residuals(state.unlagged(self.y))
         gamma = self.given_gamma
         if gamma is None:
-            weighted, gamma = state.weighted(basis), self.design.basis.T @ unlagged
-            gamma = gamma + np.linalg.solve(basis.T @ weighted, weighted.T @ (unlagged - basis @ gamma))
+            gamma = self.design.basis.T @ unlagged
+            pull = basis.T @ state.weighted(unlagged - basis @ gamma)
+            gamma = gamma + np.linalg.solve(state.gram(basis), pull)
         errors = unlagged - basis @ gamma.reshape(-1, 1)
         squares = float(np.vdot(errors, state.weighted(errors)))
         return gamma.ravel(), errors, squares / self.specification.observations

@@ -167,6 +167,16 @@ class Results(Tabular):
         return float(np.vdot(self._estimates.residuals, self._estimates.residuals))
 
     @property
+    def sig2n(self) -> float:
+        """``utu / n``."""
+        return self.utu / self.n
+
+    @property
+    def sig2n_k(self) -> float:
+        """``utu / (n - k)``."""
+        return self.utu / (self.n - self.k)
+
+    @property
     def pr2(self) -> float:
         """The squared correlation of ``y`` and ``predy``."""
         return squared_correlation(self._estimates.y, self.predy)

@@ -20,7 +20,7 @@ from ..tables.labels import is_labelled, is_named_as_time, is_time, match
 from ..tables.rows import Rows, warn_of_positions
 from ..tables.text import spelling_hint
 from .periods import Periods
-from .wide import read_wide_columns
+from .wide import read_wide_columns, without_periods
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,8 @@ def read_panel(y: Any, x: Any, rows: Rows, name_x: Sequence[str] | None, missing
         regressors = _regressors(table, response, grid)
         columns = None if is_wide else table.names
         first_row = pd.DataFrame(regressors[0, :1], columns=columns) if columns else regressors[0, :1]
+        if is_wide and name_x is not None and len(name_x) == table.values.shape[1]:
+            name_x = name_x if isinstance(name_x, str) else without_periods(name_x)
         names = read_regressors(first_row, name_x)[1]
         _check(table, replace(grid, values=regressors), "x", names, missing)
     return PanelData(

@@ -1,5 +1,7 @@
 """Tables with a row for each unit and a column for each period."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -38,6 +40,11 @@ def read_wide_columns(columns: pd.Index | None, argument: str) -> WideColumns | 
             order = distinct.get_indexer(periods.labels)
             return WideColumns(replace(periods, columns=order), np.argsort(cells).reshape(shape)[:, order])
     return None
+
+
+def without_periods(names: Sequence[str]) -> list[str]:
+    """Return the variables behind a name for each column, such as "gdp70" and "gdp80", by spreg's rule."""
+    return list(dict.fromkeys(re.sub(r"\d", "", str(name)) for name in names))
 
 
 def _readings(columns: pd.Index) -> list[tuple[pd.Index, pd.Index]]:

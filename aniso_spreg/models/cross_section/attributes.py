@@ -16,12 +16,12 @@ from ...inference.evidence import Evidence
 from ...inference.examination import Examination
 from ...inputs.tables.columns import Table
 from ...reporting.model_column import ModelColumn
-from ...results.estimates import Estimates, result, squared_correlation
+from ...results.estimates import Estimates, result
 from ...results.maps import MappedResults
 from ...weights.by_regime import Regimes, regimes_of
 from ..options import Options
 from ..spreg_compat.keywords import Extras
-from ..spreg_compat.multipliers import spreg_multipliers
+from ..spreg_compat.lag_attributes import LagAttributes
 from ..spreg_compat.sections import common_factor
 from .arguments import Sample
 from .summary_notes import cautions
@@ -109,16 +109,6 @@ class CrossSectionResults(MappedResults):
         return self._fit.variance
 
     @property
-    def sig2n(self) -> float:
-        """``utu / n``."""
-        return self.utu / self.n
-
-    @property
-    def sig2n_k(self) -> float:
-        """``utu / (n - k)``."""
-        return self.utu / (self.n - self.k)
-
-    @property
     def slx_lags(self) -> int:
         """The number of spatial lags of x."""
         return self._fit.design.recipe.lags
@@ -203,27 +193,14 @@ class CrossSectionResults(MappedResults):
         return model_column(super()._table_column(), self._fit, self._sample.remark, self.n_params)
 
 
-class LagResults(CrossSectionResults):
+class LagResults(CrossSectionResults, LagAttributes):
     """What models with a spatial lag of y add."""
-
-    @property
-    def rho(self) -> Any:
-        """The lag parameters: a float for one component, else an array."""
-        return self._parameters(self._fit.process.lag)
 
     @result
     def predy_e(self) -> np.ndarray:
         """The reduced form, which uses no observed y. NaN if the estimate is not admissible."""
         state = self._fit.state()
         return self._observed(state.reduced(self._fit.trend)) if state.is_admissible() else self.y * np.nan
-
-    @result
-    def sp_multipliers(self) -> dict[str, tuple[float, float, float]] | None:
-        """The mean direct, indirect and total multiplier, by the method that ``spat_impacts`` named, as in spreg.
-
-        "simple", the default, takes the direct one to be 1. The others are exact. ``impacts`` has standard errors.
-        """
-        return spreg_multipliers(self._dependence(), self._extras.impact_methods)
 
     @property
     def cfh_test(self) -> tuple[float, float]:
@@ -233,16 +210,6 @@ class LagResults(CrossSectionResults):
                 "cfh_test needs plain weights, slx_lags=1 for all columns of x, and no regimes."
             )
         return tests[0].statistic, tests[0].p_value
-
-    @result
-    def e_pred(self) -> np.ndarray:
-        """``y - predy_e``."""
-        return self.y - self.predy_e
-
-    @property
-    def pr2_e(self) -> float:
-        """The squared correlation of ``y`` and ``predy_e``."""
-        return squared_correlation(self.y, self.predy_e)
 
 
 class ErrorResults(CrossSectionResults):

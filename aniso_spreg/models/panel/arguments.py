@@ -12,6 +12,7 @@ from ...estimation.panel.fit import SMALLER_PANEL
 from ...estimation.process import METHODS
 from ...inputs.panel.arrays import PanelData, read_panel, unit_locations
 from ...inputs.panel.periods import Periods
+from ...inputs.panel.wide import without_periods
 from ...inputs.regressors import PERFECT_WITH_LAGS, dependent_columns, is_constant
 from ...inputs.tables.gaps import warn_of_cut_links
 from ...inputs.tables.rows import Rows
@@ -135,9 +136,11 @@ def read_design(
     )
 
 
-def with_names(sample: PanelSample, **names: str | None) -> PanelSample:
+def with_names(sample: PanelSample, **names: Any) -> PanelSample:
     """Return the sample with the names that the user gave."""
     given: dict[str, Any] = {key: str(name) for key, name in names.items() if name is not None}
+    if isinstance(by_period := names.get("name_y"), list | tuple) and by_period:
+        given["name_y"] = (without_periods(by_period) if len(by_period) > 1 else by_period)[0]
     return replace(sample, **given)
 
 

@@ -12,10 +12,11 @@ from ...runtime.help_text import explains
 from ..options import Options
 from ..spreg_compat.keywords import takes_spreg_keywords
 from .fitted import PanelModel
+from .spreg_attributes import FixedEffectsResults, PanelLagResults
 
 
 @explains(PANEL, MODEL)
-class ML_LagFE_Aniso(PanelModel):
+class ML_LagFE_Aniso(PanelModel, FixedEffectsResults, PanelLagResults):
     """The spatial lag model with fixed effects, ``y_t = B y_t + X_t beta + effects + e_t``.
 
     B is ``sum_q theta_q W_q``. A dynamic model adds ``(own * I + sum_q past_q W_q) y_{t-1}``. It is fitted by
@@ -92,11 +93,6 @@ class ML_LagFE_Aniso(PanelModel):
             name_ds=name_ds,
         )
 
-    @property
-    def rho(self) -> Any:
-        """The lag parameters of the same period: a float for one component, else an array."""
-        return self._parameters(self._process.lag)
-
     @result
     def theta_past(self) -> pd.Series:
         """The coefficients of last period's y: "own", then one for each component. Empty unless ``dynamic``."""
@@ -104,7 +100,7 @@ class ML_LagFE_Aniso(PanelModel):
 
 
 @explains(PANEL, MODEL)
-class ML_ErrorFE_Aniso(PanelModel):
+class ML_ErrorFE_Aniso(PanelModel, FixedEffectsResults):
     """The spatial error model with fixed effects, ``y_t = X_t beta + effects + u_t``, ``u_t = B u_t + e_t``.
 
     With plain weights and ``correct=False`` it equals ``spreg.ML_ErrorFE``. Odd harmonics are barely identified

@@ -28,6 +28,7 @@ from ...runtime.help_text import explains
 from ..options import Options
 from ..spreg_compat.keywords import takes_spreg_keywords
 from .fitted import PanelModel
+from .spreg_attributes import PanelLagResults
 
 _AT_ZERO = "The variance of the effects is estimated at zero, so this is the pooled model."
 _REJECTED = (
@@ -153,7 +154,7 @@ class RandomEffectsModel(PanelModel):
         fit, design = self._fit, self._fit.design
         return replace(
             record := super()._record(),
-            names=[*record.names, "sig2_u" if design.is_error else "phi"],
+            names=[*record.names, "sigma2_u" if design.is_error else "phi"],
             values=np.append(fit.coefficients, fit.last),
             y=self._transformed(design.y),
             residuals=self._transformed(fit.equations.errors),
@@ -211,7 +212,7 @@ class RandomEffectsModel(PanelModel):
         return left, right
 
     def _own_sections(self) -> list[tuple[str, list[str]]]:
-        notes = ["sig2_u is the variance of the effects."]
+        notes = ["sigma2_u is the variance of the effects."]
         if not self._fit.design.is_error:
             notes = [
                 "phi is the share of a unit's mean that the fit keeps: 1 if pooled, and 0 with fixed effects."
@@ -241,7 +242,7 @@ class RandomEffectsModel(PanelModel):
 
 
 @explains(PANEL | _OWN_ARGUMENTS, MODEL)
-class ML_LagRE_Aniso(RandomEffectsModel):
+class ML_LagRE_Aniso(RandomEffectsModel, PanelLagResults):
     """The spatial lag model with random effects, ``y_t = B y_t + X_t beta + effects + e_t``.
 
     The effects are independent draws, so regressors may be constant over time. With plain weights it equals
@@ -261,11 +262,6 @@ class ML_LagRE_Aniso(RandomEffectsModel):
     """
 
     _heading, _model = "SPATIAL LAG PANEL", "lag"
-
-    @property
-    def rho(self) -> Any:
-        """The lag parameters: a float for one component, else an array."""
-        return self._parameters(self._process.lag)
 
     @property
     def phi(self) -> float:

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
 import aniso_spreg as asp
+from tests.models.panel.dense import DensePanel, example
 from tests.support import delaunay, ignoring
 
 SIZE = 150
@@ -147,3 +148,19 @@ def test_the_likelihood_ratio_refuses_what_is_not_nested_and_flags_row_sums():
             asp.likelihood_ratio(asp.ML_Lag_Aniso(y, x, w), asp.ML_Lag_Aniso(y, x, parts, row_sums=True)).df
             == 4
         )
+
+
+def test_a_wide_panel_takes_a_name_for_each_column():
+    y, x, _, q, w, _ = data()
+    names = {"name_y": ["gdp70", "gdp80"], "name_x": ["a70", "a80", "b70", "b80"]}
+    m = asp.ML_LagFE_Aniso(np.hstack([y, y[::-1]]), np.hstack([x, q]), w, **names)
+    assert (m.name_y, m.name_x) == ("gdp", ["a", "b", "W_gdp"])
+
+
+@pytest.mark.filterwarnings("ignore::aniso_spreg.DataWarning")
+@pytest.mark.parametrize("options", [{}, {"weights": "wind", "gaps": 0.1}], ids=str)
+def test_a_panels_reduced_form_equals_dense_algebra(options):
+    panel = example(dynamic=True, **options)
+    m = panel.fit(dynamic=True, time_effects=True)
+    spatial = DensePanel(panel, time_effects=True, dynamic=True).filter(m.betas[:, 0])
+    assert_allclose(spatial @ (m.y - m.predy_e), m.u, atol=1e-9)

@@ -2,8 +2,10 @@
 
 import inspect
 import re
+from contextlib import nullcontext
 from functools import cache
 from numbers import Number
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -103,7 +105,9 @@ def agree(ours, theirs):
 def test_every_attribute_is_equal_or_listed(name, options):
     with ignoring():
         (their_class, our_class), arguments = twins(name), arguments_of(name, options)
-        theirs = their_class(**arguments)
+        # It fails on eigenvalues of complex type, which eig may give even for these symmetric weights.
+        with mock.patch("numpy.linalg.eig", np.linalg.eigh) if name == "ML_ErrorRE" else nullcontext():
+            theirs = their_class(**arguments)
         ours = our_class(**arguments, **({"correct": False} if name.endswith("FE") else {}))
         public = {key: getattr(theirs, key) for key in dir(theirs) if not key.startswith("_")}
         unlisted = [key for key, value in public.items() if key not in listed(name) and not callable(value)]

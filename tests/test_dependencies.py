@@ -31,7 +31,7 @@ def imported():
 def test_every_dependency_is_used_and_every_import_is_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     required, extras = names(project["dependencies"]), project["optional-dependencies"]
-    optional = names(extras["plot"] + extras["kriging"] + extras["dask"])
+    optional = names(extras["plot"] + extras["explore"] + extras["kriging"] + extras["dask"])
     assert required - imported() == set()
     assert imported() - required - optional - {"llvmlite"} == set()  # numba pins its own llvmlite.
 

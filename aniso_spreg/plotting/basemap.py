@@ -12,7 +12,7 @@ from .areas import paths_of
 from .canvas import axes, figure
 from .scale_bar import draw_compass, draw_scale_bar
 
-_GROUND, _BORDER = "#F2F2F2", "#BDBDBD"
+GROUND, BORDER = "#F2F2F2", "#BDBDBD"
 _STEP = 1e-6  # of the map's extent
 _MOST_TURN = 5.0  # degrees by which north may differ from up without a north arrow
 _RASTER_FROM = 5000
@@ -36,10 +36,10 @@ class Basemap:
     def __init__(self, xy: np.ndarray, surface: Surface, shapes: np.ndarray | None = None) -> None:
         self.surface, crs = surface, surface.crs
         self.is_geographic = crs is not None and crs.is_geographic
-        self.shapes = shapely.points(xy) if shapes is None else shapes
+        self.shapes = shapely.points(surface.in_crs(xy)) if shapes is None else shapes
         self.aspect = 1.0
         if crs is not None and self.is_geographic:
-            self.shapes = _in_one_piece(self.shapes, 360 / degrees_per_unit(crs))
+            self.shapes = in_one_piece(self.shapes, 360 / degrees_per_unit(crs))
         self.anchors = centres(self.shapes, None)[0]
         if crs is not None and self.is_geographic:
             latitude = self.anchors[:, 1].mean() * degrees_per_unit(crs)
@@ -83,7 +83,7 @@ class Basemap:
     def draw_ground(self, ax: Any) -> None:
         """Draw the units in pale grey."""
         if self.has_areas:
-            self._draw_areas(ax, facecolor=_GROUND)
+            self._draw_areas(ax, facecolor=GROUND)
         else:
             self._draw_points(ax, slice(None), scale=0.35, color="#DEDEDE")
 
@@ -93,9 +93,7 @@ class Basemap:
             return self._draw_areas(ax, array=values, **colours)
         order = np.argsort(np.abs(values), kind="stable")
         rim = 0.4 if len(values) <= _RIMS_UP_TO else 0  # Without one, pale dots vanish in print.
-        return self._draw_points(
-            ax, order, scale=1.0, rim=rim, c=values[order], edgecolors=_BORDER, **colours
-        )
+        return self._draw_points(ax, order, scale=1.0, rim=rim, c=values[order], edgecolors=BORDER, **colours)
 
     def finish(self, ax: Any, window: np.ndarray | None = None) -> None:
         """Give the map its shape, degrees or a scale bar, and a compass if north is not up.
@@ -112,7 +110,7 @@ class Basemap:
         east, north = self.headings(np.array([0.0, 90.0]), np.array([middle, middle]))
         is_upright = min(east[0], north[1]) > np.cos(np.radians(_MOST_TURN))
         for spine in ax.spines.values():
-            spine.set(color=_BORDER, linewidth=0.6)
+            spine.set(color=BORDER, linewidth=0.6)
         if self.surface.crs is not None and self.is_geographic:
             _label_degrees(ax, degrees_per_unit(self.surface.crs))
         else:
@@ -132,7 +130,7 @@ class Basemap:
         has_borders = count <= _BORDERS_UP_TO  # More would hide the colours.
         areas = PathCollection(
             self._paths,
-            edgecolor=_BORDER if has_borders else "none",
+            edgecolor=BORDER if has_borders else "none",
             linewidth=float(np.clip(7 / np.sqrt(count), 0.05, 0.6)) if has_borders else 0,
             antialiased=has_borders,
             zorder=0,
@@ -156,7 +154,7 @@ def dot_size(count: int) -> float:
     return float(np.clip(16_000 / count, 2.5, 70))
 
 
-def _in_one_piece(shapes: np.ndarray, circle: float) -> np.ndarray:
+def in_one_piece(shapes: np.ndarray, circle: float) -> np.ndarray:
     """Count longitudes from 0 if the map then is narrower, as it is across the date line."""
     longitudes = shapely.get_coordinates(shapes)[:, 0]
     if np.ptp(longitudes % circle) >= min(np.ptp(longitudes) - 1e-6, 0.9 * circle):

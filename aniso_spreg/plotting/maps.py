@@ -83,13 +83,7 @@ def plot_spillovers(
     """Draw the spread from one unit in each panel, on one scale, as far out as that scale reaches."""
     if axes is not None and np.size(axes) != len(panels):
         raise ValueError(f"There are {np.size(axes)} axes for {len(panels)} maps. Pass one for each.")
-    others = np.array(list(panels.values()))
-    others[:, source] = 0  # The unit's own change would dwarf what it passes on.
-    sign = 1 if others.max() >= -others.min() else -1
-    scale = colour_scale(sign * others, logarithmic=True)
-    if scale["cmap"] == DIVERGING:
-        sign = 1
-    reached = np.abs(others).max(axis=0) >= np.abs(others).max() / 10**_DECADES
+    sign, scale, reached = spillover_scale(list(panels.values()), source)
     window = _window(basemap, source, reached)
     if axes is None:
         axes = basemap.row_of_axes(len(panels), bars=1)
@@ -101,7 +95,7 @@ def plot_spillovers(
             basemap,
             sign * values,
             ax,
-            label=f"{'Change' if sign > 0 else 'Fall'} in {label}" if ax is axes[-1] else None,
+            label=spillover_label(sign, label) if ax is axes[-1] else None,
             title=title,
             named={source: name},
             ringed="where the change starts",
@@ -111,6 +105,21 @@ def plot_spillovers(
     for ax in axes[1:]:
         ax.set_ylabel("")
     return axes
+
+
+def spillover_scale(spreads: list[np.ndarray], source: int) -> tuple[int, dict[str, Any], np.ndarray]:
+    """Return the sign by which to draw spillovers, their colour scale, and the units that it reaches."""
+    others = np.array(spreads)
+    others[:, source] = 0  # The unit's own change would dwarf what it passes on.
+    sign = 1 if others.max() >= -others.min() else -1
+    scale = colour_scale(sign * others, logarithmic=True)
+    reached = np.abs(others).max(axis=0) >= np.abs(others).max() / 10**_DECADES
+    return 1 if scale["cmap"] == DIVERGING else sign, scale, reached
+
+
+def spillover_label(sign: int, what: str) -> str:
+    """Name the scale of spillovers that are drawn with this sign."""
+    return f"{'Change' if sign > 0 else 'Fall'} in {what}"
 
 
 def _window(basemap: Basemap, centre: int, reached: np.ndarray) -> np.ndarray | None:
@@ -174,6 +183,14 @@ class Arrows(NamedTuple):
         vectors = basemap.headings(field["angle"].to_numpy()[units], units) * lengths[:, None]
         return cls(units, vectors, is_significant, float(longest))
 
+    def kinds(self) -> list[tuple[np.ndarray, str, str, float]]:
+        """Return the significant arrows and the others, if there are any, with a label, a colour and a width."""
+        both = [
+            (self.is_significant, f"significant (greatest strength: {self.longest:.2g})", MARKED, 2.0),
+            (~self.is_significant, "not significant: may be noise", FADED, 1.1),
+        ]
+        return [kind for kind in both if kind[0].any()]
+
 
 def arrow_meaning(axial: bool) -> str:
     """Say what the marks of a direction field show."""
@@ -185,25 +202,21 @@ def plot_arrows(basemap: Basemap, field: pd.DataFrame, ax: Any, *, axial: bool, 
     """Draw ``angle`` and ``strength`` as arrows, or bars if ``axial``, faded where not ``significant``."""
     ax = basemap.axes(ax)
     basemap.draw_ground(ax)
-    units, vectors, is_significant, longest = Arrows.of(basemap, field)
+    arrows = Arrows.of(basemap, field)
     head = {"headwidth": 1, "headlength": 0, "headaxislength": 0} if axial else {"headwidth": 3.6}
-    for chosen, label, shade, width in (
-        (is_significant, f"significant (greatest strength: {longest:.2g})", MARKED, 0.005),
-        (~is_significant, "not significant: may be noise", FADED, 0.0028),
-    ):
-        if chosen.any():
-            ax.quiver(
-                *basemap.anchors[units[chosen]].T,
-                *vectors[chosen].T,
-                angles="uv",
-                scale_units="x",
-                scale=1,
-                pivot="middle",
-                width=width,
-                color=shade,
-                **head,
-            )
-            ax.plot([], [], color=shade, linewidth=400 * width, marker="" if axial else ">", label=label)
+    for chosen, label, shade, width in arrows.kinds():
+        ax.quiver(
+            *basemap.anchors[arrows.units[chosen]].T,
+            *arrows.vectors[chosen].T,
+            angles="uv",
+            scale_units="x",
+            scale=1,
+            pivot="middle",
+            width=width / 400,
+            color=shade,
+            **head,
+        )
+        ax.plot([], [], color=shade, linewidth=width, marker="" if axial else ">", label=label)
     basemap.finish(ax)
     legend_below(ax)
     set_title(ax, f"{title}\n\n{arrow_meaning(axial)}")

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,28 +16,33 @@ from ..inputs.formula.evaluation import Formula, read_formula
 from ..inputs.formula.rows import dropped_by_coords
 from ..inputs.geometry.coordinates import formula_coords
 from ..inputs.geometry.local_frame import LocalFrame
-from ..inputs.options import read_count, read_seed
+from ..inputs.options import read_choice, read_count, read_seed
 from ..inputs.point_regression import NewPlaces, PointRegression
 from ..inputs.regressors import is_constant
 from ..inputs.tables.containers import as_frame
 from ..plotting.basemap import Basemap
 from ..plotting.fields import plot_prediction
+from ..plotting.interactive import explore_values, require_folium
 from ..reporting.summary import number, paragraphs, regression_summary
 from ..runtime.errors import counted
-from .estimates import Estimates, Results, result
+from ..weights.network import Places
+from .by_unit import LocatedResults, tooltips
+from .estimates import Estimates, result
 
 _LEAST_KRIGING_NEIGHBOURS = 60
 _MAP_CELLS = 100
+_EXPLORED_CELLS = 60  # fewer, since a browser draws each as a polygon
 _NOTABLE_TURN = 5.0
 
 
-class KrigedRegression(Results):
+class KrigedRegression(LocatedResults):
     """The coefficients in spreg's names, prediction, and the frame of the summary."""
 
     _title: str
     _formula: Formula | None = None
     _log_likelihood: float
     _converged = True
+    _columns_of_predictions = frozenset({"trend", "mean", "std_err"})
 
     def _set_data(self, data: PointRegression, frame: LocalFrame, name_ds: str | None) -> None:
         self._data, self._frame, self._name_ds = data, frame, name_ds or "unknown"
@@ -127,9 +133,7 @@ class KrigedRegression(Results):
             By place. ``trend`` is ``X beta``, and ``mean`` adds what the residuals nearby say. ``std_err``
             counts the nugget and the error of the coefficients, and takes the covariance as known.
         """
-        new = self._data.read_new(x, coords, self._formula)
-        mean, error = self._kriging().predict(new.x, self._frame.place(new.xy))
-        return pd.DataFrame({"trend": new.x @ self.betas.ravel(), "mean": mean, "std_err": error}, new.labels)
+        return self._predicted(self._data.read_new(x, coords, self._formula))
 
     def cross_validate(self) -> pd.DataFrame:
         """Predict each observation from all the others, with the covariance as fitted.
@@ -184,21 +188,63 @@ class KrigedRegression(Results):
         axes
             Two Axes to draw on. By default, a new figure.
         """
-        sample, is_grid = self._data.sample, x is None and coords is None
+        is_grid = x is None and coords is None
         new = self._grid(_MAP_CELLS)[0] if is_grid else self._data.read_new(x, coords, self._formula)
-        note = "\n".join(self._map_notes(is_grid))
-        mean, error = self._kriging().predict(new.x, self._frame.place(new.xy))
-        shapes = shapely.points(sample.surface.in_crs(new.xy)) if new.shapes is None else new.shapes
-        basemap = Basemap(new.xy, sample.surface, shapes)
-        observed = basemap.beside(sample.xy)
+        mean, error = self._predicted(new)[["mean", "std_err"]].to_numpy().T
+        basemap, note = self._basemap(new), "\n".join(self._map_notes(is_grid))
+        observed = basemap.beside(self._data.sample.xy)
         return plot_prediction(
             basemap, mean, error, observed=observed, name=self.name_y, note=note, pair=axes
         )
 
+    def explore(self, x: Any = None, coords: Any = None, *, column: str = "mean", **options: Any) -> Any:
+        """Return an interactive map of the prediction, with its standard error in the tooltips.
+
+        Parameters
+        ----------
+        x, coords
+            The regressors and the locations of the places to map. Without either, the map is a grid over
+            the data, with each regressor at its mean.
+        column
+            What to colour by: "mean" or "std_err".
+        **options
+            Keywords of ``GeoDataFrame.explore``, such as ``tiles=None`` for no background.
+
+        Returns
+        -------
+        folium.Map
+        """
+        require_folium()
+        labels = {"mean": f"Predicted {self.name_y}", "std_err": f"Standard error, in units of {self.name_y}"}
+        column, is_grid = read_choice(column, "column", labels), x is None and coords is None
+        if is_grid:
+            new, sides = self._grid(_EXPLORED_CELLS)
+            middles = shapely.get_coordinates(new.shapes)
+            new = replace(new, shapes=shapely.box(*(middles - sides / 2).T, *(middles + sides / 2).T))
+        else:
+            new = self._data.read_new(x, coords, self._formula)
+        table = self._predicted(new)[list(labels)]
+        tips = tooltips(table, None if is_grid else new.labels)
+        title = "\n".join([f"Kriging of {self.name_y}", "", *self._map_notes(is_grid)])
+        values = table[column].to_numpy()
+        return explore_values(self._basemap(new), values, tips, options, label=labels[column], title=title)
+
+    def _predicted(self, new: NewPlaces) -> pd.DataFrame:
+        mean, error = self._kriging().predict(new.x, self._frame.place(new.xy))
+        return pd.DataFrame({"trend": new.x @ self.betas.ravel(), "mean": mean, "std_err": error}, new.labels)
+
+    @property
+    def _places(self) -> Places:
+        sample = self._data.sample
+        return Places(sample.xy, sample.surface, sample.shapes)
+
+    def _basemap(self, new: NewPlaces) -> Basemap:
+        return Basemap(new.xy, self._data.sample.surface, new.shapes)
+
     def _grid(self, across: int) -> tuple[NewPlaces, np.ndarray]:
         """Return the middles of a grid over the data, with each regressor at its mean; and the sides of a cell."""
         sample = self._data.sample
-        points, sides = _grid_over(Basemap(sample.xy, sample.surface, sample.shapes), across)
+        points, sides = _grid_over(Basemap(*self._places), across)
         xy = sample.surface.locate(points)
         on_earth = np.isfinite(xy).all(axis=1) & ((sample.surface.geod is None) | (np.abs(xy[:, 1]) <= 90))
         x = np.tile(self.x.mean(axis=0), (on_earth.sum(), 1))

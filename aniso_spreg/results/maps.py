@@ -9,9 +9,11 @@ from ..inference.impacts.multipliers import Impacts
 from ..inference.impacts.spillover import spillover
 from ..inputs.options import read_choice, read_flag
 from ..plotting.basemap import Basemap
-from ..plotting.maps import plot_spillovers, plot_values
+from ..plotting.interactive import explore_values, require_folium
+from ..plotting.maps import plot_spillovers, plot_values, spillover_label, spillover_scale
 from ..runtime.errors import listing
-from ..weights.network import read_places
+from ..weights.network import Places, read_places
+from .by_unit import NO_PLACES, LocatedResults, tooltips
 from .figures import direction_lines
 from .spatial import SpatialResults
 
@@ -23,7 +25,7 @@ _IMPACTS = {
 }
 
 
-class MappedResults(SpatialResults):
+class MappedResults(SpatialResults, LocatedResults):
     """The results that belong on a map. In a panel they are those within the period of a change."""
 
     def spillover(self, unit: Any, regressor: str | None = None, *, isotropic: bool = False) -> pd.Series:
@@ -66,12 +68,12 @@ class MappedResults(SpatialResults):
         -------
         list of matplotlib.axes.Axes
         """
-        heading, found = f"Spillover in {self.name_y}", self._evidence
-        panels = {"\n".join([heading, *direction_lines(found)]): self.spillover(unit, regressor).to_numpy()}
+        spread = self.spillover(unit, regressor).to_numpy()
+        title, label = self._spillover_words(unit, regressor)
+        panels = {title: spread}
         if (axes is None or np.size(axes) > 1) and self._isotropic_dependence() is not None:
             plain = self.spillover(unit, regressor, isotropic=True).to_numpy()
             panels = {"Isotropic model, for comparison": plain} | panels
-        label = f"{self.name_y} when {regressor or 'the error'} rises by 1 at {unit}"
         basemap, position = self._basemap(coords), self._position(unit)
         return plot_spillovers(basemap, panels, axes, source=position, name=unit, label=label)
 
@@ -99,18 +101,79 @@ class MappedResults(SpatialResults):
         kind, basemap = read_choice(kind, "kind", _IMPACTS), self._basemap(coords)
         fit = self._dependence()
         name = fit.sources[self._source(regressor)]
-        values = Impacts(fit).by_unit(self._estimates.units.labels)[kind].loc[name].to_numpy()
-        title = _IMPACTS[kind].format(y=self.name_y, x=name)
-        return plot_values(
-            basemap, values, ax, label=f"{kind.capitalize()} impact, in units of {self.name_y}", title=title
-        )
+        values = Impacts(fit).at_units(name, kind)
+        title, label = self._impact_words(name, kind)
+        return plot_values(basemap, values, ax, label=label, title=title)
+
+    def explore(
+        self,
+        regressor: str | None = None,
+        kind: str = "emitted",
+        *,
+        unit: Any = None,
+        coords: Any = None,
+        **options: Any,
+    ) -> Any:
+        """Return an interactive map of a regressor's impacts, or of the spillover from one ``unit``.
+
+        Parameters
+        ----------
+        regressor
+            The regressor that rises by 1. A spillover needs none: the unit's error then rises.
+        kind
+            The impact to colour by: "direct", "indirect", "total" or "emitted". Tooltips give all four.
+        unit
+            The id of the unit whose spillover to map.
+        coords
+            The geometry to draw on, if the weights were built without any.
+        **options
+            Keywords of ``GeoDataFrame.explore``, such as ``tiles=None`` for no background.
+
+        Returns
+        -------
+        folium.Map
+        """
+        require_folium()
+        kind, basemap, fit = read_choice(kind, "kind", _IMPACTS), self._basemap(coords), self._dependence()
+        ids = self._estimates.units.named_labels
+        if unit is not None:
+            spread, source = self.spillover(unit, regressor), self._position(unit)
+            sign, scale, _ = spillover_scale([spread.to_numpy()], source)
+            title, what = self._spillover_words(unit, regressor)
+            values, tips = sign * spread.to_numpy(), tooltips(spread.to_frame(), ids)
+            label = spillover_label(sign, what)
+            return explore_values(
+                basemap, values, tips, options, label=label, title=title, scale=scale, source=source
+            )
+        if regressor is None:
+            raise ValueError(
+                f"Say what to map: a regressor for its impacts ({listing(list(fit.sources.values()), 12)}), or "
+                "unit= for the spillover from one unit."
+            )
+        name = fit.sources[self._source(regressor)]
+        table = Impacts(fit).by_unit(ids).loc[name]
+        tips = tooltips(table[[each + suffix for each in _IMPACTS for suffix in ("", "_se")]], ids)
+        title, label = self._impact_words(name, kind)
+        return explore_values(basemap, table[kind].to_numpy(), tips, options, label=label, title=title)
+
+    def _spillover_words(self, unit: Any, regressor: str | None) -> tuple[str, str]:
+        """Return the title of a map of a spillover, and what it is a change in."""
+        title = "\n".join([f"Spillover in {self.name_y}", *direction_lines(self._evidence)])
+        return title, f"{self.name_y} when {regressor or 'the error'} rises by 1 at {unit}"
+
+    def _impact_words(self, regressor: str, kind: str) -> tuple[str, str]:
+        """Return the title of a map of impacts, and the label of its colours."""
+        lines = [_IMPACTS[kind].format(y=self.name_y, x=regressor), *direction_lines(self._evidence)]
+        return "\n".join(lines), f"{kind.capitalize()} impact, in units of {self.name_y}"
+
+    @property
+    def _places(self) -> Places | None:
+        return self._process.components.places
 
     def _basemap(self, coords: Any) -> Basemap:
-        places = self._process.components.places
-        if coords is not None:
-            places = read_places(coords, self._estimates.units)
+        places = self._places if coords is None else read_places(coords, self._estimates.units)
         if places is None:
-            raise ValueError("The weights were built without locations. Pass them as coords=.")
+            raise ValueError(NO_PLACES)
         return Basemap(*places)
 
     def _position(self, unit: Any) -> int:

@@ -50,9 +50,9 @@ class Network:
         return Places(self.data["coords"], self.surface, self.shapes) if "coords" in self.data else None
 
 
-def read_places(coords: Any, rows: Rows) -> Places:
-    """Read locations in the order of rows that are already settled."""
-    table, surface = read_coordinates(coords)
+def read_places(coords: Any, rows: Rows, like: Surface | None = None) -> Places:
+    """Read locations in the order of rows that are already settled; with ``like``, on that surface."""
+    table, surface = read_coordinates(coords, like=like)
     table = one_row_a_unit(table, rows.all_labels)
     return Places(table.values, surface, table.shapes).on_units(
         align(rows, {"coords": table}, None).taken["coords"]

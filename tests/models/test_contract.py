@@ -140,6 +140,16 @@ def test_the_table_has_the_same_columns(name):
     assert_allclose(frame[COLUMNS], expected)
 
 
+@every_family
+def test_residuals_come_on_the_users_geometry(name):
+    model, frame = fitted(name), data(FAMILIES[name].process, True)[0]
+    found, residuals = model.to_geodataframe(), pd.Series(model.u.ravel(), model.ids)
+    if "panel" in FAMILIES[name].process:
+        frame, residuals = frame.xs(2, level="time"), residuals.xs(2, level=1)
+    assert_allclose(found["u" if "u" in found else "u_2"][residuals.index], residuals)
+    assert list(found.geometry) == list(frame.geometry[found.index])
+
+
 def angle_in(text):
     """Return the angle that a text names as the strongest, or None."""
     found = re.search(

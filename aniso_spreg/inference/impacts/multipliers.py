@@ -24,6 +24,7 @@ from ..dependence import Dependence
 from .changes import Change, Path, Variable, by_regime, changes_of
 from .sector_sums import SectorSums
 
+_KINDS_BY_UNIT = ["direct", "indirect", "total", "emitted"]
 _STEP = 1e-3
 # On a large map the series of an exponential ends where its terms are bound to be smaller than these.
 _SMALLEST_TERM = 1e-8
@@ -76,7 +77,15 @@ class Impacts:
             [self.regressors, labels.to_flat_index()], names=["regressor", "id"]
         )
         values, errors = (array.transpose(0, 2, 1).reshape(len(index), -1) for array in (values, errors))
-        return _frame(["direct", "indirect", "total", "emitted"], values, errors, index)
+        return _frame(_KINDS_BY_UNIT, values, errors, index)
+
+    def at_units(self, regressor: str, kind: str) -> np.ndarray:
+        """Return one regressor's rows of one column of ``by_unit``, without the wait for standard errors."""
+        change = self.changes[self.regressors.get_loc(regressor)]
+        with self.fit.process.blas():
+            parts = self._unit_impacts(self.theta, self._diagonal_finder(), _SMALLEST_TERM)
+        paths = [self.paths.index(path) for path in change.paths.values()]
+        return self.fit.beta[list(change.paths)] @ parts[paths, _KINDS_BY_UNIT.index(kind)]
 
     def by_direction(self, xy: np.ndarray, surface: Surface, arcs: list[Arc]) -> pd.DataFrame:
         """Split the mean indirect impact by the sector in which the changed unit lies."""
@@ -105,19 +114,25 @@ class Impacts:
     def _filter(self, theta: np.ndarray) -> Filter | None:
         return self.term.kind(self.term, theta) if self.term else None
 
+    def _unit_impacts(
+        self, theta: np.ndarray, diagonals: Callable[[Filter | None, float], np.ndarray], smallest_term: float
+    ) -> np.ndarray:
+        """Return the impacts of each path, by kind and unit."""
+        lag, ones = self._filter(theta), np.ones((self.links.size, 1))
+        sums = np.hstack([matrix @ ones for matrix in self.matrices])
+        totals, outflow = (sums, ones) if lag is None else (lag.undo(sums), lag.undo(ones, True))
+        direct, emitted = (
+            diagonals(lag, smallest_term),
+            [matrix.T @ outflow[:, 0] for matrix in self.matrices],
+        )
+        return np.stack([direct, totals.T - direct, totals.T, emitted], axis=1)
+
     def _with_slopes(self, summarise: Callable[[np.ndarray], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Return summaries of the unit impacts of each lag, and their central differences in theta."""
         diagonals = self._diagonal_finder()
 
         def summaries(theta: np.ndarray, smallest_term: float) -> np.ndarray:
-            lag, ones = self._filter(theta), np.ones((self.links.size, 1))
-            sums = np.hstack([matrix @ ones for matrix in self.matrices])
-            totals, outflow = (sums, ones) if lag is None else (lag.undo(sums), lag.undo(ones, True))
-            direct, emitted = (
-                diagonals(lag, smallest_term),
-                [matrix.T @ outflow[:, 0] for matrix in self.matrices],
-            )
-            return summarise(np.stack([direct, totals.T - direct, totals.T, emitted], axis=1))
+            return summarise(self._unit_impacts(theta, diagonals, smallest_term))
 
         shown = self.fit.accuracy.progress
         with self.fit.process.blas(), progress_bar(shown, "impacts", len(self.theta)) as bar:

@@ -1,6 +1,6 @@
 """Matching the rows of several arguments to one another, and dropping incomplete ones."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -36,6 +36,8 @@ class Rows:
         Whether the ids were put in an order other than that of the data that the weights came from.
     frame_rows
         The row of each unit in the user's frame, if that is indexed 0..n-1 and has a column of the ids.
+    index_name
+        The name of the user's index, which libpysal's ids do not keep.
     """
 
     all_ids: pd.Index
@@ -44,6 +46,7 @@ class Rows:
     owner: str = "w"
     sorted_by_libpysal: bool = False
     frame_rows: np.ndarray | None = None
+    index_name: Hashable = None
 
     @classmethod
     def of(cls, ids: pd.Index, owner: str = "w") -> "Rows":
@@ -59,6 +62,16 @@ class Rows:
     def labels(self) -> pd.Index:
         """The labels of the kept units."""
         return self.all_labels if self.kept.all() else self.all_labels[self.kept]
+
+    @property
+    def named_labels(self) -> pd.Index:
+        """The same under the name of the user's index. Ids from a column get one too, or a file would omit them."""
+        labels = self.labels
+        if labels.nlevels > 1 or labels.name is not None:
+            return labels
+        return labels.rename(
+            "id" if self.index_name is None and self.frame_rows is not None else self.index_name
+        )
 
     @property
     def is_reordered(self) -> bool:
@@ -107,6 +120,9 @@ def align(
         rows = Rows.of(pd.RangeIndex(len(first.values)) if first.labels is None else first.labels, owner)
         rows = replace(rows, frame_rows=first.frame_rows)
     rows = _adopt_keys(_adopt_labels(rows, tables), tables)
+    if rows.index_name is None:
+        names = (table.labels.name for table in tables.values() if table.labels is not None)
+        rows = replace(rows, index_name=next((name for name in names if name is not None), None))
     values, taken, moved, positional = {}, {}, [], []
     survivors = np.ones(int(rows.kept.sum()), dtype=bool)
     for name, table in tables.items():

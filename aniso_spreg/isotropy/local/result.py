@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 
@@ -25,6 +24,7 @@ from ...models.cross_section.fitted import Model
 from ...models.cross_section.registry import model_of
 from ...models.cross_section.summary_notes import cautions, warn_about
 from ...models.options import Options
+from ...plotting.interactive import require_folium
 from ...reporting.model_column import ModelColumn
 from ...reporting.summary import RULE, paragraphs
 from ...reporting.tabular import Tabular
@@ -191,7 +191,7 @@ class Local_Anisotropy(Tabular):
         frame, places = self._fields[min(self._fields)].copy(), self._finest.process.components.places
         if places is None or places.shapes is None:
             return frame
-        return gpd.GeoDataFrame(frame, geometry=places.shapes.copy(), crs=places.surface.crs)
+        return self.model.to_geodataframe(frame)
 
     @result
     def summary(self) -> str:
@@ -235,6 +235,23 @@ class Local_Anisotropy(Tabular):
         matplotlib.axes.Axes
         """
         return self.model.plot_direction_field(ax, harmonic=harmonic)
+
+    def explore(self, *, harmonic: int | None = None, **options: Any) -> Any:
+        """Return the map of ``plot`` as an interactive one, with each unit's row of ``field`` in its tooltip.
+
+        Parameters
+        ----------
+        harmonic
+            1 for directions and 2 for axes; by default the lowest that was asked for.
+        **options
+            Keywords of ``GeoDataFrame.explore``, such as ``tiles=None`` for no background.
+
+        Returns
+        -------
+        folium.Map
+        """
+        require_folium()
+        return self.model._explore_direction_field(harmonic, options)
 
     def _caption(self) -> str:
         return f"Local anisotropy of {self._sample.name_y}"

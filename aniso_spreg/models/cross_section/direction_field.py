@@ -1,5 +1,6 @@
 """The direction at each unit, for a model whose direction varies over the map."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,9 @@ import pandas as pd
 from ...inference.direction.field import OVERSHOT, DirectionField
 from ...inputs.options import read_number
 from ...plotting.canvas import COVERAGE, p_text
+from ...plotting.interactive import explore_arrows
 from ...plotting.maps import plot_arrows
+from ...results.by_unit import tooltips
 from ...runtime.errors import IdentificationWarning, warn
 from ...weights.builders.by_place import is_local
 from .attributes import CrossSectionResults
@@ -66,6 +69,16 @@ class LocalResults(CrossSectionResults):
         -------
         matplotlib.axes.Axes
         """
+        frame, axial, title = self._arrows(harmonic, term)
+        return plot_arrows(self._basemap(coords), frame, ax, axial=axial, title=title)
+
+    def _explore_direction_field(self, harmonic: int | None, options: Mapping[str, Any]) -> Any:
+        frame, axial, title = self._arrows(harmonic, None)
+        tips = tooltips(frame, self._estimates.units.named_labels)
+        return explore_arrows(self._basemap(None), frame, tips, options, axial=axial, title=title)
+
+    def _arrows(self, harmonic: int | None, term: str | None) -> tuple[pd.DataFrame, bool, str]:
+        """Return the field to map, whether it is one of axes, and its title."""
         field = DirectionField(self._fit, harmonic, term)
         if field.order > 2:
             raise ValueError(f"Harmonic {field.order} has {field.order} peaks, which no arrow can show.")
@@ -80,7 +93,7 @@ class LocalResults(CrossSectionResults):
             lines.append("Estimated by instrumental variables")
         if not frame["significant"].any():
             lines.insert(1, "No place stands out from noise")
-        return plot_arrows(self._basemap(coords), frame, ax, axial=field.order == 2, title="\n".join(lines))
+        return frame, field.order == 2, "\n".join(lines)
 
     def plot(self, ax: Any = None, *, term: str | None = None) -> Any:
         terms = self._process.named_terms

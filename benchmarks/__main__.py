@@ -5,7 +5,7 @@ import os
 import platform
 from importlib.metadata import version
 
-from . import cliffs, fields, fits, gaps, panels, regimes, variogram
+from . import cliffs, fields, fits, gaps, moments, panels, regimes, variogram
 
 PARTS = {
     "peers": fits.peers,
@@ -18,6 +18,7 @@ PARTS = {
     "large-panels": panels.large,
     "regimes": regimes.main,
     "gaps": gaps.main,
+    "moments": moments.main,
     "start-up": fits.start_up,
     "variogram": variogram.main,
     "fields": fields.main,

@@ -23,11 +23,11 @@ FORMS = {
 
 
 def read_form(specification: Specification, test: str) -> str:
-    """Check the name of a test. Two-stage least squares has only the Wald and block forms."""
+    """Check the name of a test. Moments have only the Wald and block forms."""
     form = read_choice(test, "test", FORMS)
     if not specification.has_likelihood and form not in ("wald", "block"):
         raise ValueError(
-            "Two-stage least squares has no likelihood, so its only test is 'wald', or else 'block'."
+            "A fit by two stages or by moments has no likelihood, so its only test is 'wald', or else 'block'."
         )
     if specification.unobserved is not None and form in ("lm", "robust"):
         raise InfeasibleError(f"With unobserved y the tests are 'block', 'lr' and 'wald', and not {form!r}.")

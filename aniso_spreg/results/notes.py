@@ -8,7 +8,7 @@ from ..runtime.errors import counted, listing
 from ..weights.component_set import ComponentSet
 
 NOT_CONVERGED = (
-    "The optimiser did not converge: the likelihood may rise up to the edge of the admissible region, or be "
+    "The optimiser did not converge: the fit may improve up to the edge of the admissible region, or be "
     "flat. The estimates and tests are not reliable. Try fewer components, or another model."
 )
 PROBED = (

@@ -167,6 +167,12 @@ ENTRIES = [
         lambda weights: asp.simulate(weights, [0.1], seed=0),
     ),
     *map(_model, ["lag", "error", "sac", "sarma", "sma", "car", "mess", "gm"]),
+    Entry(
+        "GMM_Error_Aniso",
+        "y x w regression drop",
+        lambda a, **o: asp.GMM_Error_Aniso(a.y, a.x, asp.fourier_weights(a.w, a.coords, [2]), **o),
+        _z,
+    ),
     Entry("from_formula", "y x w regression drop formula", _formula, _z),
     Entry("predict", "x w", lambda a, **o: _fitted().predict(a.x, a.w, **o), np.asarray),
     Entry("simulate", "x w", lambda a, **o: asp.simulate(a.w, 0.2, a.x, [1, 1], seed=0, **o), np.asarray),

@@ -14,7 +14,6 @@ from .isotropy.classical.selection import ABEScan, HarmonicSelection, abe_scan, 
 from .isotropy.diagnosis.call import diagnose
 from .isotropy.diagnosis.result import Diagnosis
 from .isotropy.local.result import Local_Anisotropy
-from .models.cross_section.likelihood_ratio import likelihood_ratio
 from .models.cross_section.maximum_likelihood import (
     ML_CAR_Aniso,
     ML_Combo_Aniso,
@@ -27,6 +26,7 @@ from .models.cross_section.moment_error import GMM_Error_Aniso
 from .models.cross_section.threshold_profile import ThresholdProfile, threshold_profile
 from .models.cross_section.two_stage_lag import GM_Lag_Aniso
 from .models.field.maximum_likelihood import ML_Field_Aniso
+from .models.likelihood_ratio import likelihood_ratio
 from .models.panel.estimators import ML_ErrorFE_Aniso, ML_LagFE_Aniso
 from .models.panel.random_effects import ML_ErrorRE_Aniso, ML_LagRE_Aniso
 from .models.simulation import simulate

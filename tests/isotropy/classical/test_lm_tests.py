@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import aniso_spreg as asp
 from studies import moments as study
-from tests.models.moments.real_maps import EXAMPLES, real, spregs
+from tests.estimation.moments.real_maps import EXAMPLES, real, spregs
 from tests.support import assert_size, delaunay, dense, lattice
 
 SIZE = 120

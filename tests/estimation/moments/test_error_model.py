@@ -9,7 +9,7 @@ from scipy import linalg, optimize, sparse
 
 import aniso_spreg as asp
 from studies import moments as study
-from tests.models.moments.real_maps import real, spregs
+from tests.estimation.moments.real_maps import real, spregs
 from tests.support import assert_same_covariance, assert_size, delaunay, dense, lattice
 
 SIZE = 150

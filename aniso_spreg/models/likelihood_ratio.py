@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...estimation.filters import Autoregressive
-from ...inference.hypothesis import HypothesisTest, chi_squared_test
-from ...runtime.errors import ConvergenceWarning, DataWarning, IdentificationWarning, listing, warn
-from ...runtime.memory import require_memory
-from .fitted import Model
+from ..estimation.filters import Autoregressive
+from ..inference.hypothesis import HypothesisTest, chi_squared_test
+from ..runtime.errors import ConvergenceWarning, DataWarning, IdentificationWarning, listing, warn
+from ..runtime.memory import require_memory
+from .cross_section.fitted import Model
 
 _ROUNDING = 1e-4
 

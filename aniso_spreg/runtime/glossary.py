@@ -81,6 +81,13 @@ MODEL = {
     "name_ds": "The name of the data set in the summary.",
 }
 
+KEEPS_GAPS = {
+    "missing": (
+        '"raise"; "unobserved" to fit the observed y with every link kept; or "drop" to leave out\n'
+        "incomplete rows and their links, which biases W toward zero."
+    ),
+}
+
 ISOTROPY_TEST = {
     "w": WEIGHTS["w"],
     "missing": MODEL["missing"],
@@ -128,8 +135,9 @@ PANEL = {
         "within blocks."
     ),
     "missing": (
-        '"raise", or "drop" to fit every (unit, time) that is complete. A unit that is missing in a\n'
-        "period loses its links then, and its neighbours' rows are scaled back to their old sums."
+        '"raise"; "unobserved" to fit the observed y with every link kept; or "drop" to fit every\n'
+        "(unit, time) that is complete. A unit that is dropped in a period loses its links then, and\n"
+        "its neighbours' rows are scaled back to their old sums, which biases W toward zero."
     ),
     "blocks": (
         'The blocks of ``robust="block"`` and of the block test: "units", which are neighbours over\n'

@@ -39,7 +39,8 @@ def warn_of_lost_level(share: float) -> None:
         warn(
             "The rows of w that lost a neighbour no longer sum to 1, and y is far from zero. That accounts for "
             f"{share:.0%} of the variation in the lag of y, and biases the coefficient of W toward zero. Remove the "
-            "incomplete rows from the frame first, and build and standardise w on the others.",
+            "incomplete rows from the frame first, and build and standardise w on the others. "
+            f"{_where_y_is_missing(is_panel=False)}",
             DataWarning,
         )
 

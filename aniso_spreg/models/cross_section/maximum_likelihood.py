@@ -10,7 +10,7 @@ from ...inference.stability import Stability, stability_of
 from ...inputs.options import read_choice
 from ...reporting.summary import number
 from ...results.estimates import LikelihoodResults, result
-from ...runtime.glossary import MODEL
+from ...runtime.glossary import KEEPS_GAPS, MODEL
 from ...runtime.help_text import explains
 from ..options import Options, RegimeOptions
 from ..spreg_compat.keywords import takes_spreg_keywords
@@ -111,7 +111,7 @@ class _MaximumLikelihood(Model, LikelihoodResults):
         return [*left, ("S.E of regression", number(variance**0.5))], right, []
 
 
-@explains(MODEL)
+@explains(KEEPS_GAPS, MODEL)
 class ML_Lag_Aniso(_MaximumLikelihood, LagResults):
     """The spatial lag model ``y = B y + X beta + e``, with ``B = sum_q theta_q W_q`` (Deng 2006, eq. 5).
 
@@ -137,7 +137,7 @@ class ML_Lag_Aniso(_MaximumLikelihood, LagResults):
     _family, _heading = "lag", "MAXIMUM LIKELIHOOD SPATIAL LAG"
 
 
-@explains(MODEL)
+@explains(KEEPS_GAPS, MODEL)
 class ML_Error_Aniso(_MaximumLikelihood, ErrorResults):
     """The spatial error model ``y = X beta + u``, ``u = B u + e`` (Deng 2006, eq. 6).
 

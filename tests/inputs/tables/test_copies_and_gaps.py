@@ -125,6 +125,20 @@ def test_in_a_panel_too_where_whole_periods_cut_no_links():
     assert biased < 0.5 - 0.025 and mended == pytest.approx([0.5, 0.5], abs=0.025)  # three standard errors
 
 
+@pytest.mark.parametrize("periods", [1, 6])
+def test_dropping_y_names_the_option_that_removes_its_bias(periods):
+    w, found = delaunay(900 if periods == 1 else 300)[0], []
+    model = asp.ML_Lag_Aniso if periods == 1 else asp.ML_LagFE_Aniso
+    for seed in range(8):
+        y, x, chance = lagged(w, seed, periods)
+        holed = np.where(chance < 0.3, np.nan, y + 2)
+        dropped, words = said(lambda y=holed, x=x: model(y, x, w, missing="drop"))
+        assert f"missing='unobserved' keeps the links and avoids the bias, in {model.__name__}" in words
+        found.append([dropped.rho, model(holed, x, w, missing="unobserved").rho, model(y, x, w).rho])
+    biased, mended, whole = np.mean(found, axis=0)
+    assert biased < whole - 0.05 and mended == pytest.approx(whole, abs=0.02)
+
+
 @pytest.mark.parametrize("dropped_by", ["model", "builder"])
 def test_a_few_gaps_matter_only_if_y_is_far_from_zero(dropped_by):
     w, xy = delaunay(900)
@@ -142,6 +156,9 @@ def test_a_few_gaps_matter_only_if_y_is_far_from_zero(dropped_by):
     assert "toward zero" not in fit(0)[1] + fit(30, asp.ML_Error_Aniso)[1]
     model, words = fit(30)
     assert "y is far from zero" in words and model.theta["W"] < whole - 0.1
+    assert "missing='unobserved'" in words
+    mended = asp.ML_Lag_Aniso(np.where(kept, y + 30, np.nan), x, w, missing="unobserved")
+    assert mended.rho == pytest.approx(whole, abs=0.02)
     rebuilt = w.toarray()[np.ix_(kept, kept)]
     rebuilt /= rebuilt.sum(axis=1, keepdims=True)
     assert asp.ML_Lag_Aniso(y[kept] + 30, x[kept], rebuilt).rho == pytest.approx(whole, abs=0.02)

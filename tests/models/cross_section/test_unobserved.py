@@ -191,6 +191,7 @@ def test_whatever_cannot_keep_gaps_names_what_can():
     others = [asp.ML_SMA_Aniso, asp.ML_CAR_Aniso, asp.ML_MESS_Aniso, asp.ML_Combo_Aniso, asp.GM_Lag_Aniso]
     calls = [lambda cls=cls: cls(y, x, parts, **kept) for cls in others] + [
         lambda: asp.ML_Lag_Aniso(y, x, parts, absorb=xy[:, 0] > 0.5, **kept),
+        lambda: asp.GMM_Error_Aniso(y, x, parts, **kept),
         lambda: asp.ML_Field_Aniso(y, x, xy, **kept),
         lambda: asp.Diagnosis(y, x, parts["W"], xy, **kept),
         lambda: asp.Isotropy_Fourier(y, x, parts["W"], xy, **kept),

@@ -2,8 +2,9 @@
 
     python -m studies.diagnose [--cell WORDS] [part ...]
 
-Each part writes ``results/diagnose_<part>.csv``. With ``--cell`` only the rows whose map or process holds those words
-are made again. The maps, and most processes without a direction, are in ``studies/worlds.py``.
+Each part adds to ``results/diagnose_<part>.csv`` the rows that it lacks; delete the file to make them all again.
+``--cell`` picks the rows whose map or process holds those words. The maps, and most processes without a direction,
+are in ``studies/worlds.py``.
 """
 
 import argparse
@@ -247,35 +248,56 @@ def panel(name: str, process: str, periods: int = 8, samples: int = SAMPLES) -> 
     return {"map": name, "process": process, "samples": len(rows), **pd.DataFrame(rows).mean()}
 
 
+def gaps(name: str, process: str, samples: int = SAMPLES) -> dict:
+    """How often an isotropic process is rejected when a fifth of y is unobserved."""
+    place, random, rows = world(name), generator(name, process, "gaps"), []
+    for _ in range(samples):
+        y, x = place.draw(process, random)
+        y[random.random(place.size) < 0.2] = np.nan
+        frame = pd.DataFrame(x).add_prefix("x").assign(y=y)
+        found = asp.diagnose("y ~ x0 + x1", frame, place.w, place.xy, missing="unobserved")
+        rows.append(_rejections(found._report.found))
+    return {"map": name, "process": process, "samples": len(rows), **pd.DataFrame(rows).mean()}
+
+
+_SMALL = zip(cycle(["Columbus", "North Carolina"]), [*TELLING, *HARDER[1:4]])
 PARTS: dict[str, list[tuple]] = {
     "power": [(power, "300 points", process) for process in DIRECTIONS],
     "size": [(size, *cell) for cell in product(MAPS, PROCESSES)],
-    "harder": [(size, *cell) for cell in product(["300 points"], HARDER)]
-    + [(size, *cell) for cell in product(["straight river", "towns and roads", "square cells"], TELLING)],
-    "small": [(size, *cell) for cell in product(["Columbus", "North Carolina"], [*TELLING, *HARDER[1:3]])],
-    "weights": [(size, *cell, 3) for cell in zip(cycle(MAPS), PROCESSES)],
-    "panels": [(panel, "North Carolina", process) for process in ("lag model", "skewed field")]
-    + [(panel, "80 oblong cells", process) for process in ("lag model", "smooth field")],
+    "harder": [(size, "300 points", process) for process in HARDER]
+    + [
+        (size, *cell)
+        for cell in zip(["straight river", "square cells", "towns and roads"], TELLING, strict=True)
+    ],
+    "small": [(size, *cell) for cell in _SMALL],
+    "weights": [(size, *cell, 3) for cell in zip(MAPS, TELLING[::-1], strict=True)],
+    "panels": [(panel, "North Carolina", "skewed field"), (panel, "80 oblong cells", "lag model")],
+    "gaps": [(gaps, "North Carolina", "error model")],
 }
 
 
+def run(part: str, words: str = "") -> pd.DataFrame:
+    """Make the missing cells of a part, and write each as soon as it is done."""
+    path = RESULTS / f"diagnose_{part}.csv"
+    known = pd.read_csv(path).to_dict("records") if path.exists() else []
+    rows = {(row["map"], row["process"]): row for row in known}
+    for measure, name, process, *more in PARTS[part]:
+        if (name, process) not in rows and words in f"{name} {process}":
+            with serial_blas():
+                rows[name, process] = measure(name, process, *more)
+            pd.DataFrame(rows.values()).round(3).to_csv(path, index=False)
+    return pd.DataFrame(rows.values()).round(3)
+
+
 def main() -> None:
-    """Run the parts, and write each cell as soon as it is done."""
+    """Run the parts, and print them."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(PARTS))
     parser.add_argument("--cell", default="")
     options = parser.parse_args()
     warnings.simplefilter("ignore", asp.AnisoWarning)
     for part in options.parts:
-        path = RESULTS / f"diagnose_{part}.csv"
-        known = pd.read_csv(path).to_dict("records") if options.cell and path.exists() else []
-        rows = {(row["map"], row["process"]): row for row in known}
-        for measure, name, process, *more in PARTS[part]:
-            if options.cell in f"{name} {process}":
-                with serial_blas():
-                    rows[name, process] = measure(name, process, *more)
-                pd.DataFrame(rows.values()).round(3).to_csv(path, index=False)
-        print(pd.DataFrame(rows.values()).round(3).to_string(index=False), flush=True)
+        print(run(part, options.cell).to_string(index=False), flush=True)
 
 
 if __name__ == "__main__":

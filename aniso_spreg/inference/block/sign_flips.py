@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 
 import numpy as np
 from scipy import stats
@@ -90,10 +91,15 @@ def _widened(sim: np.ndarray, sums: np.ndarray, lost: np.ndarray) -> np.ndarray:
 
 def _flipped(whitened: np.ndarray, seed: np.random.SeedSequence) -> np.ndarray:
     """Return the statistic under random signs of the blocks, taking each layout equally often."""
-    layouts, rows, _ = whitened.shape
+    single = whitened.astype(np.float32)
+    totals = 2 * (_kept(seed, *whitened.shape[:2]) @ single) - single.sum(axis=1, keepdims=True)
+    return np.einsum("ijk,ijk->ij", totals, totals).ravel()[:_FLIPS].astype(float)
+
+
+@lru_cache(maxsize=1)  # The tests of a diagnosis follow one another, and share their draws.
+def _kept(seed: np.random.SeedSequence, layouts: int, rows: int) -> np.ndarray:
+    """Return 1 for each block that keeps its sign, and else 0, by layout and draw."""
     draws = -(-_FLIPS // layouts)
     random_bytes = np.frombuffer(np.random.default_rng(seed).bytes(layouts * draws * rows // 8 + 1), np.uint8)
-    kept = np.unpackbits(random_bytes, count=layouts * draws * rows).reshape(layouts, draws, rows)
-    single = whitened.astype(np.float32)
-    totals = 2 * (kept.astype(np.float32) @ single) - single.sum(axis=1, keepdims=True)
-    return np.einsum("ijk,ijk->ij", totals, totals).ravel()[:_FLIPS].astype(float)
+    kept = np.unpackbits(random_bytes, count=layouts * draws * rows)
+    return kept.reshape(layouts, draws, rows).astype(np.float32)

@@ -4,8 +4,8 @@ from typing import Any
 
 UNOBSERVED = "unobserved"
 WHO_TAKES_IT = (
-    "ML_Lag_Aniso and ML_Error_Aniso take it, without absorb, and so do ML_LagFE_Aniso and "
-    "ML_ErrorFE_Aniso. diagnose takes their fits."
+    "diagnose, ML_Lag_Aniso and ML_Error_Aniso take it, without absorb or yend, and so do ML_LagFE_Aniso and "
+    "ML_ErrorFE_Aniso."
 )
 
 

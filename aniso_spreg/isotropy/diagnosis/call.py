@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...inputs.options import read_flag, read_number
+from ...inputs.options import read_choice, read_flag, read_number
 from ...inputs.tables.containers import as_frame
 from ...runtime.replicates import progress_bar
 from ...weights.builders.nonlinear import NonlinearWeights
@@ -75,7 +75,7 @@ def diagnose(
     seed
         The seed of the tests' random signs: a whole number, a NumPy ``Generator`` or ``SeedSequence``, or None.
     missing
-        "raise", or "drop" to leave out incomplete rows.
+        "raise"; "drop", to leave out incomplete rows; or "unobserved", to keep the links of rows that lack only y.
     progress
         Show a progress bar. By default there is one from 50,000 rows on.
 
@@ -92,6 +92,7 @@ def diagnose(
     ('anisotropic', 'along the north-south axis')
     """
     level = read_number(level, "level", above=0, below=1)
+    missing = read_choice(missing, "missing", ("raise", "drop", "unobserved"))
     frame, weights = as_frame(frame), _named_weights(w)
     data: Section | Panel
     if index is not None or any(isinstance(each, ChangingComponents) for each in weights.values()):

@@ -29,6 +29,10 @@ from .assumptions import Check, check_assumptions
 from .checks import Checks
 from .model import apart_from_length, informative
 
+FEWEST_UNITS = (
+    23  # besides one for each regressor: the block test's null model, and three for each restriction
+)
+
 
 @dataclass(eq=False)
 class LinkModel:
@@ -47,6 +51,11 @@ class LinkModel:
     def components(self) -> ComponentSet:
         """The components that are tested."""
         return self.specification.process.components
+
+    @cached_property
+    def observed(self) -> np.ndarray | None:
+        """The positions of the units that have a y, unless all do."""
+        return None if self.sample.gaps is None else np.flatnonzero(~self.sample.gaps.in_y)
 
     def within(self, columns: np.ndarray) -> np.ndarray:
         """Return columns less their mean, or less their mean in each absorbed group."""

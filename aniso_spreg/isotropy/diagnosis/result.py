@@ -28,7 +28,7 @@ from ...weights.builders.by_direction import fourier_components
 from ...weights.builders.default_links import read_any_network
 from . import words
 from .checks import Checks
-from .link_model import LinkModel
+from .link_model import FEWEST_UNITS, LinkModel
 from .one_way import OneWay
 from .report import Report
 
@@ -94,9 +94,8 @@ class Diagnosis(Tabular):
         level = read_number(level, "level", above=0, below=1)
         options = Options.read(model, constant=constant, robust="block", seed=seed)
         tables, names = read_variables(y, x)
-        # The block test needs this many units, for its null model and three for each restriction.
         is_plain = options.model in ("lag", "error", "gm", "sma", "mess")
-        fewest = 23 + len(names) if is_plain else 50 + 6 * len(names)
+        fewest = FEWEST_UNITS + len(names) if is_plain else 50 + 6 * len(names)
         network, name_w = read_any_network(w, coords, missing, tables, pool_from=fewest)
         sample = replace(sample_of(network.rows, network.data, tables, names), name_w=name_w)
         harmonics = fourier_components(network, 2, balanced=True)

@@ -7,6 +7,7 @@ from typing import Any
 
 import geopandas as gpd
 import pandas as pd
+from scipy import sparse
 
 from ...inference.evidence import Evidence
 from ...inference.field.rank_axis import AxisTest, Residuals
@@ -15,9 +16,10 @@ from ...inputs.formula.rows import dropped_by_coords, dropped_by_weights
 from ...inputs.geometry.coordinates import formula_coords
 from ...inputs.tables.columns import Table
 from ...inputs.tables.group_labels import read_group_labels
-from ...models.cross_section.arguments import read_sample, read_variables, sample_of, specify_for
+from ...models.cross_section.arguments import Sample, read_sample, read_variables, sample_of, specify_for
 from ...models.cross_section.fixed_effects import column_of, groups_of
 from ...models.cross_section.instrumented import named_columns, read_instruments, read_named, with_endogenous
+from ...models.cross_section.unobserved import align_with_gaps, keeps_gaps
 from ...models.field.maximum_likelihood import ML_Field_Aniso
 from ...models.options import Options
 from ...weights.builders.by_attribute import attribute_components, attribute_names
@@ -25,8 +27,9 @@ from ...weights.builders.by_direction import fourier_components, radial_componen
 from ...weights.builders.default_links import read_any_network
 from ...weights.component_set import ComponentSet
 from ...weights.components import Components
+from ...weights.network import Network
 from .given_components import network_of, view_name
-from .link_model import LinkModel
+from .link_model import FEWEST_UNITS, LinkModel
 from .report import Weights
 from .views.base import Untried, View, with_verdict
 from .views.field import FieldView, field_data
@@ -66,10 +69,11 @@ class Section:
         left_out = dropped_by_weights(frame, first._set.rows) if isinstance(first, Components) else None
         if left_out is None and self._coords is not None:
             left_out = dropped_by_coords(frame, self._coords, missing)
-        self._y, self._x, constant, self._formula = read_formula(formula, frame, left_out)
+        self._y, self._x, constant, self._formula = read_formula(formula, frame, left_out, missing=missing)
         self._options = Options.read(
             "lag" if yend is None else "gm", constant=constant, robust="block", seed=seed
         )
+        self._keeps_gaps = keeps_gaps(missing, self._options, absorb)
         self._others: dict[str, Table] = {}
         self._names: dict[str, list[str]] = {}
         for argument, data, stem in (("by", by, "var"), ("yend", yend, "endogenous"), ("q", q, "instrument")):
@@ -95,7 +99,9 @@ class Section:
     @property
     def size(self) -> str:
         """The size of the sample, in words."""
-        return f"{len(self.cases[0].links.sample.y):,} units"
+        sample = self.cases[0].links.sample
+        gaps = "" if sample.gaps is None else f", of which {sample.gaps.in_y.sum():,} have no y"
+        return f"{len(sample.y):,} units{gaps}"
 
     def views(self) -> Iterator[View]:
         """Yield the views of each of the weights, and then the field, which they share."""
@@ -135,23 +141,14 @@ class Section:
                 name_x=None,
                 others=self._others,
                 absorb=self._absorb,
+                keep_gaps_for=self._options if self._keeps_gaps else None,
             )
             given, network = network_of(given, self._coords)
             if self._center is not None and network.places is None:
                 raise ValueError("center needs coords, since the components were built without them.")
             name_w = "unknown"
         else:
-            tables, names = read_variables(self._y, self._x)
-            tables |= self._others
-            if self._absorb is not None:
-                tables["absorb"], labels = read_group_labels(self._absorb, "absorb")
-            can_pool = self._absorb is None and not self._others
-            network, name_w = read_any_network(
-                w, self._coords, self._missing, tables, pool_from=23 + len(names) if can_pool else None
-            )
-            sample = sample_of(network.rows, network.data, tables, names)
-            if self._absorb is not None:
-                sample = replace(sample, groups=groups_of(network.data["absorb"], labels))
+            sample, network, name_w = self._on_plain_weights(w)
         sample, options = replace(sample, name_w=name or name_w), self._options
         if endogenous := self._names["yend"]:
             sample = with_endogenous(sample, endogenous)
@@ -165,6 +162,25 @@ class Section:
         links = LinkModel(sample, network, options, specification, self._formula, self._absorbed_column)
         links.name_q = self._names["q"]
         return _Case(Weights(sample.name_w, w, network), links, given, has_harmonics)
+
+    def _on_plain_weights(self, w: Any) -> tuple[Sample, Network, str]:
+        """Align the data with weights, or build the default ones, and name those."""
+        tables, names = read_variables(self._y, self._x)
+        tables |= self._others
+        if self._keeps_gaps:
+            network, name_w = read_any_network(w, self._coords, "raise", {})
+            aligned, gaps = align_with_gaps(network.rows, tables, self._options)
+            return replace(sample_of(network.rows, aligned.values, tables, names), gaps=gaps), network, name_w
+        if self._absorb is not None:
+            tables["absorb"], labels = read_group_labels(self._absorb, "absorb")
+        fewest = FEWEST_UNITS + len(names) + sum(map(len, self._names.values()))
+        network, name_w = read_any_network(
+            w, self._coords, self._missing, tables, pool_from=fewest if self._absorb is None else None
+        )
+        sample = sample_of(network.rows, network.data, tables, names)
+        if self._absorb is not None:
+            sample = replace(sample, groups=groups_of(network.data["absorb"], labels))
+        return sample, network, name_w
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,10 +206,13 @@ def field_view(cases: list[LinkModel], test: AxisTest | None = None) -> FieldVie
     assert places is not None
     plain = (case.components.collapsed().matched_to(sample.rows, "each of the weights") for case in cases)
     matrices = [components.links.matrix(components.values[0]) for components in plain]
-    lags = [matrix.dot for matrix in matrices]
+    lags, observed = [matrix.dot for matrix in matrices], first.observed
+    if observed is not None:
+        places = places.on_units(observed)
+        matrices = [sparse.csr_array(matrix[observed][:, observed]) for matrix in matrices]
 
     def data(axis: AxisTest) -> Residuals:
-        found = field_data(sample.y, design.x[:, design.varying], lags, first.within, axis.surface)
+        found = field_data(sample.y, design.x[:, design.varying], lags, first.within, axis.surface, observed)
         return Residuals(*found, None if sample.groups is None else sample.groups.codes)
 
     return FieldView(
@@ -231,9 +250,11 @@ def _field_model(links: LinkModel, evidence: Evidence) -> Any:
     coords: Any = pd.DataFrame(places.xy, labels, ["east", "north"])
     if places.surface.crs is not None:
         coords = gpd.GeoSeries(gpd.points_from_xy(*places.xy.T), labels, places.surface.crs)
-    constant = links.options.constant or groups is not None
+    constant, response = links.options.constant or groups is not None, pd.Series(y, labels)
+    if links.observed is not None:
+        response, x, coords = (each.iloc[links.observed] for each in (response, x, coords))
     model = ML_Field_Aniso(
-        pd.Series(y, labels), x if x.shape[1] else None, coords, "matern", constant=constant, name_y=name_y
+        response, x if x.shape[1] else None, coords, "matern", constant=constant, name_y=name_y
     )
     model._formula = formula
     return with_verdict(model, evidence)

@@ -108,8 +108,9 @@ def read_sample(
         tables["absorb"], labels = read_group_labels(absorb, "absorb")
     if regimes is not None:
         tables["regimes"], regime_labels = read_regimes(regimes)
+    tables |= others or {}
     if keep_gaps_for is None:
-        aligned, gaps = align(components.rows, {**tables, **(others or {})}, missing), None
+        aligned, gaps = align(components.rows, tables, missing), None
     else:
         aligned, gaps = align_with_gaps(components.rows, tables, keep_gaps_for)
     error = None

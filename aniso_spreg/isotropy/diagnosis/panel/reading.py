@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....estimation.redundant_columns import least_squares
+from ....estimation.redundant_columns import least_squares, without_noise
 from ....inference.field.rank_axis import AxisTest, Residuals
+from ....inference.panel.orderings import without_unobserved
 from ....inputs.formula.evaluation import read_formula
 from ....inputs.panel.arrays import indexed_frame
 from ....models.options import Options
@@ -46,7 +47,7 @@ class Panel:
     ) -> None:
         frame = indexed_frame(frame, index)
         self._coords = _by_unit(locations(formula, frame, coords, weights), frame)
-        self._y, self._x, _, self._formula = read_formula(formula, frame)
+        self._y, self._x, _, self._formula = read_formula(formula, frame, missing=missing)
         self._options, self._missing = Options.read("lag", robust="block", seed=seed), missing
         self._untried, self._static_because = untried, ""
         self.weights: list[Weights] = []
@@ -132,7 +133,7 @@ def _by_unit(coords: Any, frame: pd.DataFrame) -> Any:
 
 def _field_view(cases: list[PanelCase]) -> FieldView:
     """Return the view that treats the periods as replicates of one field."""
-    case, design = cases[0], cases[0].with_periods
+    case, design = cases[0], without_unobserved(cases[0].with_periods)
     assert case.harmonics is not None and case.harmonics.places is not None
     first, places = case.harmonics, case.harmonics.places
     plain = [
@@ -143,10 +144,13 @@ def _field_view(cases: list[PanelCase]) -> FieldView:
 
     def data(axis: AxisTest) -> Residuals:
         if design.present.mean() < 1 - _MOST_GAPS:
-            raise InfeasibleError(f"More than {_MOST_GAPS:.0%} of the (unit, time) pairs are missing.")
+            raise InfeasibleError(
+                f"More than {_MOST_GAPS:.0%} of the (unit, time) pairs lack y, or last period's y."
+            )
         x = design.x if design.previous is None else np.hstack([design.x, design.previous])
-        scores, columns = field_data(design.y, x, lags, case.within, x[:, :0])
-        scores = least_squares(columns)(case.within(scores)).reshape(design.present.shape).T
+        within = without_noise(design.effects.remove)
+        scores, columns = field_data(design.y, x, lags, within, x[:, :0])
+        scores = least_squares(columns)(within(scores)).reshape(design.present.shape).T
         return Residuals(scores, scores[:, :0])
 
     return FieldView(

@@ -31,6 +31,12 @@ from ..views.base import UNSETTLED, Confidence, Curve, Finding, Part, View, evid
 from ..views.links import components_finding, order_of, pull_finding, reliable
 from ..views.spillover import SpilloverView
 
+_WHEN = {
+    "lag": "within a period",
+    "total": "from one period to the next",
+    "past": "from one period to the next, by the direct route alone",
+}
+
 
 @dataclass(eq=False)
 class PanelCase:
@@ -120,49 +126,59 @@ class PanelCase:
 
 
 class PanelLinks(View):
-    """The pull of neighbours in the same period, as "links"; or from the period before, as "time"."""
+    """The pull of neighbours in the same period, as "links"; or from the period before, as "time".
+
+    The direction of "time" is that of the whole response to last period. Only if that has none is it the direct pull's.
+    """
 
     def __init__(self, name: str, case: PanelCase, weights: int) -> None:
         self.name, self.weights, self._case = name, weights, case
-        self._term = "lag" if name == "links" else "past"
+        self._terms = ["lag"] if name == "links" else ["total", "past"]
 
     def _test(self) -> list[Part]:
-        return [Part(self._case.test_of(self._term))]
+        return [Part(self._case.test_of(self._terms[-1]))]
 
     @cached_property
-    def _estimate(self) -> TermEstimate:
-        return self._case.lag_model._terms()[self._term]
+    def _estimates(self) -> dict[str, TermEstimate]:
+        return self._case.lag_model._terms()
 
-    def _pulls(self, coverage: float) -> list[Pull]:
-        if self._case.given is not None or not has_direction(self._estimate.term.components):
+    def _pulls(self, term: str, coverage: float) -> list[Pull]:
+        estimate = self._estimates[term]
+        if self._case.given is not None or not has_direction(estimate.term.components):
             return []
-        pulls = [Pull(self._term, self._estimate, order, coverage) for order in (1, 2)]
-        return [pull for pull in pulls if pull.df and self._estimate.converged]
+        pulls = [Pull(term, estimate, order, coverage) for order in (1, 2)]
+        return [pull for pull in pulls if pull.df and estimate.converged]
 
     def finding(self, parts: list[Part], confidence: Confidence) -> Finding:
+        findings = [self._finding_in(term, parts[0], confidence) for term in self._terms]
+        named = (each for each in findings if each.direction and not each.direction.spans_the_compass)
+        return next(named, findings[0])
+
+    def _finding_in(self, term: str, part: Part, confidence: Confidence) -> Finding:
+        when = _WHEN[term].capitalize()
         if self._case.given is not None:
-            return components_finding(parts[0], self._term, self._estimate, confidence)
-        if not (pulls := self._pulls(confidence.needed)):
-            return Finding(part=parts[0], sentences=[UNSETTLED])
+            return components_finding(part, term, self._estimates[term], confidence, f"{when}, dependence")
+        if not (pulls := self._pulls(term, confidence.needed)):
+            return Finding(part=part, sentences=[UNSETTLED])
         pull = min(pulls, key=lambda pull: max(pull.p_value, 1 - confidence.needed))
-        when = "Within a period" if self._term == "lag" else "From one period to the next"
-        return pull_finding(parts[0], pull, confidence, f"{when}, a unit depends most on its neighbours")
+        return pull_finding(part, pull, confidence, f"{when}, a unit depends most on its neighbours")
 
     def model(self, finding: Finding | None, evidence: Evidence) -> Any:
-        model = self._case.lag_model
-        terms = list(model._terms()) if has_direction(self._estimate.term.components) else []
-        return with_verdict(model, evidence_with(finding, evidence, terms))
+        terms = list(self._estimates) if has_direction(self._estimates["lag"].term.components) else []
+        return with_verdict(self._case.lag_model, evidence_with(finding, evidence, terms))
 
     def curve(self, finding: Finding | None) -> Curve | None:
         if finding is None or finding.direction is None or self._case.given is not None:
             return None
-        pull = Pull(self._term, self._estimate, 1 + finding.direction.axial, 0.95)
-        when = "" if self._term == "lag" else " a period later"
-        heading = f"How hard neighbours pull on {self._case.sample.name_y}{when}, by direction"
+        assert finding.term is not None
+        pull = Pull(finding.term, self._estimates[finding.term], 1 + finding.direction.axial, 0.95)
+        heading = (
+            f"How hard neighbours pull on {self._case.sample.name_y}, by direction\n({_WHEN[pull.term]})"
+        )
         return Curve(heading, "spatial coefficient", pull.level, pull.harmonic)
 
     def allowed(self, coverage: float) -> str:
-        return words.pull_that_is_allowed(self._pulls(coverage)) if self._term == "lag" else ""
+        return words.pull_that_is_allowed(self._pulls("lag", coverage)) if self.name == "links" else ""
 
     @property
     def untested(self) -> tuple[str, ...]:

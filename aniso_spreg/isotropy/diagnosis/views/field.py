@@ -99,28 +99,39 @@ class FieldView(View):
 
 
 def field_data(
-    y: np.ndarray, x: np.ndarray, lags: Sequence[Columns], within: Columns, surface: np.ndarray
+    y: np.ndarray,
+    x: np.ndarray,
+    lags: Sequence[Columns],
+    within: Columns,
+    surface: np.ndarray,
+    observed: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the normal scores of the residuals, and all columns that could lend them the pattern of x.
 
     Those are x itself, a curve in each regressor and in their trend, and their isotropic ``lags``. Least squares adds
     noise for each column, so only those that clearly matter are taken out before ranking; the test leaves all open.
     ``within`` takes out the constant or the fixed effects. Where many values are tied, the ranks of residuals would
-    only repeat the fitted values, so y itself is ranked.
+    only repeat the fitted values, so y itself is ranked. Only the ``observed`` rows are returned, but the x of the
+    others still reaches their neighbours.
     """
+    rows: np.ndarray | slice = slice(None) if observed is None else observed
+    y = y[rows]
     is_tied = np.unique(y, return_counts=True)[1].max() > _MANY_TIES * len(y)
     y = normal_scores(y) if is_tied else y - y.mean()
-    used = within(x)
+    used = within(x[rows])
     residuals, further = least_squares(used)(within(y)), [x[:, :0]]
     if x.shape[1]:
-        trend = y - residuals
+        trend, own = y - residuals, used
+        if observed is not None:
+            own = x - x[observed].mean(axis=0)
+            trend = own @ np.linalg.lstsq(used, trend, rcond=None)[0]
         ranks = normal_scores(trend)
         further += [ranks, ranks**2, trend**2]
         for lag in lags:
             further += [lag(trend), lag(lag(trend))]
         if len(y) >= _ROWS_PER_LAG * (1 + len(lags)) * x.shape[1]:
-            further += [used**2, *(lag(used) for lag in lags)]
-    columns = np.hstack([used, within(np.hstack(further))])
+            further += [own**2, *(lag(own) for lag in lags)]
+    columns = np.hstack([used, within(np.hstack(further)[rows])])
     clear = special.chdtri(max(columns.shape[1] - x.shape[1], 1), _CLEAR) / len(y)
     for extra, least in ((columns[:, x.shape[1] :], min(clear, _DOMINANT)), (within(surface), _DOMINANT)):
         wider = np.hstack([used, extra])

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ....estimation.redundant_columns import least_squares
 from ....inference.block.outcome import BlockOutcome
 from ....inference.dependence import Dependence, TermEstimate
 from ....inference.direction.angles import Direction
@@ -88,15 +89,15 @@ class LinksView(_SplitView):
 
         They compare a lagged trend of a usual size with none. The errors are not independent, so they are capped.
         """
-        design, y, plain = (
-            self.links.specification.design,
-            self.links.sample.y,
-            self.links.components.matrix(0),
-        )
-        residuals = design.residuals(y)
-        carried = (
-            _USUAL_LAG * design.residuals(plain @ (y - y.mean() - residuals)) * len(y) / abs(plain).sum()
-        )
+        design, y, observed = self.links.specification.design, self.links.sample.y, self.links.observed
+        residuals_of, rows = design.residuals, self.links.specification.observed
+        trend = y - design.residuals(y)
+        if observed is not None:
+            residuals_of = least_squares(design.basis[observed])
+            trend = design.basis @ np.linalg.lstsq(design.basis[observed], y[observed], rcond=None)[0]
+        plain, residuals = self.links.components.matrix(0), residuals_of(y[rows])
+        lagged = plain @ (trend - trend.mean()) * len(y) / abs(plain).sum()
+        carried = _USUAL_LAG * residuals_of(lagged[rows])
         odds = np.vdot(carried, residuals - carried / 2) / np.mean(residuals**2)
         return float(np.clip(odds, -_MOST_ODDS, _MOST_ODDS))
 
@@ -175,7 +176,9 @@ def pull_finding(part: Part, pull: Pull, confidence: Confidence, subject: str) -
     return Finding(part=part, sentences=sentences, direction=direction, term=pull.term)
 
 
-def components_finding(part: Part, term: str, estimate: TermEstimate, confidence: Confidence) -> Finding:
+def components_finding(
+    part: Part, term: str, estimate: TermEstimate, confidence: Confidence, subject: str = "Dependence"
+) -> Finding:
     """Describe the user's own components: by their direction function if they have one, and else by name."""
     components, direction = estimate.term.components, None
     if has_direction(components) and not is_local(components) and estimate.converged:
@@ -185,7 +188,7 @@ def components_finding(part: Part, term: str, estimate: TermEstimate, confidence
         where = f"The evidence lies in the components {names}, which single out no direction."
     else:
         where = (
-            f"Dependence is strongest {words.place(direction, confidence.stated)}: {words.ends(direction)}."
+            f"{subject} is strongest {words.place(direction, confidence.stated)}: {words.ends(direction)}."
         )
     sentences = [where, "The model's coefficients say by how much."]
     return Finding(part=part, sentences=sentences, direction=direction, term=term)

@@ -37,6 +37,8 @@ class Dependence:
         The name of each column of x that varies, by its position.
     covariance
         Returns the covariance of beta and theta, which is worked out only for those who need it.
+    shock
+        The innovation that a rise of 1 in a unit's error amounts to. It is not 1 in a dynamic panel's long run.
     """
 
     process: Process
@@ -50,6 +52,7 @@ class Dependence:
     ambiguous_signs: Sequence[str]
     regimes: Regimes | None = None
     design_components: ComponentSet | None = None
+    shock: float = 1.0
 
     @classmethod
     def of(cls, fit: Fit) -> "Dependence":

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..inference.dependence import Dependence
 from ..inference.impacts.multipliers import Impacts
 from ..inference.impacts.spillover import spillover
 from ..inputs.options import read_choice, read_flag
@@ -12,6 +13,7 @@ from ..plotting.basemap import Basemap
 from ..plotting.interactive import explore_values, require_folium
 from ..plotting.maps import plot_spillovers, plot_values, spillover_label, spillover_scale
 from ..runtime.errors import listing
+from ..runtime.help_text import explains
 from ..weights.network import Places, read_places
 from .by_unit import NO_PLACES, LocatedResults, tooltips
 from .figures import direction_lines
@@ -23,12 +25,21 @@ _IMPACTS = {
     "total": "Change in a unit's {y} when {x} rises by 1 everywhere",
     "emitted": "Change in {y}, summed over the map, when a unit's {x} rises by 1",
 }
+_HORIZON = {
+    "horizon": (
+        'In a dynamic panel, "short-run" is the period of the change, and "long-run" is once a lasting change\n'
+        "has had its full effect. In any other model they are the same."
+    )
+}
 
 
 class MappedResults(SpatialResults, LocatedResults):
-    """The results that belong on a map. In a panel they are those within the period of a change."""
+    """The results that belong on a map. Where weights change over time, they hold at each link's mean weight."""
 
-    def spillover(self, unit: Any, regressor: str | None = None, *, isotropic: bool = False) -> pd.Series:
+    @explains(_HORIZON)
+    def spillover(
+        self, unit: Any, regressor: str | None = None, *, isotropic: bool = False, horizon: str = "short-run"
+    ) -> pd.Series:
         """Return the change in y at every unit that a change at one unit brings about.
 
         Parameters
@@ -40,16 +51,23 @@ class MappedResults(SpatialResults, LocatedResults):
         isotropic
             Use the isotropic special case of the model, for comparison.
         """
-        fit = self._isotropic_dependence() if read_flag(isotropic, "isotropic") else self._dependence()
-        if fit is None:
+        over = self._isotropic_over if read_flag(isotropic, "isotropic") else self._dependence_over
+        if (fit := over(_is_lasting(horizon))) is None:
             raise ValueError("The model has no isotropic special case other than itself to compare with.")
-        source = None if regressor is None else self._source(regressor)
+        source = None if regressor is None else _source(fit, regressor)
         return pd.Series(
             spillover(fit, self._position(unit), source), self._estimates.units.labels, name="spillover"
         )
 
+    @explains(_HORIZON)
     def plot_spillover(
-        self, unit: Any, regressor: str | None = None, axes: Any = None, *, coords: Any = None
+        self,
+        unit: Any,
+        regressor: str | None = None,
+        axes: Any = None,
+        *,
+        coords: Any = None,
+        horizon: str = "short-run",
     ) -> Any:
         """Map the spillover from one unit, under isotropy and under this model, on one colour scale.
 
@@ -68,17 +86,24 @@ class MappedResults(SpatialResults, LocatedResults):
         -------
         list of matplotlib.axes.Axes
         """
-        spread = self.spillover(unit, regressor).to_numpy()
-        title, label = self._spillover_words(unit, regressor)
+        spread = self.spillover(unit, regressor, horizon=horizon).to_numpy()
+        title, label = self._spillover_words(unit, regressor, horizon)
         panels = {title: spread}
-        if (axes is None or np.size(axes) > 1) and self._isotropic_dependence() is not None:
-            plain = self.spillover(unit, regressor, isotropic=True).to_numpy()
+        if (axes is None or np.size(axes) > 1) and self._isotropic_over(False) is not None:
+            plain = self.spillover(unit, regressor, isotropic=True, horizon=horizon).to_numpy()
             panels = {"Isotropic model, for comparison": plain} | panels
         basemap, position = self._basemap(coords), self._position(unit)
         return plot_spillovers(basemap, panels, axes, source=position, name=unit, label=label)
 
+    @explains(_HORIZON)
     def plot_impacts(
-        self, regressor: str, kind: str = "emitted", ax: Any = None, *, coords: Any = None
+        self,
+        regressor: str,
+        kind: str = "emitted",
+        ax: Any = None,
+        *,
+        coords: Any = None,
+        horizon: str = "short-run",
     ) -> Any:
         """Map one column of ``impacts(by="unit")``.
 
@@ -99,12 +124,13 @@ class MappedResults(SpatialResults, LocatedResults):
         matplotlib.axes.Axes
         """
         kind, basemap = read_choice(kind, "kind", _IMPACTS), self._basemap(coords)
-        fit = self._dependence()
-        name = fit.sources[self._source(regressor)]
+        fit = self._dependence_over(_is_lasting(horizon))
+        name = fit.sources[_source(fit, regressor)]
         values = Impacts(fit).at_units(name, kind)
-        title, label = self._impact_words(name, kind)
+        title, label = self._impact_words(name, kind, horizon)
         return plot_values(basemap, values, ax, label=label, title=title)
 
+    @explains(_HORIZON)
     def explore(
         self,
         regressor: str | None = None,
@@ -112,6 +138,7 @@ class MappedResults(SpatialResults, LocatedResults):
         *,
         unit: Any = None,
         coords: Any = None,
+        horizon: str = "short-run",
         **options: Any,
     ) -> Any:
         """Return an interactive map of a regressor's impacts, or of the spillover from one ``unit``.
@@ -134,12 +161,12 @@ class MappedResults(SpatialResults, LocatedResults):
         folium.Map
         """
         require_folium()
-        kind, basemap, fit = read_choice(kind, "kind", _IMPACTS), self._basemap(coords), self._dependence()
-        ids = self._estimates.units.named_labels
+        kind, basemap = read_choice(kind, "kind", _IMPACTS), self._basemap(coords)
+        fit, ids = self._dependence_over(_is_lasting(horizon)), self._estimates.units.named_labels
         if unit is not None:
-            spread, source = self.spillover(unit, regressor), self._position(unit)
+            spread, source = self.spillover(unit, regressor, horizon=horizon), self._position(unit)
             sign, scale, _ = spillover_scale([spread.to_numpy()], source)
-            title, what = self._spillover_words(unit, regressor)
+            title, what = self._spillover_words(unit, regressor, horizon)
             values, tips = sign * spread.to_numpy(), tooltips(spread.to_frame(), ids)
             label = spillover_label(sign, what)
             return explore_values(
@@ -150,20 +177,35 @@ class MappedResults(SpatialResults, LocatedResults):
                 f"Say what to map: a regressor for its impacts ({listing(list(fit.sources.values()), 12)}), or "
                 "unit= for the spillover from one unit."
             )
-        name = fit.sources[self._source(regressor)]
+        name = fit.sources[_source(fit, regressor)]
         table = Impacts(fit).by_unit(ids).loc[name]
         tips = tooltips(table[[each + suffix for each in _IMPACTS for suffix in ("", "_se")]], ids)
-        title, label = self._impact_words(name, kind)
+        title, label = self._impact_words(name, kind, horizon)
         return explore_values(basemap, table[kind].to_numpy(), tips, options, label=label, title=title)
 
-    def _spillover_words(self, unit: Any, regressor: str | None) -> tuple[str, str]:
+    def _dependence_over(self, is_lasting: bool) -> Dependence:
+        """Return the model whose impacts are those in the period of a change, or those of a lasting one."""
+        return self._dependence()
+
+    def _isotropic_over(self, is_lasting: bool) -> Dependence | None:
+        """Return the same of the isotropic special case, if the model has one other than itself."""
+        return self._isotropic_dependence()
+
+    def _when(self, horizon: str) -> str:
+        """Return the words for the horizon in a title, if it matters."""
+        return ""
+
+    def _spillover_words(self, unit: Any, regressor: str | None, horizon: str) -> tuple[str, str]:
         """Return the title of a map of a spillover, and what it is a change in."""
-        title = "\n".join([f"Spillover in {self.name_y}", *direction_lines(self._evidence)])
+        title = "\n".join(
+            [f"Spillover in {self.name_y}{self._when(horizon)}", *direction_lines(self._evidence)]
+        )
         return title, f"{self.name_y} when {regressor or 'the error'} rises by 1 at {unit}"
 
-    def _impact_words(self, regressor: str, kind: str) -> tuple[str, str]:
+    def _impact_words(self, regressor: str, kind: str, horizon: str) -> tuple[str, str]:
         """Return the title of a map of impacts, and the label of its colours."""
-        lines = [_IMPACTS[kind].format(y=self.name_y, x=regressor), *direction_lines(self._evidence)]
+        heading = _IMPACTS[kind].format(y=self.name_y, x=regressor) + self._when(horizon)
+        lines = [heading, *direction_lines(self._evidence)]
         return "\n".join(lines), f"{kind.capitalize()} impact, in units of {self.name_y}"
 
     @property
@@ -182,10 +224,13 @@ class MappedResults(SpatialResults, LocatedResults):
             raise KeyError(f"There is no unit {unit!r} in the fit. Its ids are {listing(ids)}.")
         return int(ids.to_flat_index().get_indexer(pd.Index([unit], tupleize_cols=False))[0])
 
-    def _source(self, regressor: str) -> int:
-        sources = {name: k for k, name in self._dependence().sources.items()}
-        if regressor not in sources:
-            raise KeyError(
-                f"There is no regressor {regressor!r}. The model has {listing(list(sources), 12)}."
-            )
-        return sources[regressor]
+
+def _is_lasting(horizon: Any) -> bool:
+    return read_choice(horizon, "horizon", ("short-run", "long-run")) == "long-run"
+
+
+def _source(fit: Dependence, regressor: str) -> int:
+    sources = {name: k for k, name in fit.sources.items()}
+    if regressor not in sources:
+        raise KeyError(f"There is no regressor {regressor!r}. The model has {listing(list(sources), 12)}.")
+    return sources[regressor]

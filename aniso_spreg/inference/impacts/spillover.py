@@ -14,7 +14,7 @@ def spillover(fit: Dependence, position: int, source: int | None) -> np.ndarray:
     impulse[position] = 1.0
     trend = np.zeros_like(impulse)
     if source is None:
-        return state.generate(trend, impulse)[:, 0]
+        return state.generate(trend, fit.shock * impulse)[:, 0]
     for column, coefficient in zip(fit.columns, fit.beta, strict=True):
         if column.source == source:
             trend += coefficient * column._replace(source=0).values(impulse, components, fit.regimes)[:, None]

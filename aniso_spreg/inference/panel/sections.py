@@ -8,6 +8,7 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
 from ...estimation.design_matrix import Column
 from ...estimation.panel.fit import PanelFit
+from ...estimation.process import Process
 from ..dependence import Dependence, TermEstimate
 
 SHOCK = "shock"
@@ -50,9 +51,20 @@ def over_horizon(fit: PanelFit, covariance: np.ndarray, is_lasting: bool) -> Dep
     values, combined = _combined(fit, covariance, is_lasting)
     section = same_period(fit, covariance)
     if not section.sources:
-        section = replace(section, columns=[Column(SHOCK, 0)], sources={0: SHOCK})
+        # A shock spreads through an error term as a regressor does through a lag.
+        process = Process(section.process.terms[0], None)
+        section = replace(section, process=process, columns=[Column(SHOCK, 0)], sources={0: SHOCK})
     beta, theta = np.split(values, [len(section.columns)])
-    return replace(section, beta=beta, theta=theta, covariance=lambda: combined)
+    shock = 1 / (1 - fit.past[0]) if is_lasting else 1.0
+    return replace(section, beta=beta, theta=theta, covariance=lambda: combined, shock=shock)
+
+
+def long_run(fit: PanelFit, covariance: np.ndarray, lasting_share: float) -> Dependence | None:
+    """Return the steady state of a dynamic model, given its :func:`persistence`. None if shocks do not die out."""
+    if lasting_share >= 1 or fit.past[0] >= 1:
+        return None
+    steady = over_horizon(fit, covariance, is_lasting=True)
+    return steady if steady.process.at(steady.theta).is_admissible() else None
 
 
 def persistence(fit: PanelFit) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...estimation.panel.design import PanelDesign
-from ...estimation.panel.fit import fit_panel
+from ...estimation.panel.fit import PanelFit, fit_panel
 from ...inference.classical_tests import warn_of_wald
 from ...inference.dependence import Dependence
 from ...inference.hypothesis import HypothesisTest
@@ -25,7 +25,7 @@ from ...reporting.model_column import ModelColumn
 from ...reporting.summary import paragraphs, regression_summary
 from ...results.estimates import result
 from ...results.notes import weights_notes
-from ...runtime.errors import IdentificationWarning, warn
+from ...runtime.errors import ConvergenceWarning, IdentificationWarning, InfeasibleError, warn
 from ...runtime.glossary import PANEL
 from ...runtime.help_text import explains
 from ...runtime.memory import naming_exhaustion
@@ -49,6 +49,7 @@ from .summary import (
 from .table_column import panel_column
 
 _FORMS = ("block", "lr", "wald")
+_NO_LONG_RUN = "Shocks do not die out in the {} model, so it has no long-run impacts."
 
 
 class PanelModel(PanelResults):
@@ -183,15 +184,10 @@ class PanelModel(PanelResults):
         )
         if not fit.design.is_dynamic:
             return short
-        steady = panel_sections.over_horizon(fit, self._of_coefficients, is_lasting=True)
-        if not self._persistence >= 1 and fit.past[0] < 1 and steady.process.at(steady.theta).is_admissible():
-            long = table(steady)
-        else:
-            warn(
-                "Shocks do not die out in the fitted model, so it has no long-run impacts.",
-                IdentificationWarning,
-            )
-            long = short * np.nan
+        steady = panel_sections.long_run(fit, self._of_coefficients, self._persistence)
+        if steady is None:
+            warn(_NO_LONG_RUN.format("fitted"), IdentificationWarning)
+        long = short * np.nan if steady is None else table(steady)
         return pd.concat({"short-run": short, "long-run": long}, names=["horizon"])
 
     def forecast(
@@ -281,6 +277,38 @@ class PanelModel(PanelResults):
         with self._fit.design.process.blas():
             return panel_sections.persistence(self._fit)
 
+    @cached_property
+    def _isotropic_fit(self) -> PanelFit | None:
+        design = self._fit.design
+        if obstacle(design) is not None:
+            return None
+        fit = self._fit_design(design, isotropy(design).subspace(design))
+        if not (fit.converged and fit.is_corrected):
+            warn("The isotropic fit did not converge, so its spillover is not reliable.", ConvergenceWarning)
+        return fit
+
+    def _dependence_over(self, is_lasting: bool) -> Dependence:
+        if is_lasting and self._fit.design.is_dynamic:
+            return _required(
+                panel_sections.long_run(self._fit, self._of_coefficients, self._persistence), "fitted"
+            )
+        return panel_sections.over_horizon(self._fit, self._of_coefficients, is_lasting=False)
+
+    def _isotropic_over(self, is_lasting: bool) -> Dependence | None:
+        if (fit := self._isotropic_fit) is None:
+            return None
+        unused = np.zeros((len(fit.coefficients),) * 2)  # A spillover needs no covariance.
+        if is_lasting and fit.design.is_dynamic:
+            return _required(
+                panel_sections.long_run(fit, unused, panel_sections.persistence(fit)), "isotropic"
+            )
+        return panel_sections.over_horizon(fit, unused, is_lasting=False)
+
+    def _when(self, horizon: str) -> str:
+        if not self._fit.design.is_dynamic:
+            return ""
+        return ", in the same period" if horizon == "short-run" else ", in the long run"
+
     def _test(self, hypothesis: Hypothesis, test: str) -> HypothesisTest:
         form = read_choice(test, "test", _FORMS)
         if form == "wald":
@@ -309,3 +337,9 @@ class PanelModel(PanelResults):
 
     def _cautions(self) -> list[str]:
         return cautions(self._fit) + gap_notes(self._sample)
+
+
+def _required(steady: Dependence | None, model: str) -> Dependence:
+    if steady is None:
+        raise InfeasibleError(_NO_LONG_RUN.format(model))
+    return steady

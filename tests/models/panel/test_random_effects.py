@@ -108,7 +108,7 @@ def test_the_lag_model_and_hausmans_statistic_equal_spregs():
         theirs = WSP(sparse.csr_matrix(w)).to_W()
         fixed, random = spreg.ML_LagFE(y, x, theirs), spreg.ML_LagRE(y, x, theirs)
     ours = asp.ML_LagRE_Aniso(y, x, w)
-    for name in ("betas", "logll", "sig2", "phi", "k", "aic", "y", "x", "u", "varb"):
+    for name in ("betas", "logll", "sig2", "phi", "k", "aic", "y", "x", "u", "varb", "predy_e", "e_pred"):
         assert_allclose(
             getattr(ours, name),
             np.squeeze(getattr(random, name)).reshape(np.shape(getattr(ours, name))),

@@ -84,7 +84,7 @@ MODEL = {
 KEEPS_GAPS = {
     "missing": (
         '"raise"; "unobserved" to fit the observed y with every link kept; or "drop" to leave out\n'
-        "incomplete rows and their links, which biases W toward zero."
+        "incomplete rows and their links, which biases the fit."
     ),
 }
 
@@ -137,7 +137,7 @@ PANEL = {
     "missing": (
         '"raise"; "unobserved" to fit the observed y with every link kept; or "drop" to fit every\n'
         "(unit, time) that is complete. A unit that is dropped in a period loses its links then, and\n"
-        "its neighbours' rows are scaled back to their old sums, which biases W toward zero."
+        "its neighbours' rows are scaled back to their old sums, which biases the fit."
     ),
     "blocks": (
         'The blocks of ``robust="block"`` and of the block test: "units", which are neighbours over\n'

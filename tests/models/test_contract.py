@@ -119,7 +119,8 @@ def test_every_public_model_is_listed():
 @every_family
 def test_results_are_read_only(name):
     model = fitted(name)
-    names = [key for key in dir(model) if key[0] != "_" and not inspect.ismethod(getattr(model, key))]
+    public = [key for key in dir(model) if key[0] != "_" and hasattr(model, key)]
+    names = [key for key in public if not inspect.ismethod(getattr(model, key))]
     assert {"betas", "std_err", "vm", "u", "summary"} <= set(names)
     for key in names:
         with pytest.raises(AttributeError):

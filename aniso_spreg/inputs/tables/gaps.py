@@ -27,7 +27,7 @@ def warn_of_cut_links(share: float, is_panel: bool) -> None:
     if share > SHARE_THAT_MATTERS:
         warn(
             f"Dropping incomplete rows cut about {share:.0%} of the other rows' links. That biases the coefficient "
-            f"of W toward zero, and its interval does not allow for it. {_WHERE_X_IS_MISSING} "
+            f"of W, mostly toward zero, and its interval does not allow for it. {_WHERE_X_IS_MISSING} "
             f"{_where_y_is_missing(is_panel)}",
             DataWarning,
         )

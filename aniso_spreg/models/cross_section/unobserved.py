@@ -12,6 +12,7 @@ from ...estimation.cross_section.maximum_likelihood import MaximumLikelihood
 from ...estimation.cross_section.unobserved import ObservedLikelihood, unobserved_spread
 from ...estimation.filters import Autoregressive
 from ...estimation.process import FAMILIES
+from ...inputs.options import read_choice
 from ...inputs.regressors import require_estimable
 from ...inputs.tables.columns import Table
 from ...inputs.tables.gaps import check_undefined
@@ -36,8 +37,10 @@ def keeps_gaps(missing: Any, options: Options, absorb: Any) -> bool:
     has_one_plain_term = {family.lag, family.error} == {Autoregressive, None}
     if type(options.estimator) is not MaximumLikelihood or not has_one_plain_term:
         refuse_unobserved(missing, "in this model")
-    if absorb is not None:
+    elif absorb is not None:
         refuse_unobserved(missing, "with absorb; put the groups in x, as with C(area) in a formula")
+    elif missing is not None:
+        read_choice(missing, "missing", ("raise", "drop", "unobserved"))
     return is_unobserved(missing)
 
 

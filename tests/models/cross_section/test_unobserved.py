@@ -132,6 +132,21 @@ def test_regimes_are_their_dummies(kind):
 
 
 @both
+def test_theta_by_regime_is_that_of_the_dense_marginal_likelihood(kind):
+    frame, parts = draw(kind)
+    is_east, w, seen = world()[0][:, 0] > 0.5, parts.sparse("W"), frame["y"].notna().to_numpy()
+    model = CLASSES[kind](
+        frame["y"], frame[["x"]], w, missing="unobserved", regimes=is_east, theta_by_regime=True
+    )
+    (constant, slope), theta = model.betas[:4].reshape(2, 2)[1 * is_east].T, model.theta.to_numpy()
+    inverse = np.linalg.inv(np.eye(len(frame)) - theta[1 * is_east, None] * w.toarray())
+    trend = constant + slope * frame["x"].to_numpy()
+    mean = inverse @ trend if kind == "lag" else trend
+    density = stats.multivariate_normal(mean[seen], model.sig2 * inverse[seen] @ inverse[seen].T)
+    assert_allclose(model.logll, density.logpdf(frame["y"][seen]), rtol=1e-11)
+
+
+@both
 def test_the_origin_and_the_scale_of_y_make_no_difference(kind):
     frame, _ = draw(kind)
     xy, parts, _ = world()
@@ -200,6 +215,8 @@ def test_whatever_cannot_keep_gaps_names_what_can():
     for call in calls:
         with pytest.raises(ValueError, match=r"not available .* ML_Lag_Aniso and ML_Error_Aniso take it"):
             call()
+    with pytest.raises(ValueError, match="one of 'raise', 'drop', 'unobserved', not 'keep'"):
+        asp.ML_Lag_Aniso(y, x, parts, missing="keep")
 
 
 def test_the_coefficient_of_w_is_unbiased_and_the_block_test_keeps_its_size():

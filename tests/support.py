@@ -147,7 +147,7 @@ def assert_size(rate, samples):
 def ignoring_the_bias_of_gaps():
     """Silence that one warning, in a test of what ``missing="drop"`` computes."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*biases the coefficient of W toward zero", asp.DataWarning)
+        warnings.filterwarnings("ignore", ".*biases the coefficient of W.* toward zero", asp.DataWarning)
         yield
 
 

@@ -48,8 +48,7 @@ def tests(formula: str, frame: pd.DataFrame, parts: Any) -> dict[str, float]:
     """Return the three p values, and the coefficient of the first ordered component."""
     model = asp.ML_Lag_Aniso.from_formula(formula, frame, parts)
     found = {test: model.isotropy_test(test).p_value for test in ("lr", "block")}
-    plain = model._examination.comparison.nesting.block_test
-    plain.orderings = []
+    plain = model._examination.comparison.nesting.block_test.allowing_for([])
     without = plain.run(np.asarray(model.y)).test.p_value
     return found | {"block without splines": without, "theta": model.theta.iloc[1]}
 

@@ -2,10 +2,10 @@
 
     python -m studies.orderings [part ...] [--only TEXT] [--samples N]
 
-The parts are ``size``, ``unprotected``, ``panels``, ``thresholds`` and ``power``; each
- writes ``results/orderings_<part>.csv``. ``--only`` reruns the cells whose
-name holds a text, and keeps the others. Unless a cell says otherwise, y is a lag process with rho = 0.4 and noise
-of 0.3, and the formula has one other regressor and a straight line in the attribute.
+The parts are ``size``, ``unprotected``, ``trends``, ``panels``, ``thresholds`` and ``power``; each writes
+``results/orderings_<part>.csv``. ``--only`` reruns the cells whose name holds a text, and keeps the others.
+Unless a cell says otherwise, y is a lag process with rho = 0.4 and noise of 0.3, and the formula has one other
+regressor and a straight line in the attribute.
 """
 
 import argparse
@@ -20,9 +20,10 @@ from scipy import sparse, stats
 from scipy.sparse.linalg import splu
 
 import aniso_spreg as asp
+from aniso_spreg.inference.block.trends import trend_notes
 from aniso_spreg.inference.panel.hypotheses import Hypothesis
 
-from .block_test import LEVEL, RESULTS, rates, world
+from .block_test import LEVEL, RESULTS, areas, rates, world
 from .worlds import Random, World
 
 RHO, NOISE = 0.4, 0.3
@@ -37,9 +38,10 @@ def distance(place: World) -> np.ndarray:
     return 2 * found / found.max()
 
 
-def eastward(place: World) -> np.ndarray:
-    """Return each unit's place from west to east, from 0 to 2."""
-    return 2 * (place.xy[:, 0] - place.xy[:, 0].min()) / np.ptp(place.xy[:, 0])
+def along(place: World, angle: float = 0.0) -> np.ndarray:
+    """Return each unit's place, from 0 to 2, toward the east or so many radians from it."""
+    found = place.xy @ [np.cos(angle), np.sin(angle)]
+    return 2 * (found - found.min()) / np.ptp(found)
 
 
 def _clustered(place: World, random: Random) -> np.ndarray:
@@ -53,7 +55,8 @@ VARIABLES: dict[str, Callable[[World, Random], np.ndarray]] = {
     "long tail": lambda place, random: random.lognormal(-0.5, 1.5, place.size),
     "mostly zero": lambda place, random: np.maximum(4 * _clustered(place, random) - 6, 0),
     "distance": lambda place, _: distance(place),
-    "east": lambda place, _: eastward(place),
+    "east": lambda place, _: along(place),
+    "any way": lambda place, random: along(place, random.uniform(0, 2 * np.pi)),
 }
 EFFECTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "straight": lambda a: -0.4 * a,
@@ -123,6 +126,7 @@ MODELS: dict[str, Callable[..., Any]] = {
     "sac": asp.ML_Combo_Aniso,
     "mess": asp.ML_MESS_Aniso,
     "gm": asp.GM_Lag_Aniso,
+    "gmm error": asp.GMM_Error_Aniso,
 }
 
 
@@ -130,8 +134,9 @@ class Cell(NamedTuple):
     """One row of the study.
 
     ``twist`` names a further fault: the effect also comes "through neighbours"; the errors are a "field", or have
-    "unequal variances"; or there are "three attributes". ``theta`` is the true coefficient of the last component but
-    one for radial weights, and else of the last.
+    "unequal variances"; there are "three attributes"; a fifth of y is "unobserved"; the model absorbs 16 "areas"; or it
+    has two "regimes", in one of which the effect is straight, perhaps with "theta by regime". ``theta`` is the true
+    coefficient of the last component but one for radial weights, and else of the last.
     """
 
     builder: str
@@ -170,15 +175,17 @@ def draw(cell: Cell, random: Random, count: int = 1) -> tuple[np.ndarray, np.nda
     parts, effect = BUILDERS[cell.builder](place, a), EFFECTS[cell.effect](a).sum(axis=1, keepdims=True)
     if cell.twist == "through neighbours":
         effect = effect + place.w @ effect
+    if "regime" in cell.twist:
+        effect = np.where(along(place)[:, None] > 1, effect, EFFECTS["straight"](a))
     if cell.twist == "unequal variances":
         noise = noise * np.exp(0.6 * stats.zscore(a))
-    is_omitted = cell.variable in ("distance", "east")
+    is_omitted = cell.variable in ("distance", "east", "any way")
     regressors, trend = x if is_omitted else np.hstack([x, a]), 0.3 * x + effect
     if cell.twist == "field":
         return trend + 1.5 * NOISE * place.operators["exponential"] @ noise, regressors, parts
     if cell.theta:
         spread = _with_pull(place, parts, cell)
-    if cell.model == "error":
+    if cell.model.endswith("error"):
         return trend + spread.solve(NOISE * noise), regressors, parts
     return spread.solve(trend + NOISE * noise), regressors, parts
 
@@ -194,13 +201,37 @@ def _share(found: Callable[[Random], list[float]], cell: Cell, draws: int, name:
     return {name: result[name]}
 
 
+def _nesting(cell: Cell, random: Random) -> tuple[Any, list[np.ndarray]]:
+    """Return a model's tests, and several y on one draw of the attribute, which share their set-up."""
+    (y, x, parts), place = draw(cell, random, SHARING), world(cell.map)
+    options: dict[str, Any] = {"method": "sparse"}
+    if "regime" in cell.twist:
+        options |= {"regimes": along(place) > 1, "theta_by_regime": cell.twist == "theta by regime"}
+    if cell.twist == "areas":
+        options["absorb"] = areas(place.xy, 4)
+    if cell.twist == "unobserved":
+        y[random.random(place.size) < 0.2], options["missing"] = np.nan, "unobserved"
+    nesting = MODELS[cell.model](y[:, 0], x, parts, **options)._examination.comparison.nesting
+    return nesting, np.hsplit(np.where(np.isnan(y), np.nanmean(y, axis=0), y), SHARING)
+
+
 def _p_values(cell: Cell, random: Random, with_splines: bool = True) -> list[float]:
-    """Test several y on one draw of the attribute, which share the test's set-up."""
-    y, x, parts = draw(cell, random, SHARING)
-    test = MODELS[cell.model](y[:, 0], x, parts, method="sparse")._examination.comparison.nesting.block_test
-    if not with_splines:
-        test.orderings = []
-    return [test.run(column[:, None]).required().p_value for column in y.T]
+    nesting, columns = _nesting(cell, random)
+    test = nesting.block_test if with_splines else nesting.block_test.allowing_for([])
+    return [test.run(y).required().p_value for y in columns]
+
+
+def trends(cell: Cell, samples: int) -> dict:
+    """How often the block test rejects; and how often it does so without a warning of an omitted trend."""
+
+    def measure(random: Random) -> dict[str, float]:
+        nesting, columns = _nesting(cell, random)
+        found = [(y, nesting.block_test.run(y)) for y in columns]
+        found = [(y, outcome) for y, outcome in found if outcome.test.p_value <= LEVEL]
+        unwarned = sum(not trend_notes(nesting.block_test, *pair, LEVEL) for pair in found)
+        return {"rejected": len(found) / SHARING, "unwarned": unwarned / SHARING}
+
+    return rates(measure, (str(cell),), samples // SHARING)
 
 
 def size(cell: Cell, samples: int) -> dict:
@@ -307,6 +338,11 @@ PARTS: dict[str, tuple[Callable[[Cell, int], dict], int, list[Cell]]] = {
             Cell("radial", "distance", "steep", SMALL, model="error"),
             Cell("higher", "uniform", "bowl", SMALL, model="sac"),
             Cell("higher", "uniform", "bowl", SMALL, model="mess"),
+            Cell("similarity", "uniform", "bowl", model="gmm error"),
+            Cell("higher", "uniform", "step", twist="unobserved"),
+            Cell("higher", "clustered", "bowl", twist="areas"),
+            Cell("higher", "uniform", "bowl", twist="regimes"),
+            Cell("higher", "uniform", "bowl", twist="theta by regime"),
             Cell("link", "uniform", "straight"),
             Cell("Components", "uniform", "straight"),
         ],
@@ -318,11 +354,17 @@ PARTS: dict[str, tuple[Callable[[Cell, int], dict], int, list[Cell]]] = {
             Cell("link", "uniform", "bowl"),
             Cell("similarity", "clustered", "bowl", twist="field"),
             Cell("wind to the centre", "distance", "steep"),
-            Cell("radial", "east", "steep"),
-            *(
-                Cell("fourier", "east", effect)
-                for effect in ("straight", "bowl", "gradient", "steep", "step")
-            ),
+        ],
+    ),
+    "trends": (
+        trends,
+        200,
+        [
+            *(Cell("fourier", "any way", effect) for effect in ("straight", "bowl", "steep", "step")),
+            Cell("sector", "any way", "steep", BOSTON),
+            Cell("wind", "east", "steep"),
+            Cell("radial", "any way", "steep"),
+            Cell("fourier", "any way", "none", theta=0.3),
         ],
     ),
     "panels": (

@@ -7,6 +7,7 @@ Every town is compact, and has no effect. Writes ``results/towns.csv``.
 
 import sys
 from contextlib import ExitStack
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -29,6 +30,8 @@ CASES = [
     ("North Carolina", "error model", "gmm error"),
     ("North Carolina", "lag model", "lag"),
     ("North Carolina", "persistent errors", "panel"),
+    ("North Carolina", "persistent errors", "random effects"),
+    ("random points", "lag model", "unobserved"),
 ]
 MODELS = {
     "lag": asp.ML_Lag_Aniso,
@@ -36,8 +39,17 @@ MODELS = {
     "gm": asp.GM_Lag_Aniso,
     "gmm error": asp.GMM_Error_Aniso,
     "panel": asp.ML_LagFE_Aniso,
+    "random effects": asp.ML_LagRE_Aniso,
+    "unobserved": partial(asp.ML_Lag_Aniso, missing="unobserved"),
 }
-USERS = ["cross_section.maximum_likelihood", "moments.two_stage", "moments.error_model", "panel.blocks"]
+USERS = [
+    "cross_section.maximum_likelihood",
+    "moments.two_stage",
+    "moments.error_model",
+    "cross_section.unobserved",
+    "panel.blocks",
+    "panel.random_fit",
+]
 
 
 def towns(place: World, random: Random) -> np.ndarray:
@@ -49,15 +61,19 @@ def towns(place: World, random: Random) -> np.ndarray:
 
 
 def _panel(
-    place: World, random: Random, dummies: np.ndarray, periods: int = 8
+    place: World, random: Random, dummies: np.ndarray, has_effects: bool, periods: int = 8
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return long y and x, in which the towns' dummies are on in the second half of the periods."""
+    """Return long y and x, in which the towns' dummies are on in the second half of the periods.
+
+    With random effects they are always on.
+    """
     x = np.stack([place.regressors(random) for _ in range(periods)])
     noise = random.standard_normal((periods, place.size))
     for period in range(1, periods):
         noise[period] = 0.5 * noise[period - 1] + np.sqrt(0.75) * noise[period]
-    y = (x.sum(axis=2) + noise) @ place.operators["lag"].T
-    treated = dummies * (np.arange(periods) >= periods / 2)[:, None, None]
+    effects = random.standard_normal(place.size) if has_effects else 0
+    y = (x.sum(axis=2) + effects + noise) @ place.operators["lag"].T
+    treated = dummies * (has_effects | (np.arange(periods) >= periods / 2))[:, None, None]
     return y.ravel(), np.concatenate([x, treated], axis=2).reshape(y.size, -1)
 
 
@@ -71,8 +87,13 @@ def coverage(name: str, process: str, model: str, samples: int) -> dict:
 
     def measure(random: Random) -> dict[str, float]:
         dummies = towns(place, random)
-        y, x = _panel(place, random, dummies) if model == "panel" else place.draw(process, random)
-        x = x if model == "panel" else np.hstack([x, dummies])
+        if process == "persistent errors":
+            y, x = _panel(place, random, dummies, has_effects=model == "random effects")
+        else:
+            y, x = place.draw(process, random)
+            x = np.hstack([x, dummies])
+        if model == "unobserved":  # a tenth of y, outside the smallest town
+            y[(random.random(place.size) < 0.1) & (dummies[:, 0] == 0)] = np.nan
         estimates, spreads = errors(y, x)
         found = dict(zip(map(str, SIZES), np.abs(estimates[2:]) <= 1.96 * spreads[2:], strict=False))
         if next(turns) % 5 == 0:

@@ -8,13 +8,14 @@ fit hides in this way has to come from the residuals themselves.
 import numpy as np
 from scipy import linalg, sparse
 
-from .blocks import Blocks
+from .blocks import Blocks, student_widening
 
 # Blocks hide up to this share, or three blocks' worth, from an ordinary regressor. The sandwich's own widening covers
 # that. studies/towns.py measures the coverage that follows.
 _ORDINARY_SHARE = 0.05
 _ORDINARY_BLOCKS = 3
 _BLOCKS_PER_DISTRICT, _FEWEST_DISTRICTS = 4, 8
+_LEAST_LEFT = 0.1
 
 
 def hidden_spread(
@@ -43,7 +44,7 @@ def hidden_spread(
         (np.ones(rows), (np.arange(blocks.labels.shape[1])[units], np.arange(rows))),
         shape=(blocks.labels.shape[1], rows),
     )
-    alone, by_block, by_district = _map_variances(members @ residuals, residuals, blocks, count)
+    alone, by_block, by_district = _map_variances(residuals, basis, members, blocks)
     own = _own_variances(basis, residuals, members, least=max(alone, by_block))
     # What remains in sight rests on few blocks. Restoring more than was hidden makes up for Student's wider tails.
     restored = weights.T @ basis @ (axes * np.sqrt(excess * (2 - excess))) @ axes.T
@@ -66,13 +67,22 @@ def _hidden(basis: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return np.tensordot(by_block, cubed, axes=([0, 1], [0, 1]))
 
 
-def _map_variances(by_unit: np.ndarray, residuals: np.ndarray, blocks: Blocks, fitted: int) -> np.ndarray:
-    """Return the variance of a residual: by itself, and as sums over blocks and over adjacent blocks show it."""
-    sums = blocks.sums(by_unit)[..., 0]
+def _map_variances(
+    residuals: np.ndarray, basis: np.ndarray, members: sparse.csr_array, blocks: Blocks
+) -> np.ndarray:
+    """Return the variance of a residual: by itself, and as sums over blocks and over adjacent blocks show it.
+
+    Each sum of squares is divided by what fitting the basis would leave of it, if the residuals were independent.
+    """
+    columns, rows = np.hstack([residuals, basis]), np.count_nonzero(residuals)
+    sums = blocks.sums(members @ columns)
     step = int(np.clip(blocks.count // _FEWEST_DISTRICTS, 1, _BLOCKS_PER_DISTRICT))
     districts = np.add.reduceat(sums, np.arange(0, blocks.count, step), axis=1)
-    squares = [np.sum(residuals**2), np.sum(sums**2) / len(sums), np.sum(districts**2) / len(sums)]
-    return np.array(squares) / max(np.count_nonzero(residuals) - fitted, 1)
+    squares = np.array(
+        [np.sum(part**2, axis=(0, 1)) / len(part) for part in (columns[None], sums, districts)]
+    )
+    squares[2, 0] *= student_widening(districts.shape[1])
+    return squares[:, 0] / np.maximum(rows - squares[:, 1:].sum(axis=1), max(_LEAST_LEFT * rows, 1))
 
 
 def _own_variances(

@@ -54,9 +54,13 @@ class Blocks:
             )
         sums = self.sums(influence).reshape(-1, parameters)
         count = self.count if spatial is None else _effective_count(sums[:, spatial], self.count)
-        widening = (special.stdtrit(count - 1, 0.975) / special.ndtri(0.975)) ** 2
-        factor = widening * count / (count - 1) * (size - 1) / (size - parameters)
+        factor = student_widening(count) * count / (count - 1) * (size - 1) / (size - parameters)
         return factor * sums.T @ sums / len(self.labels)
+
+
+def student_widening(count: float) -> float:
+    """Return the factor on a variance from so many blocks that makes normal 95% intervals as wide as Student's."""
+    return float(special.stdtrit(count - 1, 0.975) / special.ndtri(0.975)) ** 2
 
 
 def blocks_of(components: ComponentSet, y: np.ndarray, restrictions: int = 1) -> Blocks:

@@ -18,6 +18,7 @@ from ..weights.component_set import ComponentSet
 from ..weights.description import WHOLE, Component
 from ..weights.direction_shapes import Wave
 from .block.advice import formula_notes, missed_effects
+from .block.trends import trend_notes
 from .dependence import Dependence, TermEstimate, separate_terms
 from .direction.function import has_direction
 from .evidence import BLOCK_TEST, LEVEL, MIXED_WITH_LENGTH, NO_SPECIAL_CASE, Evidence, by_block_test
@@ -129,6 +130,8 @@ class Examination:
         notes = [
             f"The test leaves out {listing(names, 8)}, {why}." for why, names in left_out.items() if names
         ]
+        if found.test:
+            notes += trend_notes(self.comparison.nesting.block_test, self.y, self.comparison.block, level)
         if found.test and any(m.shape is None or m.ordering is not None for t in terms for m in t.components):
             estimates = Dependence.of(self.fit).terms.values()
             notes += formula_notes(estimates, found.rejects, level, partial(missed_effects, self.fit))

@@ -22,7 +22,7 @@ def test_a_dummy_within_one_block_gets_the_variance_of_a_mean_and_an_ordinary_re
     assert not hidden_spread(x, x, residuals, blocks).any()
 
 
-@pytest.mark.parametrize("case", [towns.CASES[5], towns.CASES[-1]], ids=" ".join)
+@pytest.mark.parametrize("case", [towns.CASES[5], *towns.CASES[8:10]], ids=" ".join)
 def test_intervals_cover_for_small_towns_and_are_no_wider_for_other_regressors(case):
     found = towns.coverage(*case, samples=100)
     assert min(found["5"], found["10"], found["20"]) >= 0.88 > found["5, plain sandwich"]

@@ -7,7 +7,7 @@ from scipy import special
 
 from ...runtime.errors import InfeasibleError
 from ..block_leverage import hidden_spread
-from ..blocks import Blocks, blocks_of
+from ..blocks import Blocks, blocks_of, student_widening
 from .design import PanelDesign
 from .equations import Equations
 from .fit import PanelFit
@@ -33,7 +33,7 @@ class PanelBlocks(NamedTuple):
         count = self.blocks.count
         if count <= df:
             return np.nan
-        widening = (special.stdtrit(count - 1, 0.975) / special.ndtri(0.975)) ** 2
+        widening = student_widening(count)
         return float(special.fdtrc(df, count - df, statistic * widening * (count - df) / (df * (count - 1))))
 
     def members(self, design: PanelDesign) -> np.ndarray:

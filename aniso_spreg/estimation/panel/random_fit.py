@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from ..block_leverage import hidden_spread
 from ..blocks import Blocks
 from ..information import inverse_root, spread_traces
 from ..starts import Subspace
 from .bias import EffectProbes
+from .blocks import PanelBlocks
 from .equations import Equations
 from .fit import PanelFit
 from .random_effects import RandomDesign, RandomEffects, RandomLikelihood, Split, find_maximum
@@ -124,7 +126,10 @@ class RandomFit(PanelFit):
         terms = np.hstack([equations.pulls, whitened]) * whitened / equations.variance
         sums = design.effects.indicators.T @ terms[:rows] + terms[rows:]
         scores = sums[:, :-1] - sums[:, -1:] * sums[:, :-1].sum(axis=0) / design.freedom
-        return blocks.covariance(scores @ self.covariance, design.freedom, spatial=design.theta_span)
+        seen = blocks.covariance(scores @ self.covariance, design.freedom, spatial=design.theta_span)
+        units = np.append(PanelBlocks(blocks, in_time=False).members(design), np.arange(len(sums)))
+        weights, regressors = equations.pulls @ self.covariance, equations.pulls[:, : len(design.columns)]
+        return seen + hidden_spread(weights / equations.variance, regressors, whitened, blocks, units)
 
     def _expected(self, basis: np.ndarray, inverse: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
         """Return how the estimates follow theta and the log of phi, and the information on those."""

@@ -10,6 +10,7 @@ from ...estimation.cross_section.fit import Fit
 from ...estimation.unit_scores import innovation_pulls
 from ...runtime.errors import listing
 from ...weights.builders.by_attribute import Similarity
+from ...weights.by_regime import merged
 from ...weights.component_set import ComponentSet
 from ..dependence import TermEstimate
 from .orderings import ROWS_PER_COLUMN, Ordering, find_jumps, orderings_of, spline_columns, with_lags
@@ -31,7 +32,7 @@ def formula_notes(
     notes, orderings, is_significant = [], [], False
     for estimate in terms:
         components = estimate.term.components
-        notes += trust_notes(components, rejects)
+        notes += trust_notes(merged(components), rejects)
         orderings += [member for member in components if member.ordering is not None]
         if estimate.term.is_linear:
             beyond = estimate.theta**2 > special.chdtri(1, level) * estimate.covariance.diagonal()
@@ -79,15 +80,20 @@ def missed_effects(fit: Fit, orderings: list[Ordering]) -> list[str]:
         jumps = find_jumps([ordering], w, span(np.hstack([fitted, with_lags(own, w)])), residuals)
         own = np.hstack([own, *(jump.column for jump in jumps)])
         narrow, wide = (span(np.hstack([fitted, state.whitened(c)])) for c in (own, with_lags(own, w)))
-        needs_lag = _explains(residuals, narrow, wide)
-        if needs_lag or _explains(residuals, fitted, narrow):
+        needs_lag = explains(residuals, narrow, wide)
+        if needs_lag or explains(residuals, fitted, narrow):
             terms = " + ".join([spline_term(ordering), *(f"I({_quoted(ordering)} > {j.cut})" for j in jumps)])
             lag = ", and pass slx_lags=1" if needs_lag and not fit.design.recipe.lags else ""
-            remedies.append(
-                f"The formula misses part of the effect of {subject(ordering)}. Add {terms} to it, in the place of any "
-                f"other term in that variable{lag}."
-            )
+            remedies.append(f"{missing_terms(ordering, terms)}{lag}.")
     return remedies
+
+
+def missing_terms(ordering: Ordering, terms: str) -> str:
+    """Advise these terms, without a final full stop."""
+    return (
+        f"The formula misses part of the effect of {subject(ordering)}. Add {terms} to it, in the place of any other "
+        "term in that variable"
+    )
 
 
 def subject(ordering: Ordering) -> str:
@@ -116,7 +122,8 @@ def is_beyond_chance(explained: float, columns: float, left: float, freedom: flo
     return bool(special.fdtrc(columns, freedom, explained / columns / (left / freedom)) < MISSED_BELOW)
 
 
-def _explains(residuals: np.ndarray, narrow: np.ndarray, wide: np.ndarray) -> bool:
+def explains(residuals: np.ndarray, narrow: np.ndarray, wide: np.ndarray) -> bool:
+    """Tell whether an orthonormal basis explains significantly more than a narrower one within it."""
     before, after = (float(np.sum((basis.T @ residuals) ** 2)) for basis in (narrow, wide))
     left = float(np.sum(residuals**2)) - after
     return is_beyond_chance(after - before, wide.shape[1] - narrow.shape[1], left, len(wide) - wide.shape[1])

@@ -12,12 +12,14 @@ import numpy as np
 from scipy import linalg, special, stats
 from scipy.interpolate import BSpline
 
+from ...weights.by_regime import RegimeComponent, Regimes
 from ...weights.description import Component
 
 # studies/orderings.py measures the size and the power that these give.
 _FEWEST_WANTED, _MOST_COLUMNS = 5, 20
 ROWS_PER_COLUMN = 5
 _COMMON_VALUE = 0.1
+_MOST_IN_REGIMES = 200
 _LONG_TAIL = 1.5  # skewness
 _CUBIC = 3
 _MOST_JUMPS = 8
@@ -49,7 +51,8 @@ def orderings_of(components: Iterable[Component]) -> list[Ordering]:
             and np.ptp(values) > 0
             and not any(np.array_equal(values, o.values) for o in found)
         ):
-            found.append(Ordering(component.ordered_by, values, component.is_directional))
+            whole = component.whole if isinstance(component, RegimeComponent) else component
+            found.append(Ordering(component.ordered_by, values, whole.is_directional))
     return found
 
 
@@ -61,6 +64,20 @@ def spline_columns(orderings: Sequence[Ordering], most: float, periods: int = 1)
         _MOST_COLUMNS,
     )
     return np.hstack([_smooth_columns(ordering.values, max(int(count), 2)) for ordering in orderings])
+
+
+def regime_splines(orderings: Sequence[Ordering], regimes: Regimes) -> np.ndarray:
+    """Return a constant and splines for each regime that has the rows for them, since its effects may be its own."""
+    found = [np.zeros((len(regimes.codes), 0))]
+    for rows in regimes.members:
+        own = [o._replace(values=o.values[rows]) for o in orderings if np.ptp(o.values[rows]) > 0]
+        if own and len(rows) >= 4 * ROWS_PER_COLUMN * len(own):
+            splines = spline_columns(
+                own, min(len(rows) / ROWS_PER_COLUMN, _MOST_IN_REGIMES / len(regimes.labels))
+            )
+            found.append(np.zeros((len(regimes.codes), 1 + splines.shape[1])))
+            found[-1][rows] = np.column_stack([np.ones(len(rows)), splines])
+    return np.hstack(found)
 
 
 def with_lags(columns: np.ndarray, w: Any) -> np.ndarray:

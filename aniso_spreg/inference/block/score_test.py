@@ -1,5 +1,6 @@
 """The block test of a cross-section, which trusts neither the model's variance nor its account of distance."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from itertools import compress
@@ -12,11 +13,21 @@ from ...estimation.absorbed import demeaned
 from ...estimation.blocks import blocks_of, reaches_too_far
 from ...estimation.cross_section.fit import NullModel, Specification
 from ...estimation.design_matrix import Design
+from ...estimation.filters import Exponential
 from ...estimation.starts import Subspace
 from ...estimation.unit_scores import Directions, require_unit_scores
+from ...weights.by_regime import regimes_of
 from ...weights.description import WHOLE
 from .null import block_null
-from .orderings import ROWS_PER_COLUMN, find_jumps, orderings_of, spline_columns, with_lags
+from .orderings import (
+    ROWS_PER_COLUMN,
+    Ordering,
+    find_jumps,
+    orderings_of,
+    regime_splines,
+    spline_columns,
+    with_lags,
+)
 from .outcome import BlockOutcome, judge, nothing_to_test, require_rows
 from .sign_flips import refusing_singular
 
@@ -37,11 +48,20 @@ class BlockTest:
         members = [m for t in wide.process.terms for m in (t.components if t.is_linear else [WHOLE] * t.size)]
         self.orderings = orderings_of(members) if orderings_of(compress(members, restricted)) else []
 
+    @property
+    def model(self) -> Specification:
+        """The model in which the hypothesis is tested."""
+        return self._wide
+
     @refusing_singular()
     def run(self, y: np.ndarray) -> BlockOutcome:
         """Fit the null model, and test its scores."""
         wide, components = self._wide, self._wide.process.components
         with wide.process.blas():
+            if (
+                self._ignores_origin
+            ):  # A y far from zero would make its lags nearly collinear with the constant.
+                y = y - y.mean()
             model = self._null_model(y)
             if not model.directions.df:
                 return nothing_to_test(self.hypothesis, self.null.untested)
@@ -52,6 +72,26 @@ class BlockTest:
             )
             outcome = judge(found, model.directions, blocks, self.hypothesis, wide.accuracy.seed)
         return replace(outcome, untested=self.null.untested, reaches_too_far=reaches_too_far(components))
+
+    def allowing_for(self, orderings: list[Ordering]) -> "BlockTest":
+        """Return the same test, whose null model allows for any effect of exactly these variables."""
+        other = copy(self)
+        other.orderings = orderings
+        vars(other).pop("_splines", None)
+        return other
+
+    @cached_property
+    def _ignores_origin(self) -> bool:
+        """Whether the null model's regressors can take up any constant that is added to y."""
+        ones, lag = np.ones((len(self._design.basis), 1)), self.null.full.lag
+        if not np.allclose(self._design.residuals(ones), 0):
+            return False
+        if lag is None or not lag.is_linear:
+            return lag is None
+        sums = np.array([lag.components.links.row_sums(row) for row in lag.components.values])
+        if self.null.is_widened and lag.kind is not Exponential:
+            sums = sums[1:]  # Those of W are among the regressors.
+        return bool(np.allclose(sums, sums[:, :1]))
 
     def _null_model(self, y: np.ndarray) -> NullModel:
         null, (shaped, exogenous) = self.null, self._with_orderings(y)
@@ -100,10 +140,14 @@ class BlockTest:
     @cached_property
     def _splines(self) -> tuple[Any, np.ndarray, Design]:
         """The weights behind the ordered components, the splines with their lags, and the design with those."""
-        parts = next(term.components for term in self._wide.process.terms if orderings_of(term.components))
+        parts = max(
+            (term.components for term in self._wide.process.terms), key=lambda c: bool(orderings_of(c))
+        )
         w = None if parts.base is None else parts.links.matrix(parts.base)
-        splines = with_lags(spline_columns(self.orderings, parts.links.size / ROWS_PER_COLUMN), w)
-        splines = np.hstack([np.ones((len(splines), 1)), splines])
+        own = spline_columns(self.orderings, parts.links.size / ROWS_PER_COLUMN)
+        if (regimes := self._design.regimes or regimes_of(parts)) is not None:
+            own = np.hstack([own, regime_splines(self.orderings, regimes)])
+        splines = np.hstack([np.ones((len(own), 1)), with_lags(own, w)])
         return w, splines, self._design.extended(splines)
 
     @cached_property

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 from ...estimation.panel.blocks import block_covariance, panel_blocks
 from ...estimation.panel.fit import PanelFit, fit_panel
@@ -10,12 +9,13 @@ from ...runtime.errors import InfeasibleError
 from ...weights.builders.by_length import with_lengths
 from ...weights.panel.period_set import PeriodSet
 from ..block.advice import formula_notes
+from ..block.orderings import Ordering
 from ..block.outcome import BlockOutcome
 from ..dependence import TermEstimate
 from ..direction.function import has_direction
 from ..evidence import MIXED_WITH_LENGTH, NO_SPECIAL_CASE, Evidence, by_block_test
 from .hypotheses import obstacle
-from .orderings import missed_changes
+from .orderings import missed_changes, missed_in_effects
 from .sections import terms_of
 
 _REASON = "which allows for common shocks, serial correlation and unequal variances"
@@ -23,12 +23,16 @@ _REASON = "which allows for common shocks, serial correlation and unequal varian
 
 def panel_evidence(
     fit: PanelFit,
+    shown: PanelFit,
     terms: dict[str, TermEstimate],
     block: Callable[[], BlockOutcome],
     in_time: Callable[[], bool],
     level: float,
 ) -> Evidence | None:
-    """Return what may be said of direction, or None for a model that is isotropic by construction."""
+    """Return what may be said of direction, or None for a model that is isotropic by construction.
+
+    ``fit`` has fixed effects. The model that is ``shown`` is the same one, unless its effects are random.
+    """
     design, components = fit.design, fit.design.layout.components
     if len(components.names) == 1:
         return None
@@ -45,9 +49,12 @@ def panel_evidence(
         source = "a refit with balanced components, terms for the length of links, and block standard errors"
         return terms_of(refit, block_covariance(refit, panel_blocks(wider, in_time()))), source
 
+    def remedies(orderings: list[Ordering]) -> list[str]:
+        return missed_changes(fit, orderings) or ([] if shown is fit else missed_in_effects(shown, orderings))
+
     found = by_block_test(block, level, _REASON)
     if found.test:
-        advice = formula_notes(terms.values(), found.rejects, level, partial(missed_changes, fit))
+        advice = formula_notes(terms.values(), found.rejects, level, remedies)
         found = replace(found, notes=[*found.notes, *advice])
     directed = list(terms) if found.test and has_direction(components) else []
     return _led_by_total(found.with_directions(directed, as_tested, design.recipe.directional))

@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from ...estimation.design_matrix import Lag
 from ...estimation.panel.bias import EffectProbes
@@ -16,8 +17,8 @@ from ...estimation.panel.equations import Equations
 from ...estimation.panel.fit import PanelFit
 from ...inputs.regressors import dependent_columns
 from ...runtime.errors import InfeasibleError
-from ..block.advice import is_beyond_chance, spline_term, subject
-from ..block.orderings import Ordering, find_jumps, spline_columns, with_lags
+from ..block.advice import explains, is_beyond_chance, missing_terms, spline_term, subject
+from ..block.orderings import ROWS_PER_COLUMN, Ordering, find_jumps, spline_columns, with_lags
 
 _UNITS_PER_COLUMN = 7
 _SPARE_UNITS = 4
@@ -127,6 +128,17 @@ def missed_changes(fit: PanelFit, orderings: list[Ordering]) -> list[str]:
                 "formula, in the place of any other term in that variable. The column 'trend' numbers the periods, or "
                 "holds whatever drives that change."
             )
+    return remedies
+
+
+def missed_in_effects(fit: PanelFit, orderings: list[Ordering]) -> list[str]:
+    """Name the term to add, for each variable whose spline explains part of the predicted random effects."""
+    is_present, remedies = fit.design.present.any(axis=0), []
+    effects, constant = fit.effects[0].reshape(-1, 1)[is_present], np.ones((is_present.sum(), 1))
+    for ordering in orderings:
+        own = spline_columns([ordering], len(effects) / ROWS_PER_COLUMN)[is_present]
+        if explains(effects, linalg.orth(constant), linalg.orth(np.hstack([constant, own]))):
+            remedies.append(f"{missing_terms(ordering, spline_term(ordering))}.")
     return remedies
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...inference.block.trends import trend_notes
 from ...inference.direction.angles import Direction
 from ...inference.direction.pull import Pull
 from ...inference.evidence import BLOCK_REASON, BLOCK_TEST, Evidence
@@ -243,7 +244,7 @@ class OneWay:
         place = f"A unit depends most on its neighbours {words.where(direction, coverage)}."
         return [opening, place, words.strength(self._supported[0], coverage)]
 
-    @property
+    @cached_property
     def notes(self) -> list[str]:
         """What else was found, and what was not looked for."""
         notes = list(self._block.cautions)
@@ -252,6 +253,7 @@ class OneWay:
                 notes.append(
                     f"Besides, neighbours pull harder {words.where(pull.direction(), 1 - self.level)}."
                 )
+            notes += trend_notes(self.links.nesting.block_test, self._sample.y, self._block, self.level)
         if self._null.untested:
             notes.append(
                 f"These links cannot tell {listing(self._null.untested)} from the length of a link, as happens with "

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...inference.block.trends import trend_notes
 from ...inference.direction.angles import Direction
 from ...inference.evidence import Evidence
 from ...reporting.summary import RULE, WIDTH, paragraphs
@@ -18,7 +19,7 @@ from . import methods, words
 from .every_way import EveryWay
 from .link_model import LinkModel
 from .views.base import MEANINGS, View, draw_curve
-from .views.links import LinksView
+from .views.links import ComponentsView, LinksView
 
 _HOW_TO_READ = (
     "Each view looks for one kind of direction. Report the p value in the first sentence, which allows for all of "
@@ -128,7 +129,7 @@ class Report:
     @property
     def notes(self) -> list[str]:
         """What else rejects, and what was not looked for."""
-        notes = []
+        notes = list(self._trend_notes)
         if others := self.found.others:
             verb = "view rejects" if len(others) == 1 else "views reject"
             notes.append(
@@ -136,6 +137,15 @@ class Report:
                 "need not be a second finding."
             )
         return list(dict.fromkeys(notes + [note for view in self.found.views for note in view.notes]))
+
+    @cached_property
+    def _trend_notes(self) -> list[str]:
+        """Check a finding against a trend: on its own links, or else on those of the harmonics."""
+        for view in [] if self.kind is None else [self.found.shown, *self.found.tried]:
+            if isinstance(view, LinksView | ComponentsView):
+                links = view.links
+                return trend_notes(links.nesting.block_test, links.sample.y, links.block, self.level)
+        return []
 
     def views(self) -> pd.DataFrame:
         """Return a row for each view, and for each of the weights if they were compared."""

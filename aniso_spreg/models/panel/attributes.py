@@ -74,7 +74,12 @@ class PanelResults(MappedResults, LikelihoodResults):
 
     def _evidence_at(self, level: float) -> Evidence | None:
         return panel_evidence(
-            self._within_fit, self._terms(), lambda: self._block_test, self._blocks_are_in_time, level
+            self._within_fit,
+            self._fit,
+            self._terms(),
+            lambda: self._block_test,
+            self._blocks_are_in_time,
+            level,
         )
 
     @cached_property

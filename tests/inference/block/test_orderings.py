@@ -40,6 +40,7 @@ def town():
     [
         Cell("radial", "distance", "steep"),
         Cell("W + threshold", "uniform", "bowl", model="gm"),
+        Cell("higher", "uniform", "bowl", twist="theta by regime"),
     ],
     ids=str,
 )
@@ -120,6 +121,8 @@ def test_weights_that_declare_no_ordering_say_what_the_test_trusts(town):
         assert "For 'older', the block test takes the formula's shape" in words(
             asp.ML_Lag_Aniso(y, age, parts)
         )
+    by_regime = asp.ML_Lag_Aniso(y, age, own, regimes=xy[:, 0] > np.median(xy[:, 0]), theta_by_regime=True)
+    assert "For 'older', the block test takes the formula's shape" in words(by_regime)
     for parts in (asp.attribute_weights(w, frame[["age"]]), asp.fourier_weights(w, xy)):
         assert "formula's shape" not in words(asp.ML_Lag_Aniso(y, age, parts))
 
@@ -206,3 +209,26 @@ def test_a_panel_allows_for_an_effect_that_grows_and_names_its_term(town):
     assert omitted.z_stat[-1][1] < 0.01 < min(mended.z_stat[-1][1], omitted.isotropy_test().p_value)
     assert mended.isotropy_test().p_value > 0.01
     assert fit("y ~ x").isotropy_test().statistic == pytest.approx(omitted.isotropy_test().statistic, abs=0.3)
+
+
+def test_random_effects_share_the_test_of_fixed_ones_and_name_the_term_that_their_effects_hold(town):
+    frame, w, _, spread = town
+    index = pd.MultiIndex.from_product([range(3), range(600)], names=["year", "unit"])
+    data = pd.DataFrame({"age": np.tile(frame["age"], 3)}, index).reset_index()
+    random = np.random.default_rng(0)
+    (data["x"], noise), effects = random.normal(size=(2, 1800)), np.tile(random.normal(size=600), 3)
+    shocks = 0.3 * (data["x"] + noise + effects) + 2 * (data["age"] - 1.25) ** 2
+    data["y"] = (shocks.to_numpy().reshape(3, 600) @ spread.T).ravel()
+    given = {
+        "frame": data,
+        "w": asp.attribute_weights(w, frame[["age"]], balanced=True),
+        "index": ("unit", "year"),
+    }
+    straight, fixed = (
+        asp.ML_LagRE_Aniso.from_formula("y ~ x + age", **given),
+        asp.ML_LagFE_Aniso.from_formula("y ~ x", **given),
+    )
+    assert straight.isotropy_test("block").statistic == pytest.approx(fixed.isotropy_test("block").statistic)
+    term = re.search(r"The formula misses .*? Add (.*?) to it", words(straight))[1]
+    mended = asp.ML_LagRE_Aniso.from_formula(f"y ~ x + {term}", **given)
+    assert straight.z_stat[-2][1] < 0.01 < mended.z_stat[-2][1]

@@ -138,6 +138,22 @@ def test_the_answer_ignores_row_order_rotation_and_the_units_of_y(northern, mode
     assert reseeded.statistic == first.statistic and reseeded.p_value != first.p_value
 
 
+@pytest.mark.parametrize("model", ["lag", "error", "sac", "mess", "gm"])
+def test_a_large_constant_in_y_changes_nothing(northern, model):
+    y, x, w, xy = northern
+    near, far = (asp.Isotropy_Fourier(y + c, x, w, xy, model=model, test="block") for c in (0, 1e8))
+    assert far.statistic == pytest.approx(near.statistic, rel=1e-5)
+
+
+def test_y_keeps_its_level_where_a_free_component_acts_on_it(northern):
+    _, x, w, xy = northern
+    parts = asp.fourier_weights(w, xy)
+    y = asp.simulate(parts, {"W": 0.4, "cos1": 0.3}, x, [100, 1, -1], seed=0)
+    model = asp.ML_Lag_Aniso(y, x, parts)
+    block, wald = (model.test("cos1 = 0.3", test=form) for form in ("block", "wald"))
+    assert block.statistic == pytest.approx(wald.statistic, rel=0.5, abs=0.5)
+
+
 def test_every_entry_point_gives_the_same_block_test(northern):
     y, x, w, xy = northern
     expected = asp.Isotropy_Fourier(y, x, w, xy, test="block").statistic

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from .blocks import Blocks
 
@@ -33,6 +34,30 @@ class LinearScores(NamedTuple):
 
         Random signs on the blocks give the sum from one projection, since the products of different blocks cancel.
         """
+        explained, tested = self._freed(combinations)[1:]
+        random, lost = np.random.default_rng(seed), np.zeros((tested.shape[1],) * 2)
+        for labels in blocks.labels:
+            flipped = tested * random.choice([-1.0, 1.0], blocks.count)[labels[self.units], None]
+            taken = explained(flipped) * self.residuals
+            lost += taken.T @ taken
+        return lost / len(blocks.labels)
+
+    def handed_back(self, combinations: np.ndarray) -> np.ndarray:
+        """Return changes to these combinations of the scores, by row, that leave their totals as they are.
+
+        If a few rows hold what is tested, the fit passes a share of their errors to all the others. That share counts in
+        the total and hardly in the spread. Residuals from a fit that gives those rows little weight keep it in them.
+        """
+        own, _, tested = self._freed(combinations)
+        shares = np.sum(linalg.orth(tested) ** 2, axis=1, keepdims=True)
+        weighted = own / (shares + shares.mean())
+        shift = np.linalg.lstsq(weighted.T @ own, weighted.T @ self.residuals, rcond=None)[0]
+        return -tested * (own @ shift)
+
+    def _freed(
+        self, combinations: np.ndarray
+    ) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray], np.ndarray]:
+        """Return the regressors, the projection on them and any effects, and what it leaves of the combined pulls."""
         own = self.pulls[:, : self.regressors]
         own = own - self.absorbed(own)
         inverse_gram = np.linalg.pinv(own.T @ own, hermitian=True)
@@ -41,10 +66,4 @@ class LinearScores(NamedTuple):
             return own @ (inverse_gram @ (own.T @ vectors)) + self.absorbed(vectors)
 
         tested = self.pulls @ combinations
-        tested -= explained(tested)
-        random, lost = np.random.default_rng(seed), np.zeros((tested.shape[1],) * 2)
-        for labels in blocks.labels:
-            flipped = tested * random.choice([-1.0, 1.0], blocks.count)[labels[self.units], None]
-            taken = explained(flipped) * self.residuals
-            lost += taken.T @ taken
-        return lost / len(blocks.labels)
+        return own, explained, tested - explained(tested)

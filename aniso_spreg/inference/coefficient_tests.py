@@ -62,5 +62,7 @@ def block_test_of(fit: Fit, on_gamma: np.ndarray, within: Subspace | None, hypot
         )
         blocks = blocks_of(process.components, y, directions.df)
         found = estimator.null_scores(model, y)
+        combinations = np.hstack(directions) @ found.scores.projection(directions.nuisance)
+        found.scores.by_unit[:, directions.nuisance :] += found.linear.handed_back(combinations)
         outcome = judge(found, directions, blocks, hypothesis, fit.specification.accuracy.seed)
     return replace(outcome, reaches_too_far=reaches_too_far(process.components))

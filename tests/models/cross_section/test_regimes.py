@@ -299,5 +299,6 @@ def test_bad_regimes_get_errors_that_name_them():
 
 def test_the_block_chow_test_keeps_its_size_for_a_small_regime_with_a_large_variance():
     found = study.chow("lag", "small, scattered", runs=200, size=100)
-    assert found["runs"] == 200 and found["block"] < 0.1 and found["default"] > 0.3
+    support.assert_size(found["block"], 200)
+    assert found["runs"] == 200 and found["default"] > 0.3
     assert study.chow("lag", "halves, slopes differ", runs=10)["block"] >= 0.6

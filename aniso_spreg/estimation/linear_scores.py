@@ -45,8 +45,8 @@ class LinearScores(NamedTuple):
     def handed_back(self, combinations: np.ndarray) -> np.ndarray:
         """Return changes to these combinations of the scores, by row, that leave their totals as they are.
 
-        If a few rows hold what is tested, the fit passes a share of their errors to all the others. That share counts in
-        the total and hardly in the spread. Residuals from a fit that gives those rows little weight keep it in them.
+        If a few rows hold what is tested, the fit passes a share of their errors to all the others. That share
+        counts in the total and hardly in the spread. A fit that gives those rows little weight leaves it in them.
         """
         own, _, tested = self._freed(combinations)
         shares = np.sum(linalg.orth(tested) ** 2, axis=1, keepdims=True)

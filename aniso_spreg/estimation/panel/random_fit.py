@@ -105,10 +105,9 @@ class RandomFit(PanelFit):
         """
         design, variance = self.design, self.equations.variance
         with design.process.blas():
-            basis, root = np.linalg.qr(self.equations.pulls[:, : len(design.columns)])
-            inverse = np.linalg.inv(root)
+            inverse = np.linalg.inv(np.linalg.qr(self.equations.pulls[:, : len(design.columns)], mode="r"))
             if design.layout.is_repeated and not design.is_error:
-                loadings, information, probed = self._expected(basis, inverse)
+                loadings, information, probed = self._expected()
             else:
                 loadings, information, probed = *self._observed(), False
         own = 2 * self.last**2 / design.freedom if design.is_error else 0.0
@@ -131,18 +130,34 @@ class RandomFit(PanelFit):
         weights, regressors = equations.pulls @ self.covariance, equations.pulls[:, : len(design.columns)]
         return seen + hidden_spread(weights / equations.variance, regressors, whitened, blocks, units)
 
-    def _expected(self, basis: np.ndarray, inverse: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
-        """Return how the estimates follow theta and the log of phi, and the information on those."""
+    @cached_property
+    def expectations(self) -> tuple[np.ndarray, np.ndarray, bool]:
+        """The lags of the mean of y; what the errors add to their information on theta; and whether that was probed.
+
+        They are for a lag model in which one matrix serves every period.
+        """
         design, equations, layout = self.design, self.equations, self.design.layout
         mean = layout.each_period(equations.filter.undo, design.within_x @ self.beta[:, None])
-        slopes = equations.effects.split(np.hstack(layout.lags(mean))).whitened
-        explained, traces = basis.T @ slopes, equations.traces[design.theta_span]
-        slopes = slopes - basis @ explained
-        known = slopes.T @ slopes / equations.variance - 2 * np.outer(traces, traces) / design.freedom
+        lags, traces = np.hstack(layout.lags(mean)), equations.traces[design.theta_span]
+        lost = 2 * np.outer(traces, traces) / design.freedom
+        known = self._beside_regressors(lags)[1] - lost
         spread, probed = spread_traces(equations.state, known / layout.periods, design.accuracy)
-        follow = np.vstack([-inverse @ explained, np.eye(len(known))])
-        on_phi = 2 * layout.units * (1 - 1 / layout.periods)
-        information = linalg.block_diag(known + layout.periods * spread, on_phi)
+        return lags, layout.periods * spread - lost, probed
+
+    def _beside_regressors(self, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the coefficients of lags on the regressors, and the information in what those leave."""
+        basis, root = np.linalg.qr(self.equations.pulls[:, : len(self.beta)])
+        whitened = self.equations.effects.split(lags).whitened
+        explained = basis.T @ whitened
+        left = whitened - basis @ explained
+        return np.linalg.solve(root, explained), left.T @ left / self.equations.variance
+
+    def _expected(self) -> tuple[np.ndarray, np.ndarray, bool]:
+        """Return how the estimates follow theta and the log of phi, and the information on those."""
+        layout, (lags, of_errors, probed) = self.design.layout, self.expectations
+        slopes, of_mean = self._beside_regressors(lags)
+        follow = np.vstack([-slopes, np.eye(len(of_mean))])
+        information = linalg.block_diag(of_mean + of_errors, 2 * layout.units * (1 - 1 / layout.periods))
         return linalg.block_diag(follow, self.last * (self.tau != 0)), information, probed
 
     def _observed(self) -> tuple[np.ndarray, np.ndarray]:

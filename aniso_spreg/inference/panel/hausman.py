@@ -18,7 +18,7 @@ def hausman_test(random: RandomFit, fixed: PanelFit) -> HypothesisTest:
     Both covariances are taken at the fit with random effects, so that the statistic cannot be negative. A contrast in
     which that fit gains nothing, such as a period's dummy, adds no degree of freedom.
     """
-    design, equations = random.design, random.equations
+    design = random.design
     names = fixed.design.names[: len(fixed.beta) if design.is_error else None]
     shared = [design.names.index(name) for name in names]
     values = design.layout.weights.values
@@ -29,18 +29,7 @@ def hausman_test(random: RandomFit, fixed: PanelFit) -> HypothesisTest:
             "Hausman's test needs a regressor that changes over time, and the model has none."
         )
     with design.process.blas():
-        whole = equations.curvature()
-        if design.is_error:
-            whole = whole[: len(random.beta), : len(random.beta)]
-            within = design.fixed.filtered_effects.at(equations.filter).remove(fixed.design.within_x)
-            within = design.layout.each_period(equations.filter.apply, within)
-        else:
-            within = design.fixed.within[:, :-1]
-        inner = within.T @ within / equations.variance
-        if not design.is_error:
-            jacobian, last = _jacobian_information(random), slice(-len(random.theta), None)
-            whole[last, last] += jacobian
-            inner[last, last] += jacobian * design.effects.freedom / design.freedom
+        whole, inner = _error_information(random) if design.is_error else _lag_information(random, shared)
     of_fixed = _inverse(inner)[np.ix_(compared, compared)]
     of_random = _inverse(whole)[np.ix_(shared, shared)][np.ix_(compared, compared)]
     gaps = (fixed.coefficients[: len(names)] - random.coefficients[shared])[compared]
@@ -53,6 +42,34 @@ def hausman_test(random: RandomFit, fixed: PanelFit) -> HypothesisTest:
     statistic = np.sum((gaps @ axes[:, counts]) ** 2 / gains[counts])
     null = "the effects are independent of the regressors" + ("" if design.is_error else " and of each other")
     return chi_squared_test("Hausman", null, statistic, int(counts.sum()))
+
+
+def _error_information(fit: RandomFit) -> tuple[np.ndarray, np.ndarray]:
+    """Return the information on the regressors with random effects, and with fixed ones."""
+    design, equations = fit.design, fit.equations
+    within = design.fixed.filtered_effects.at(equations.filter).remove(design.fixed.within_x)
+    within = design.layout.each_period(equations.filter.apply, within)
+    return equations.curvature()[: len(fit.beta), : len(fit.beta)], within.T @ within / equations.variance
+
+
+def _lag_information(fit: RandomFit, shared: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the information on all coefficients with random effects, and on the ``shared`` ones with fixed ones.
+
+    It is the expected information if one matrix serves every period. The observed one is noisy in odd harmonics,
+    which makes the test reject too often.
+    """
+    design, equations = fit.design, fit.equations
+    if design.layout.is_repeated:
+        lags, of_theta, _ = fit.expectations
+        columns = np.hstack([design.within_x, lags])
+    else:
+        columns, of_theta = design.data[:, :-1], _jacobian_information(fit)
+    parts = equations.effects.split(columns).whitened, design.effects.remove(columns[:, shared])
+    whole, inner = (part.T @ part / equations.variance for part in parts)
+    last = slice(-len(fit.theta), None)
+    whole[last, last] += of_theta
+    inner[last, last] += of_theta * design.effects.freedom / design.freedom
+    return whole, inner
 
 
 def _jacobian_information(fit: RandomFit) -> np.ndarray:

@@ -16,6 +16,7 @@ from .fits import Timing, against, measure
 from .problems import BETA, RHO, Problem, problem
 from .report import show, timed
 
+RANDOM = {"random lag": "ML_LagRE", "random error": "ML_ErrorRE"}
 LARGE = {"lag": 100_000, "error": 100_000, "dynamic": 100_000, "lag with 2% gaps": 20_000}
 
 
@@ -28,10 +29,10 @@ def panel(units: int, periods: int, job: str) -> Problem:
         trend = effects + x[period] @ BETA
         if job == "dynamic":
             trend += 0.3 * y[period - 1]
-        source = total = random.standard_normal(units) + (0 if job == "error" else trend)
+        source = total = random.standard_normal(units) + (0 if "error" in job else trend)
         for _ in range(40):
             total = source + RHO * (p.matrix @ total)
-        y[period] = total + (trend if job == "error" else 0)
+        y[period] = total + (trend if "error" in job else 0)
     if "gaps" in job:
         y[random.random(y.shape) < 0.02] = np.nan
     return Problem(y.reshape(-1, 1), x.reshape(-1, 4), p.w, p.xy, p.matrix)
@@ -39,10 +40,13 @@ def panel(units: int, periods: int, job: str) -> Problem:
 
 def run(job: str, p: Problem) -> float:
     """Fit five spatial parameters, or spreg's one, with standard errors; and return the first."""
-    if job == "spreg":
+    if job.startswith("spreg"):
         with contextlib.redirect_stdout(io.StringIO()):
-            return spreg.ML_LagFE(p.y, p.x, p.w).rho
+            fit = getattr(spreg, RANDOM.get(job.removeprefix("spreg "), "ML_LagFE"))(p.y, p.x, p.w)
+        return fit.lam if "error" in job else fit.rho
     parts = asp.fourier_weights(p.w, p.xy, balanced=True)
+    if job in RANDOM:
+        return _checked(getattr(asp, f"{RANDOM[job]}_Aniso")(p.y, p.x, parts))
     if job == "error":
         return _checked(asp.ML_ErrorFE_Aniso(p.y, p.x, parts))
     options = {"dynamic": job == "dynamic", "missing": "drop"}
@@ -74,7 +78,7 @@ def _measure(job: str, units: int, periods: int, repeats: int) -> Timing:
             data.beijing_stations(),
         )
     else:
-        run(job, panel(100 if job == "spreg" else min(units, 21_000), 4, job))  # loads the kernels
+        run(job, panel(100 if job.startswith("spreg") else min(units, 21_000), 4, job))  # loads the kernels
         call = partial(run, job, panel(units, periods, job))
     rho, seconds = timed(call, repeats)
     return Timing(seconds, peak_memory(), float(rho))
@@ -84,12 +88,15 @@ def peers() -> None:
     """Compare with spreg, and the Beijing year with a cross-section of as many rows."""
     ours, theirs = apart(_measure, "lag", 2500, 10, 5), apart(_measure, "spreg", 2500, 10, 1)
     rows = [against("five, 2,500 x 10", ours, "spreg.ML_LagFE", theirs)]
+    for job, name in RANDOM.items():
+        ours, theirs = apart(_measure, job, 2500, 10, 5), apart(_measure, f"spreg {job}", 2500, 10, 1)
+        rows.append(against(f"five, {job}", ours, f"spreg.{name}", theirs))
     if os.environ.get("ANISO_SPREG_DATA"):
         year, section = apart(_measure, "Beijing", 12, 8784, 3), measure("five", 12 * 8784)
         rows.append(against("Beijing", year, "five, 105,408 rows", section))
     else:
         print("Beijing is skipped: set ANISO_SPREG_DATA to the folder of its readings.")
-    show("Panels with fixed effects", rows)
+    show("Panels", rows)
 
 
 def large() -> None:

@@ -102,7 +102,8 @@ def fit(world: World, random: np.random.Generator, **options):
     return asp.ML_LagFE_Aniso(*data, dynamic=world.past is not None, missing="drop", **options)
 
 
-def _randoms(name: str, runs: int) -> list[np.random.Generator]:
+def randoms(name: str, runs: int) -> list[np.random.Generator]:
+    """Return a generator for each run of the cell with this name."""
     return np.random.default_rng([SEED, zlib.crc32(name.encode())]).spawn(runs)
 
 
@@ -119,7 +120,7 @@ def coverage(case: str, runs: int = RUNS) -> pd.DataFrame:
     """Return the bias of each coefficient and the coverage of its 95% interval, over the fits that converged."""
     world, options = COVERAGE[case]
     truth, misses = np.array([1, *world.past, *world.theta]), []
-    for random in _randoms(case, runs):
+    for random in randoms(case, runs):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", asp.ConvergenceWarning)
             model = fit(world, random, **options)
@@ -153,7 +154,7 @@ MORE_RUNS = {("lag", "all three"): 4, ("error", "all three"): 2}
 def rejections(shape: str, model: str, faults: str, runs: int = RUNS) -> dict[str, float]:
     """Return how often the block and Wald tests of isotropy reject at 5%, and how often there was no block test."""
     world, chances = World(**SHAPES[shape], **MODELS[model], **WORLDS[faults]), []
-    for random in _randoms(f"{shape} {model} {faults}", runs):
+    for random in randoms(f"{shape} {model} {faults}", runs):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", asp.AnisoWarning)
             plain, robust = (
@@ -202,7 +203,7 @@ def on_the_river(model: str, periods: int, random: np.random.Generator):
 def stretched(model: str, periods: int, runs: int) -> dict[str, float]:
     """Return how often the block test rejects on the stretched map."""
     chances = []
-    for random in _randoms(f"stretched {model} {periods}", runs):
+    for random in randoms(f"stretched {model} {periods}", runs):
         with suppress(InfeasibleError):
             chances.append(on_the_river(model, periods, random).isotropy_test("block").p_value)
     return {"block": np.mean(np.array(chances) <= 0.05), "runs": runs, "no block test": runs - len(chances)}
@@ -220,7 +221,7 @@ ALTERNATIVES = {
 def power(case: str, runs: int) -> dict[str, float]:
     """Return how often the block test finds a true direction on square maps. Having no test counts as a miss."""
     found = 0
-    for random in _randoms(case, runs):
+    for random in randoms(case, runs):
         with warnings.catch_warnings(action="ignore", category=asp.AnisoWarning), suppress(InfeasibleError):
             found += fit(ALTERNATIVES[case], random, correct=False).isotropy_test("block").p_value <= 0.05
     return {"block": found / runs, "runs": runs}

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ...estimation.panel.design import PanelDesign
 from ...estimation.panel.fit import PanelFit, fit_panel
@@ -17,9 +18,10 @@ from ...inference.impacts.multipliers import Impacts
 from ...inference.panel import sections as panel_sections
 from ...inference.panel import tests as panel_tests
 from ...inference.panel.hypotheses import Hypothesis, isotropy, obstacle, read_hypothesis
+from ...inference.panel.intervals import with_long_run_intervals, with_normal_intervals
 from ...inference.panel.null import WITHOUT_BLOCKS
 from ...inputs.formula.evaluation import Formula, read_formula
-from ...inputs.options import read_choice, read_count, read_flag
+from ...inputs.options import read_choice, read_count, read_flag, read_number
 from ...inputs.panel.arrays import indexed_frame
 from ...reporting.model_column import ModelColumn
 from ...reporting.summary import paragraphs, regression_summary
@@ -150,7 +152,7 @@ class PanelModel(PanelResults):
         """
         return self._test(read_hypothesis(self._fit.design, restrictions), test)
 
-    def impacts(self, by: str | None = None) -> pd.DataFrame:
+    def impacts(self, by: str | None = None, *, level: float | None = None) -> pd.DataFrame:
         """Return the effects on y of a unit change in each regressor or, without any, of a unit shock.
 
         They hold on the whole map, without gaps; and where the weights change, at each link's mean weight.
@@ -160,6 +162,9 @@ class PanelModel(PanelResults):
         by
             None gives means over the units. "unit" gives the impacts on each unit, and the total that a change
             there ``emitted``.
+        level
+            Add confidence intervals of this coverage, as ``_lower`` and ``_upper``. Those of the long run are skewed,
+            so use them in place of ``_se``. An end is infinite if the data allow that shocks do not die out.
 
         Returns
         -------
@@ -170,6 +175,7 @@ class PanelModel(PanelResults):
         """
         if by is not None:
             read_choice(by, "by", ("unit",))
+        coverage = None if level is None else read_number(level, "level", above=0, below=1)
 
         def table(section: Dependence) -> pd.DataFrame:
             return (
@@ -178,17 +184,18 @@ class PanelModel(PanelResults):
                 else Impacts(section).by_unit(self._sample.rows.labels)
             )
 
-        fit, short = (
-            self._fit,
-            table(panel_sections.over_horizon(self._fit, self._of_coefficients, is_lasting=False)),
-        )
-        if not fit.design.is_dynamic:
-            return short
-        steady = panel_sections.long_run(fit, self._of_coefficients, self._persistence)
-        if steady is None:
-            warn(_NO_LONG_RUN.format("fitted"), IdentificationWarning)
-        long = short * np.nan if steady is None else table(steady)
-        return pd.concat({"short-run": short, "long-run": long}, names=["horizon"])
+        short, long = table(self._dependence_over(is_lasting=False)), None
+        if self._fit.design.is_dynamic:
+            steady = panel_sections.long_run(self._fit, self._of_coefficients, self._persistence)
+            if steady is None:
+                warn(_NO_LONG_RUN.format("fitted"), IdentificationWarning)
+            long = short * np.nan if steady is None else table(steady)
+        if coverage is not None:
+            critical = special.ndtri((1 + coverage) / 2)
+            short = with_normal_intervals(short, critical)
+            if long is not None:
+                long = with_long_run_intervals(long, critical, self._fit, self._of_coefficients, table)
+        return short if long is None else pd.concat({"short-run": short, "long-run": long}, names=["horizon"])
 
     def forecast(
         self,

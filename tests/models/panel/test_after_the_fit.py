@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import aniso_spreg as asp
 from aniso_spreg.estimation.panel.bias import EffectProbes
@@ -39,6 +40,28 @@ def test_impacts_and_their_errors_equal_dense_algebra(dynamic, horizon):
     assert_allclose(fit.impacts("unit").loc[(horizon, "x")].iloc[:, :3].mean(), row[:3])
 
 
+def fiellers_roots(fit):
+    """The totals at which a Wald test of ``beta = total * (1 - own - past_W - W)`` has p = 0.1."""
+    rows = np.array([[1, 0, 0, 0, 0, 0, 0, 0], [0, -1, -1, 0, 0, -1, 0, 0]])
+    ratio = rows @ fit.betas[:, 0] + [0, 1]
+    form = np.outer(ratio, ratio) - stats.norm.ppf(0.95) ** 2 * rows @ fit.vm @ rows.T
+    return np.sort(np.roots([form[1, 1], -2 * form[0, 1], form[0, 0]]))
+
+
+def test_intervals_are_normal_in_the_short_run_and_near_fiellers_in_the_long_run():
+    fit = example(units=60, periods=40, dynamic=True).fit(dynamic=True)
+    short, long = fit.impacts(level=0.9).iloc
+    assert short["direct_upper"] == pytest.approx(stats.norm.ppf(0.95, short["direct"], short["direct_se"]))
+    assert_allclose(long[["total_lower", "total_upper"]], fiellers_roots(fit), rtol=0.02)
+    assert_allclose(fit.impacts("unit", level=0.9).loc[("long-run", "x"), "total_upper"], long["total_upper"])
+
+
+def test_a_long_run_that_may_not_exist_has_no_upper_bound():
+    fit = example(units=60, periods=12, dynamic=True).fit(dynamic=True)
+    long = fit.impacts(level=0.9).loc[("long-run", "x")]
+    assert_allclose(long[["total_lower", "total_upper"]], [fiellers_roots(fit)[1], np.inf], rtol=0.02)
+
+
 def test_without_regressors_the_impacts_are_those_of_a_shock(dynamic):
     data = dynamic[0]
     fit = asp.ML_LagFE_Aniso(data.frame["y"], None, data.w, dynamic=True)
@@ -51,7 +74,7 @@ def test_an_explosive_fit_has_no_long_run():
     data.frame["y"] += 1.5 ** data.frame.index.get_level_values(1) * np.repeat(np.linspace(1, 2, 20), 12)
     fit = data.fit(dynamic=True, correct=False)
     with pytest.warns(asp.IdentificationWarning, match="do not die out"):
-        assert fit.impacts().loc["long-run"].isna().all(axis=None)
+        assert fit.impacts(level=0.9).loc["long-run"].isna().all(axis=None)
 
 
 def test_the_forecast_is_the_reduced_form_among_the_units_that_are_present():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import aniso_spreg as asp
-from studies import panels
+from studies import forecasts, panels, random_effects
 from tests.support import assert_size, binomial_range, ignoring
 
 
@@ -47,3 +47,16 @@ def test_restrictions_that_allow_isotropy_get_the_null_of_the_isotropy_test():
     names = [prefix + name for prefix in ("", "past_") for name in ("cos1", "sin1", "cos2", "sin2")]
     written = model.test(" = ".join([*names, "0"]), "block")
     assert written.statistic == pytest.approx(model.isotropy_test("block").statistic, rel=1e-4)
+
+
+@pytest.mark.parametrize("case", ["lag", "error"])
+def test_the_intervals_of_random_effects_cover(case):
+    shares = random_effects.coverage(case, runs=40)
+    assert not shares["failed"]
+    assert all(round(40 * shares[name]) in binomial_range(40, 0.95) for name in ("constant", "x", "W", "cos"))
+
+
+def test_the_intervals_of_forecasts_and_impacts_cover():
+    shares = forecasts.coverage("dynamic", runs=30)
+    assert shares.filter(like="step").between(0.92, 0.98).all()
+    assert all(round(30 * shares[f"long-run {kind}"]) in binomial_range(30, 0.95) for kind in forecasts.KINDS)

@@ -57,9 +57,16 @@ def _add_products(
 @kernel
 def _along_links(starts: Array, columns: Array, left: Array, right: Array, products: Array) -> None:
     """Find the inner product of row i of ``left`` and row j of ``right``, for each link (i, j)."""
+    width = left.shape[1]
     for row in range(len(starts) - 1):
         for k in range(starts[row], starts[row + 1]):
-            other, total = at(columns[at(k)]), 0.0
-            for c in range(left.shape[1]):
-                total += left[at(row), at(c)] * right[other, at(c)]
-            products[at(k)] = total
+            own, other = at(row), at(columns[at(k)])
+            first = second = third = fourth = 0.0  # One sum would wait for each addition.
+            for c in range(0, width - 3, 4):
+                first += left[own, at(c)] * right[other, at(c)]
+                second += left[own, at(c + 1)] * right[other, at(c + 1)]
+                third += left[own, at(c + 2)] * right[other, at(c + 2)]
+                fourth += left[own, at(c + 3)] * right[other, at(c + 3)]
+            for c in range(width - width % 4, width):
+                first += left[own, at(c)] * right[other, at(c)]
+            products[at(k)] = first + second + third + fourth

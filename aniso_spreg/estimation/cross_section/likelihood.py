@@ -6,12 +6,14 @@ from scipy.linalg import lapack
 
 from ...inputs.regressors import PERFECT_WITH_LAGS
 from ...runtime.errors import InfeasibleError
+from ...runtime.threads import in_threads
 from ..absorbed import Absorber, Groups, demeaned
 from ..filters import Autoregressive, Conditional
 from ..likelihood import Likelihood, Squares, SumOfSquares, least_squares
 from ..process import Process, State
 
 _ROWS_AT_ONCE = 4096
+_TASKS = 4
 _MOSTLY_ZERO = 0.3
 
 
@@ -92,13 +94,23 @@ def _compressed(process: Process, y: np.ndarray, basis: np.ndarray, groups: Grou
 
 def _triangle(columns: np.ndarray, operators: list) -> np.ndarray:
     """Return the R of ``[C, W_1 C, ...]``, taking the rows in pieces that stay in the cache."""
-    triangle = np.empty((0, columns.shape[1] * (1 + len(operators))))
     columns = np.ascontiguousarray(columns)
-    for start in range(0, len(columns), _ROWS_AT_ONCE):
-        rows = slice(start, start + _ROWS_AT_ONCE)
-        piece = np.vstack([triangle, np.hstack([columns[rows], *(w[rows] @ columns for w in operators)])])
-        triangle = np.triu(lapack.dgeqrf(piece, 64 * piece.shape[1], overwrite_a=True)[0][: piece.shape[1]])
-    return triangle
+
+    def reduced(rows: np.ndarray) -> np.ndarray:
+        return np.triu(lapack.dgeqrf(rows, 64 * rows.shape[1], overwrite_a=True)[0][: rows.shape[1]])
+
+    def of_pieces(starts: range) -> np.ndarray:
+        triangle = np.empty((0, columns.shape[1] * (1 + len(operators))))
+        for start in starts:
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            piece = np.hstack([columns[rows], *(w[rows] @ columns for w in operators)])
+            triangle = reduced(np.vstack([triangle, piece]))
+        return triangle
+
+    starts = range(0, len(columns), _ROWS_AT_ONCE)
+    if not operators or len(starts) < 2 * _TASKS:
+        return of_pieces(starts)
+    return reduced(np.vstack(in_threads(of_pieces, [starts[task::_TASKS] for task in range(_TASKS)])))
 
 
 def _sparse_root(columns: np.ndarray, operators: list) -> np.ndarray:

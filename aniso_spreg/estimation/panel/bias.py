@@ -109,6 +109,7 @@ class Propagation:
         units = self.layout.units
         self._is_large = units > _DENSE_UP_TO and self.size * units > _DENSE_ENTRIES
 
+    @cached_property
     def _recursion(self) -> Recursion:
         return Recursion(self.design, self.lag.factor, self.past)
 
@@ -127,7 +128,7 @@ class Propagation:
         if self._is_large:
             width = max(_FEWEST_PROBES // 2, _ENTRIES_A_PERIOD // self.layout.units)
             parts = self.probes.parts(first=self.probes.needs_first, most=self.probes.most, width=width)
-            return traces + sum(in_threads(self._recursion().first_order, list(parts)))
+            return traces + sum(in_threads(self._recursion.first_order, list(parts)))
         for probe, back in self.probes.with_lags():
             traces += self.between(probe, probe, back)
         return traces
@@ -152,7 +153,7 @@ class Propagation:
         if self._is_large:
             width = max(2, _ENTRIES_A_PERIOD // (count * self.layout.units))
             parts = self.probes.parts(first=True, most=self.probes.most_second_order, width=width)
-            plain, projected = np.sum(in_threads(self._recursion().second_order, list(parts), most=4), axis=0)
+            plain, projected = np.sum(in_threads(self._recursion.second_order, list(parts), most=4), axis=0)
             return plain, projected
         plain, projected = np.zeros((2, count, count))
         most, width = self.probes.most_second_order, max(2, 4 * _ENTRIES // (count * self.size))
@@ -178,7 +179,7 @@ class Propagation:
         if not len(self.past):
             return layout.each_period(partial(self.lag.undo, transposed=transposed), vectors)
         if self._is_large:
-            return self._recursion().solve(vectors, transposed)
+            return self._recursion.solve(vectors, transposed)
         inverses, steps = self._backward if transposed else self._forward
         result = inverses @ self.design.effects.grid(vectors)
         in_order = result[::-1] if transposed else result

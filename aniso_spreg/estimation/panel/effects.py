@@ -16,18 +16,18 @@ class EffectVectors(NamedTuple):
 
     of_units: np.ndarray
     of_periods: np.ndarray | None
-    present: np.ndarray
+    effects: "PanelEffects"
 
     def in_period(self, period: int) -> np.ndarray:
         """Return one period's rows, which must not be changed."""
         values = self.of_units if self.of_periods is None else self.of_units + self.of_periods[period]
-        present = self.present[period]
-        return values if present.all() else values * present[:, None]
+        return values if self.effects.is_complete else values * self.effects.present[period, :, None]
 
     def on_all_rows(self) -> np.ndarray:
         """Return the rows of all periods."""
         values = self.of_units if self.of_periods is None else self.of_units + self.of_periods[:, None]
-        return (self.present[..., None] * values).reshape(self.present.size, -1)
+        present = self.effects.present
+        return (present[..., None] * values).reshape(present.size, -1)
 
 
 class PanelEffects:
@@ -97,15 +97,15 @@ class PanelEffects:
         """Return mixtures of the orthonormal indicators of the longer side, one for each column of ``mix``."""
         first = np.ascontiguousarray(mix / np.sqrt(self._counts)[:, None])
         if self.periods_first:
-            return EffectVectors(np.zeros((self.units, mix.shape[1])), first, self.present)
-        return EffectVectors(first, None, self.present)
+            return EffectVectors(np.zeros((self.units, mix.shape[1])), first, self)
+        return EffectVectors(first, None, self)
 
     def second_vectors(self, mix: np.ndarray) -> EffectVectors:
         """Likewise for the shorter side, after the effects of the longer side are taken out."""
         second = self._second_root[0] @ mix
         first = -(self._mask.T @ second) / self._counts[:, None]
         of_units, of_periods = (second, first) if self.periods_first else (first, second)
-        return EffectVectors(of_units, of_periods, self.present)
+        return EffectVectors(of_units, of_periods, self)
 
     @cached_property
     def indicators(self) -> sparse.csr_array:

@@ -37,6 +37,11 @@ class Equations:
         """Return the equations at other coefficients."""
         return Equations(self.probes, coefficients)
 
+    def release(self) -> None:
+        """Free the factor, which is the largest array if the weights change. It is found again if it is needed."""
+        vars(self.filter).pop("factor", None)
+        vars(self).pop("propagation", None)
+
     @property
     def completed(self) -> PanelDesign:
         """The design with any unobserved y at their expectations."""
@@ -68,10 +73,15 @@ class Equations:
         design, layout = self.design, self.design.layout
         if not design.is_error:
             return design.within[:, :-1]
-        sources = np.hstack(
-            [design.within_x, layout.each_period(self.filter.undo, np.hstack(layout.lags(self.errors)))]
-        )
-        return layout.each_period(self.filter.apply, self._filtered_effects.remove(sources))
+        sources = layout.each_period(self.filter.undo, np.hstack(layout.lags(self.errors)))
+        return self._filtered(np.hstack([design.within_x, sources]))
+
+    def regressor_pulls(self) -> np.ndarray:
+        """Return the regressors' columns of ``pulls``, which take no solve."""
+        return self._filtered(self.design.within_x) if self.design.is_error else self.design.within_x
+
+    def _filtered(self, columns: np.ndarray) -> np.ndarray:
+        return self.design.layout.each_period(self.filter.apply, self._filtered_effects.remove(columns))
 
     @cached_property
     def variance(self) -> float:
@@ -132,7 +142,9 @@ class Equations:
             )
         kept = (present * (1 - 1 / np.maximum(present.sum(axis=0), 1))).ravel()
         own += (self.traces - kept @ own) / kept.sum()
-        return (self.pulls * self.residuals - own * squares.reshape(-1, 1)) / self.variance
+        own *= squares.reshape(-1, 1) / -self.variance
+        own += self.pulls * (self.residuals / self.variance)
+        return own
 
     def own_shares(self) -> np.ndarray:
         """Return how much of its own innovation each row's pulls hold, once any period effects are out."""
@@ -202,6 +214,7 @@ def solve(
         step = coefficients - start.coefficients
         if evaluations > _MOST_EVALUATIONS or (design.is_dynamic and abs(step[own]) > _FURTHEST):
             return None
+        latest.release()
         trial = start.at(coefficients)
         if must_be_admissible:
             is_allowed = trial.state.is_admissible(skip_proof=True)

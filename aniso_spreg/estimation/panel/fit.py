@@ -68,7 +68,9 @@ class PanelFit:
     def information(self) -> Information:
         """The derivative and the variance of the score."""
         with self.design.process.blas():
-            return information(self.trusted_equations())
+            found = information(equations := self.trusted_equations())
+        equations.release()
+        return found
 
     def trusted_equations(self) -> Equations:
         """Return the equations behind the standard errors: the uncorrected ones, if the others have no root."""

@@ -84,6 +84,7 @@ def robust_sensitivity(equations: Equations) -> np.ndarray:
         sensitivity[of_y, of_y] -= equations.propagation.second_order()[0]
         sensitivity -= 2 * np.outer(equations.traces, equations.traces) / design.freedom
     sensitivity[:, design.theta_span] = -_slopes(Equations.robust_score, equations, steps)
+    equations.release()
     return sensitivity
 
 
@@ -106,7 +107,7 @@ def _expected(equations: Equations) -> Information:
     if not design.is_error:
         mean = design.y - layout.each_period(spatial.undo, equations.residuals)
         slopes = design.effects.remove(np.hstack(layout.lags(mean)))
-    columns = np.hstack([equations.pulls[:, :count], slopes])
+    columns = np.hstack([equations.regressor_pulls(), slopes])
     matrix = columns.T @ columns / equations.variance
     matrix -= 2 * np.outer(equations.traces, equations.traces) / design.freedom
     repeats = layout.periods - 1 if design.correct else layout.periods

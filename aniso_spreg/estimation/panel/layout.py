@@ -31,11 +31,15 @@ class Layout:
         self.periods, self.units = present.shape
         self.is_repeated = weights.periods is None and bool(present.all())
         self.copies = self.periods if self.is_repeated else 1
-        components = weights.average if self.is_repeated else weights.stacked(present).pruned()
+        like = like.with_components(weights.average)
+        known = like.analyses.get(key := f"{like.method} in {self.periods} periods")
+        components = (
+            weights.average if self.is_repeated else weights.stacked(present, known and known.links).pruned()
+        )
         self.weights = weights.like(components)
         self.term = self.single = like.with_components(self.weights.average)
         if not self.is_repeated:
-            engine = PeriodEngine(components.links, self.single.engine)
+            engine = like.analyses[key] = known or PeriodEngine(components.links, self.single.engine)
             self.term = Term(Autoregressive, components, like.method, {like.method: engine})
         self.components = components
 

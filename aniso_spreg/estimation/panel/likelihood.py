@@ -27,7 +27,8 @@ class PanelLikelihood(Likelihood):
 
     def __init__(self, design: PanelDesign, space: Subspace, searched: np.ndarray | None = None) -> None:
         squares = self._error_squares if design.is_error else self._lag_squares
-        super().__init__(design.process, design.freedom, squares, is_compressed=not design.is_error)
+        is_compressed = not design.is_error or can_compress(design)
+        super().__init__(design.process, design.freedom, squares, is_compressed=is_compressed)
         self.design = design
         span, (origin, free) = design.theta_span if searched is None else searched, space
         left, sizes, right = np.linalg.svd(free[span])
@@ -59,7 +60,7 @@ class PanelLikelihood(Likelihood):
         """Return all coefficients, with the concentrated ones at their best."""
         fixed = self._offset + self._lift @ theta
         if self.design.is_error:
-            return fixed + self._concentrated @ self._error_regression(self.process.at(theta))[0]
+            return fixed + self._concentrated @ self._error_regression(theta, self.process.at(theta))[0]
         columns, target = self.design.triangle[:, :-1], self.design.triangle[:, -1]
         return (
             fixed + self._concentrated @ _regress(columns @ self._concentrated, target - columns @ fixed)[0]
@@ -88,13 +89,13 @@ class PanelLikelihood(Likelihood):
 
         return value - effects.log_volume, gradient
 
-    def _error_squares(self, _: np.ndarray, state: State) -> Squares:
-        best, lags, whitened = self._error_regression(state)
+    def _error_squares(self, theta: np.ndarray, state: State) -> Squares:
+        best, lags, whitened = self._error_regression(theta, state)
         mix = np.append(-best, 1)
         return _squares(whitened[:, :-1], whitened @ mix, lags(mix))
 
     def _error_regression(
-        self, state: State
+        self, theta: np.ndarray, state: State
     ) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray], np.ndarray]:
         """Return the best free coefficients, and two things of their columns and y less the effects.
 
@@ -102,7 +103,6 @@ class PanelLikelihood(Likelihood):
         """
         design = self.design
         if can_compress(design):
-            theta = state.filters[0].theta
             rows = self._compressed.lagged(theta)
             whitened = np.append(1, -theta) @ rows
 

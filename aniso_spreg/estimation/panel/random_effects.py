@@ -158,7 +158,7 @@ class RandomLikelihood(PanelLikelihood):
     def __init__(self, design: RandomDesign, space: Subspace | None = None) -> None:
         count = len(design.names)
         super().__init__(design, space or Subspace(np.zeros(count), np.eye(count)))
-        self._squares, self.tau = self._random_squares, 0.0
+        self._squares, self.is_compressed, self.tau = self._random_squares, not design.is_error, 0.0
         self._known: tuple[tuple[float, Filter | None], RandomEffects, Split, np.ndarray] | None = None
 
     @property

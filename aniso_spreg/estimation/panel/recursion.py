@@ -10,34 +10,47 @@ import numpy as np
 from ...linalg.block_diagonal import PeriodFactor
 from ...linalg.interface import Factor
 from ...linalg.link_products import LinkProducts
+from ...linalg.multifrontal.engine import SparseFactor
 from .design import PanelDesign
 from .effects import EffectVectors
 
 
 class Recursion:
-    """The model's step from one period to the next. ``past`` is empty in a static model."""
+    """The model's step from one period to the next. ``past`` is empty in a static model.
+
+    If one sparse factor serves all periods, the units stay in its order, where neighbours lie close in memory.
+    There are then no gaps, so the effects treat all units alike.
+    """
 
     def __init__(self, design: PanelDesign, factor: Factor, past: np.ndarray) -> None:
         self._layout, self._effects, self._factor, self._past = design.layout, design.effects, factor, past
         links, values = self._layout.single.components.links, self._layout.components.values
+        self._order: np.ndarray | slice = slice(None)
+        if isinstance(factor, SparseFactor):
+            self._order = factor.engine.order
+            links, positions = links.among(self._order)
+            values = values.take(positions, axis=1)
         self._lags = LinkProducts(links, values)
         self._carry = LinkProducts(links, past[None, 1:] @ values if len(past) else values[:0])
 
     def solve(self, vectors: np.ndarray, transposed: bool) -> np.ndarray:
         """Multiply by ``inv(S)`` or its transpose."""
-        result = self._effects.grid(vectors.copy())
+        sources = self._effects.grid(vectors)[:, self._order]
+        result, spread = np.empty(sources.shape), np.empty(0)
         if not transposed:
-            for period, (_, spread) in enumerate(self._forward(iter(result))):
-                result[period] = spread
+            for period, (_, spread) in enumerate(self._forward(iter(sources))):
+                result[period, self._order] = spread
             return result.reshape(vectors.shape)
         for period in reversed(range(len(result))):
+            total = sources[period].copy()
             if self._has_past(period + 1):
-                result[period] += self._passed_on(self._carried_back(period + 1, result[period + 1]), period)
-            result[period] = self._solve(period, result[period], transposed=True)
+                total += self._passed_on(self._carried_back(period + 1, spread), period)
+            result[period, self._order] = spread = self._solve(period, total, transposed=True)
         return result.reshape(vectors.shape)
 
     def first_order(self, probes: EffectVectors) -> np.ndarray:
         """Return the sum of ``z' G z``, for the past and for theta."""
+        probes = self._in_order(probes)
 
         def forms(period: int, earlier: np.ndarray, spread: np.ndarray) -> np.ndarray:
             probe = probes.in_period(period)
@@ -57,6 +70,7 @@ class Recursion:
 
     def second_order(self, probes: EffectVectors) -> np.ndarray:
         """Return the sums of ``z' G_p G_q z`` and of ``z' G_p P G_q z``."""
+        probes = self._in_order(probes)
         periods, (units, width), past = self._layout.periods, probes.of_units.shape, len(self._past)
         shape = units, past + len(self._lags), width
         steps = list(self._forward(map(probes.in_period, range(periods))))
@@ -101,9 +115,12 @@ class Recursion:
                 total += source
                 self._carry.add_to(total.reshape(len(total), 1, -1), period, earlier)
             else:
-                earlier, total = np.zeros_like(source), source
+                earlier, total = np.zeros(source.shape), source.copy()
             spread = self._solve(period, total)
             yield earlier, spread
+
+    def _in_order(self, probes: EffectVectors) -> EffectVectors:
+        return probes._replace(of_units=np.ascontiguousarray(probes.of_units[self._order]))
 
     def _carried_back(self, period: int, vectors: np.ndarray) -> np.ndarray:
         result = self._past[0] * vectors
@@ -129,6 +146,10 @@ class Recursion:
         return self._layout.is_repeated and probes.of_periods is None
 
     def _solve(self, period: int, right: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """Return the solution, which may overwrite ``right``. Both are in C order."""
+        if isinstance(self._factor, SparseFactor):
+            self._factor.panels.solve(right, transposed)
+            return right
         if isinstance(self._factor, PeriodFactor):
             return np.ascontiguousarray(self._factor.solve_period(period, right, transposed))
         return np.ascontiguousarray(self._factor.solve(right, transposed))

@@ -16,6 +16,7 @@ from numba.extending import get_cython_function_address, intrinsic
 from ...runtime.jit import inner_kernel
 
 Array = np.ndarray
+at = np.uint64
 
 _ROUTINES = {32: "sgemm", 64: "dgemm"}
 _TILE_ROWS = 6
@@ -23,6 +24,7 @@ _TILE_VECTORS = 4
 _VECTOR_BYTES = 64
 _CACHED_ROWS = 96
 _CACHED_DEPTH = 128
+_LOOPED_UP_TO = 24  # entries of A
 _intrinsic: Any = intrinsic  # callers omit the first argument, which its annotations do not allow for
 
 for _name in _ROUTINES.values():
@@ -197,8 +199,17 @@ def blas_gemm(
     rows: int, columns: int, inner: int, alpha: float, a: Array, a_at: int, flipped: bool, b: Array, b_at: int,
     keep: bool, c: Array, c_at: int,
 ) -> None:  # fmt: skip
-    """Do the same by BLAS."""
-    _blas(rows, columns, inner, alpha, a, a_at, flipped, b, b_at, 1.0 if keep else 0.0, c, c_at)
+    """Do the same by BLAS, or by a loop where calling BLAS would take longer than that."""
+    if inner > 1 and rows * inner > _LOOPED_UP_TO:
+        _blas(rows, columns, inner, alpha, a, a_at, flipped, b, b_at, 1.0 if keep else 0.0, c, c_at)
+        return
+    for j in range(0 if keep else rows * columns):
+        c[at(c_at + j)] = 0.0
+    for i in range(rows):
+        for k in range(inner):
+            scale = c.dtype.type(alpha) * a[at(a_at + (k * rows + i if flipped else i * inner + k))]
+            for j in range(columns):
+                c[at(c_at + i * columns + j)] += scale * b[at(b_at + k * columns + j)]
 
 
 def _has_wide_vectors() -> bool:

@@ -94,7 +94,9 @@ class PeriodSet:
         base = self.base if self.base is None or len(self.base) == 1 else self.base[positions]
         known = self.known[positions] & (positions >= 0)[:, None]
         moved = replace(self, orderings={name: values[positions] for name, values in self.orderings.items()})
-        return moved.with_values(self.values.take(positions, axis=1), base, known, periods)
+        is_run = positions[0] >= 0 and (np.diff(positions) == 1).all()  # which needs no copy
+        values = self.values[:, positions[0] : positions[-1] + 1] if is_run else self.values.take(positions, axis=1)
+        return moved.with_values(values, base, known, periods)
 
     def in_period(self, position: int) -> ComponentSet:
         """Return the components of one period."""
@@ -196,11 +198,11 @@ class PeriodSet:
         cut = sum(row @ (sizes @ (1.0 - row)) for row in present if row.any() and not row.all())
         return float(cut / whole) if whole else 0.0
 
-    def stacked(self, present: np.ndarray) -> ComponentSet:
+    def stacked(self, present: np.ndarray, links: Links | None = None) -> ComponentSet:
         """Return the block-diagonal components of all periods, given by period and unit who is present.
 
         A unit that is absent loses its links. Its neighbours' rows are scaled back to their old sums, and
-        balanced again.
+        balanced again. ``links`` are those of an earlier call for as many periods.
         """
         pattern, count = self.average.links, len(present)
         require_memory(
@@ -208,7 +210,7 @@ class PeriodSet:
             f"Weights of their own for each of {count:,} periods",
             "Use fewer periods or components. Fixed weights without gaps need only one period's.",
         )
-        links = repeated_links(pattern, count)
+        links = links or repeated_links(pattern, count)
         values = np.broadcast_to(self.values, (len(self.values), count, pattern.count)).reshape(
             -1, links.count
         )

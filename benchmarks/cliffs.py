@@ -9,7 +9,6 @@ import aniso_spreg as asp
 from studies.maps import apart
 
 from .problems import problem
-from .release import on_release
 from .report import show, timed
 
 GROWTH_SIZES = (2_500, 25_000)
@@ -36,8 +35,7 @@ def _row(case: str, seconds: float, reference: str, its_seconds: float | None) -
 def wide() -> None:
     """Time models with many components or dummies, and ``Diagnosis``. Fits run to ``std_err``."""
     warnings.simplefilter("ignore")
-    ours, released = apart(_many_components), on_release(_many_components)
-    rows = [_row("std_err, 73 components, 4,000 rows", ours, "the release", released)]
+    rows = [_row("std_err, 73 components, 4,000 rows", apart(_many_components), "", None)]
 
     def seconds(estimator, y, x, parts, repeats=3, **options) -> float:
         return timed(lambda: estimator(y, x, parts, **options).std_err, repeats)[1]

@@ -1,4 +1,4 @@
-"""Fits beside spreg, R's spatialreg and the first release.
+"""Fits beside spreg and R's spatialreg.
 
 Each figure comes from a process of its own, whose peak memory includes the libraries and the data. Ours run
 from a libpysal ``W`` and coordinates to ``std_err``, with the kernels compiled. The best of a few runs counts.
@@ -28,11 +28,9 @@ import aniso_spreg as asp
 from studies.maps import apart, peak_memory
 
 from .problems import RHO, Problem, problem
-from .release import in_turns
 from .report import show, timed
 
 MAPS = ["Delaunay", "queen lattice", "15 nearest", "distance band", "Lucas County", "4,900 parts", "one hub"]
-BESIDE_THE_RELEASE = ["queen lattice", "15 nearest"]
 _ROUNDS = 5
 FIRST_SESSION = """
 import numpy as np, aniso_spreg as asp
@@ -112,11 +110,10 @@ def peers() -> None:
         ),
         against("five, 5,000", measure("five", 5000), "spreg LU", measure("spreg LU", 5000, repeats=1)),
     ]
-    ours, released = in_turns(_measure, "five", 100_000, 3)
-    five, r = min(ours), spatialreg(100_000)
-    if released:
-        rows.append(against("five, 100,000", five, "the release", min(released), same_model=True))
-    if r is not None:
+    five, r = measure("five", 100_000), spatialreg(100_000)
+    if r is None:
+        rows.append({"case": "five, 100,000", "seconds": five.seconds, "GiB": five.gib})
+    else:
         rows.append(against("one, 100,000", measure("one", 100_000), "spatialreg", r, same_model=True))
         rows.append(against("five, 100,000", five, "spatialreg", r))
     show("Lag models on Delaunay weights", rows)
@@ -182,14 +179,7 @@ def maps() -> None:
     rows = []
     for kind in MAPS:
         models = ["error"] if kind == "Delaunay" else ["lag", "error"]  # its lag models are among the peers
-        row = apart(_on_map, kind, [(model, job) for model in models for job in ("one", "five")])
-        if kind in BESIDE_THE_RELEASE:
-            turns = in_turns(_on_map, kind, [("error", "five")])
-            ours, released = ([result["error, five"] for result in results] for results in turns)
-            row["error, five"] = min(ours)
-            if released:
-                row["speed-up of error, five"] = min(released) / min(ours)
-        rows.append(row)
+        rows.append(apart(_on_map, kind, [(model, job) for model in models for job in ("one", "five")]))
     show("Seconds at 100,000 rows (25,357 in Lucas County)", rows)
 
 

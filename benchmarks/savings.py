@@ -50,5 +50,7 @@ def main() -> None:
         on = apart(_seconds, shortcut, True)
         with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=folder):
             off = apart(_seconds, shortcut, False)
-        rows.append({"shortcut": shortcut, "model": model, "rows": size, "on": on, "off": off, "ratio": off / on})
+        rows.append(
+            {"shortcut": shortcut, "model": model, "rows": size, "on": on, "off": off, "ratio": off / on}
+        )
     show("Seconds for five parameters, with each shortcut on and off", rows)

@@ -18,7 +18,6 @@ from studies.maps import apart, peak_memory
 
 from .panels import panel
 from .problems import problem
-from .release import beside_the_release
 from .report import show, timed
 
 COUNTIES = 3100
@@ -97,12 +96,12 @@ def wind_job(stations: int, periods: int):
 
 def _with_wind(stations: int, periods: int) -> dict:
     warnings.simplefilter("ignore")
-    wind_job(stations, 12)()  # loads the kernels
+    wind_job(stations, 30)()  # loads the kernels
     return {"seconds": timed(wind_job(stations, periods), 1)[1], "GiB": peak_memory()}
 
 
 def _wind(*shapes: tuple[int, int]) -> None:
-    rows = [{"stations": n, "periods": t} | beside_the_release(_with_wind, n, t) for n, t in shapes]
+    rows = [{"stations": n, "periods": t} | apart(_with_wind, n, t) for n, t in shapes]
     show("A dynamic panel with wind and block errors, to its summary", rows)
 
 

@@ -16,6 +16,7 @@ from ..reporting.model_column import ModelColumn, plain_column
 from ..reporting.summary import coefficient_frame
 from ..reporting.tabular import Tabular, escape_latex
 from ..runtime.errors import IdentificationWarning, warn
+from ..runtime.memory import naming_exhaustion
 from . import verdicts
 from .notes import SINGULAR
 
@@ -27,7 +28,8 @@ class result(property):
         def get(model: Any) -> Any:
             store = model.__dict__.setdefault("_results", {})
             if compute.__name__ not in store:
-                store[compute.__name__] = compute(model)
+                with naming_exhaustion(f"{type(model).__name__}.{compute.__name__}"):
+                    store[compute.__name__] = compute(model)
             value = store[compute.__name__]
             return value.copy() if hasattr(value, "copy") else value
 
@@ -93,7 +95,8 @@ class Results(Tabular):
 
     @cached_property
     def _evidence(self) -> Evidence | None:
-        return self._evidence_at(LEVEL)
+        with naming_exhaustion("The test of isotropy"):
+            return self._evidence_at(LEVEL)
 
     @result
     def y(self) -> np.ndarray:

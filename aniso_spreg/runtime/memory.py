@@ -1,16 +1,21 @@
 """Refusing a job that would not fit in memory, before it allocates."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import wraps
 from pathlib import Path
+from typing import Any, TypeVar, cast
 
 import psutil
 
 from .errors import TooLargeError
 
+Call = TypeVar("Call", bound=Callable[..., Any])
+
 _GIB = 2**30
 _ALWAYS_FITS = 2**24
+_SMALLER = "Use fewer rows, links or components, or close other programs."
 _VARIABLE = "ANISO_SPREG_MEMORY_GIB"
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
@@ -74,7 +79,7 @@ def require_memory(needed: float, job: str, remedy: str) -> None:
 
 
 @contextmanager
-def naming_exhaustion(job: str, remedy: str) -> Iterator[None]:
+def naming_exhaustion(job: str, remedy: str = _SMALLER) -> Iterator[None]:
     """Turn a failed allocation, which an estimate did not foresee, into ``TooLargeError``. Also a decorator."""
     try:
         yield
@@ -82,3 +87,14 @@ def naming_exhaustion(job: str, remedy: str) -> Iterator[None]:
         raise
     except MemoryError as problem:
         raise TooLargeError(f"{job} ran out of memory ({problem}). {remedy}") from None
+
+
+def within_memory(function: Call) -> Call:
+    """Do the same round a public call, whose warnings still point at the user's own line."""
+
+    @wraps(function)
+    def guarded(*arguments: Any, **keywords: Any) -> Any:
+        with naming_exhaustion(function.__qualname__.removesuffix(".__init__")):
+            return function(*arguments, **keywords)
+
+    return cast(Call, guarded)

@@ -5,7 +5,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
@@ -17,6 +17,7 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 _MOST_THREADS = 16
+_SECONDS_ASLEEP = 0.2
 _lock = threading.Lock()
 _import_lock = threading.Lock()
 _holders = 0
@@ -26,7 +27,7 @@ _local = threading.local()
 
 def thread_count() -> int:
     """Return how many threads to use: ``NUMBA_NUM_THREADS``, which joblib lowers in its workers."""
-    if getattr(_local, "inside", False):
+    if hasattr(_local, "over"):
         return 1
     return min(vars(numba.config)["NUMBA_NUM_THREADS"], _MOST_THREADS)
 
@@ -38,11 +39,26 @@ def in_threads(
     workers = min(thread_count(), len(items), most)
     if workers <= 1:
         return [function(item) for item in items]
-    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_local, "inside", True))
+    over = threading.Event()
+    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_local, "over", over))
     try:
-        return list(pool.map(function, items))
+        return [_awaited(future) for future in [pool.submit(function, item) for item in items]]
     finally:
+        over.set()
         pool.shutdown(cancel_futures=True)
+
+
+def _awaited(future: Future[Outcome]) -> Outcome:
+    """Wake now and then, since on Windows an endless wait does not hear Ctrl-C."""
+    while not future.done():
+        wait([future], _SECONDS_ASLEEP)
+    return future.result()
+
+
+def stop_if_abandoned() -> None:
+    """End a long task of ``in_threads`` whose caller has left, as after Ctrl-C, which only that caller hears."""
+    if hasattr(_local, "over") and _local.over.is_set():
+        raise CancelledError
 
 
 def import_quietly(package: str) -> None:

@@ -1,19 +1,27 @@
 """Memory, interruption, silence and the compiler's cache."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
+import threading
+import time
 import tracemalloc
 from pathlib import Path
+from unittest.mock import Mock
 
+import numba
 import numpy as np
 import pytest
 from scipy import sparse
+from tqdm import tqdm
 
 import aniso_spreg as asp
 from aniso_spreg.estimation.likelihood import Likelihood
+from aniso_spreg.runtime.threads import in_threads, stop_if_abandoned
+from tests.models.panel.dense import example as panel_example
 from tests.support import delaunay, example
 
 
@@ -93,6 +101,42 @@ def test_ctrl_c_stops_a_fit_between_factorisations(monkeypatch):
     finally:
         signal.signal(signal.SIGINT, previous)
     assert len(calls) == 2
+
+
+def test_ctrl_c_stops_tasks_that_are_under_way_in_threads(monkeypatch):
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 2)
+    started, finished = threading.Barrier(2), []
+
+    def task(number):
+        if started.wait() == 0:
+            signal.raise_signal(signal.SIGINT)
+        for _ in range(2000):
+            stop_if_abandoned()
+            time.sleep(0.01)
+        finished.append(number)
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            in_threads(task, range(2))
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert not finished
+
+
+def test_each_stage_of_a_dynamic_panel_shows_progress_and_survives_ctrl_c(capsys, monkeypatch):
+    data = panel_example(units=50, periods=12, weights="wind", dynamic=True)
+    expected = data.fit(dynamic=True, robust="block").summary
+    assert capsys.readouterr() == ("", "")
+    fit = data.fit(dynamic=True, robust="block", progress=True)
+    assert re.search(r"factorisations: [1-9].*corrections: [1-9]", capsys.readouterr().err, re.DOTALL)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(tqdm, "update", Mock(side_effect=KeyboardInterrupt))
+        _ = fit.summary
+    capsys.readouterr()
+    assert fit.summary == expected
+    shown = capsys.readouterr().err
+    assert "standard errors: 100%" in shown and re.search("corrections: [1-9]", shown)
 
 
 def test_nothing_prints_unless_asked(capsys):

@@ -10,6 +10,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import linalg
 
+from ...runtime.replicates import progress_bar
 from ..filters import Autoregressive
 from ..optimiser import Point, maximise
 from ..process import State
@@ -224,12 +225,13 @@ def solve(
         if not is_allowed:
             return None
         latest, evaluations = trial, evaluations + 1
+        bar.update(1)
         return point(trial)
 
     scaled = free / np.sqrt(np.sum(free * (curvature @ free), axis=0))
     root = linalg.cholesky(scaled.T @ curvature @ scaled + 1e-13 * np.eye(free.shape[1]))
     axes = linalg.solve_triangular(root, scaled.T, trans="T").T
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), progress_bar(design.accuracy.progress, "corrections") as bar:
         found = maximise(
             objective,
             point(start),

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...runtime.replicates import progress_bar
 from ..information import spread_traces
 from .equations import Equations
 from .gap_equations import GapEquations
@@ -94,10 +95,12 @@ def _slopes(
     """Differentiate in the last coefficients. A step is a ten-thousandth of a standard error, so one side is enough."""
     centre, first = function(equations), len(equations.coefficients) - len(steps)
     moves = np.eye(len(equations.coefficients))[first:] * steps[:, None]
-    return (
-        np.column_stack([function(equations.at(equations.coefficients + move)) - centre for move in moves])
-        / steps
-    )
+    changes = []
+    with progress_bar(equations.design.accuracy.progress, "standard errors", len(moves)) as bar:
+        for move in moves:
+            changes.append(function(equations.at(equations.coefficients + move)) - centre)
+            bar.update(1)
+    return np.column_stack(changes) / steps
 
 
 def _expected(equations: Equations) -> Information:

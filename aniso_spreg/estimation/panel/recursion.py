@@ -11,6 +11,7 @@ from ...linalg.block_diagonal import PeriodFactor
 from ...linalg.interface import Factor
 from ...linalg.link_products import LinkProducts
 from ...linalg.multifrontal.engine import SparseFactor
+from ...runtime.threads import stop_if_abandoned
 from .design import PanelDesign
 from .effects import EffectVectors
 
@@ -147,6 +148,7 @@ class Recursion:
 
     def _solve(self, period: int, right: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Return the solution, which may overwrite ``right``. Both are in C order."""
+        stop_if_abandoned()
         if isinstance(self._factor, SparseFactor):
             self._factor.panels.solve(right, transposed)
             return right

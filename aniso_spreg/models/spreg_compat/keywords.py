@@ -12,6 +12,7 @@ import pandas as pd
 
 from ...inputs.options import read_choice, read_flag, read_number
 from ...runtime.errors import DataWarning, warn
+from ...runtime.memory import naming_exhaustion
 
 Constructor = TypeVar("Constructor", bound=Callable[..., None])
 
@@ -99,7 +100,8 @@ def takes_spreg_keywords(constructor: Constructor) -> Constructor:
         if len(arguments) > 3 and list(signature.parameters)[4] == "time_effects":
             _warn_of_a_count(arguments[3])
         self._extras = Extras.read(extras)
-        constructor(self, *arguments, **keywords)
+        with naming_exhaustion(name):
+            constructor(self, *arguments, **keywords)
 
     return cast(Constructor, construct)
 

@@ -95,7 +95,11 @@ class PeriodSet:
         known = self.known[positions] & (positions >= 0)[:, None]
         moved = replace(self, orderings={name: values[positions] for name, values in self.orderings.items()})
         is_run = positions[0] >= 0 and (np.diff(positions) == 1).all()  # which needs no copy
-        values = self.values[:, positions[0] : positions[-1] + 1] if is_run else self.values.take(positions, axis=1)
+        values = (
+            self.values[:, positions[0] : positions[-1] + 1]
+            if is_run
+            else self.values.take(positions, axis=1)
+        )
         return moved.with_values(values, base, known, periods)
 
     def in_period(self, position: int) -> ComponentSet:

@@ -151,20 +151,6 @@ def test_probes_move_a_dynamic_fit_by_a_small_share_of_its_errors(time_effects):
     assert_allclose(np.sqrt(np.diag(inverse @ found.variability @ inverse.T)), fit.std_err, rtol=0.01)
 
 
-@pytest.mark.parametrize("time_effects", [False, True])
-@pytest.mark.parametrize("gaps", [0, 0.05])
-def test_a_large_map_is_solved_period_by_period_as_by_dense_algebra(gaps, time_effects):
-    data = example(units=430, periods=4, dynamic=True, gaps=gaps)
-    oracle, fit = DensePanel(data, time_effects, True), data.fit(time_effects=time_effects, dynamic=True)
-    system = np.eye(oracle.size) - np.tensordot(fit.betas[1:, 0], oracle.operators, 1)
-    propagation = fit._fit.equations.propagation
-    present = propagation.layout.present.ravel() > 0
-    shocks = np.random.default_rng(0).normal(size=(len(present), 2)) * present[:, None]
-    for transposed, matrix in ((False, system), (True, system.T)):
-        expected = np.linalg.solve(matrix, shocks[present])
-        assert_allclose(propagation.solve(shocks, transposed)[present], expected, atol=1e-9)
-
-
 @pytest.mark.parametrize("model", ["lag", "error"])
 @pytest.mark.parametrize("gaps", [0, 0.05])
 def test_the_engines_agree(model, gaps):

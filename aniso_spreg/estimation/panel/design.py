@@ -197,7 +197,11 @@ class PanelDesign:
     @cached_property
     def within(self) -> np.ndarray:
         """The columns of all coefficients of a lag model, and then y, less their effects."""
-        return np.hstack([self.within_x, self.effects.remove(self.lags_of_y()), self.effects.remove(self.y)])
+        within = np.hstack(
+            [self.within_x, self.effects.remove(self.lags_of_y()), self.effects.remove(self.y)]
+        )
+        vars(self)["_regressors"] = self.columns, self.redundant, within[:, : len(self.columns)]  # held once
+        return within
 
     @cached_property
     def triangle(self) -> np.ndarray:

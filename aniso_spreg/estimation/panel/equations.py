@@ -21,6 +21,7 @@ from .filtered_effects import FilteredEffects
 _SOLVED = 1e-8
 _FURTHEST = 1.0
 _MOST_EVALUATIONS = 40
+_ROWS_AT_ONCE = 8192
 
 
 class Equations:
@@ -41,7 +42,8 @@ class Equations:
     def release(self) -> None:
         """Free the factor, which is the largest array if the weights change. It is found again if it is needed."""
         vars(self.filter).pop("factor", None)
-        vars(self).pop("propagation", None)
+        for name in ("propagation", "diagonals"):
+            vars(self).pop(name, None)
 
     @property
     def completed(self) -> PanelDesign:
@@ -133,7 +135,7 @@ class Equations:
         design, effects = self.design, self.design.effects
         present = effects.present[..., None]
         squares = effects.grid(self.residuals**2)
-        own = self.own_shares()
+        traces, own = self.traces, self.own_shares()
         if design.time_effects:
             counts = present.sum(axis=1, keepdims=True)
             # Taking out a period's mean mixes the variances of its units. This undoes that.
@@ -142,23 +144,24 @@ class Equations:
                 counts > 2, (squares - mixed * present) * counts / np.maximum(counts - 2, 1), 2 * squares
             )
         kept = (present * (1 - 1 / np.maximum(present.sum(axis=0), 1))).ravel()
-        own += (self.traces - kept @ own) / kept.sum()
+        own += (traces - kept @ own) / kept.sum()
         own *= squares.reshape(-1, 1) / -self.variance
-        own += self.pulls * (self.residuals / self.variance)
+        for start in range(0, len(own), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            own[rows] += self.pulls[rows] * (self.residuals[rows] / self.variance)
         return own
 
     def own_shares(self) -> np.ndarray:
         """Return how much of its own innovation each row's pulls hold, once any period effects are out."""
         design, present = self.design, self.design.present[..., None]
-        own = np.zeros((len(design.y), len(self.coefficients)))
-        own[:, design.theta_span] = design.layout.on_all_rows(self.diagonals)
+        of_theta = design.layout.on_all_rows(self.diagonals)
         if design.time_effects:
             shares = (present / present.sum(axis=1, keepdims=True)).reshape(-1, 1)
-            outflow = np.hstack(design.layout.lags(shares, transposed=True))
-            own[:, design.theta_span] -= design.layout.each_period(
-                partial(self.filter.undo, transposed=True), outflow
+            of_theta -= design.layout.each_period(
+                partial(self.filter.undo, transposed=True),
+                np.hstack(design.layout.lags(shares, transposed=True)),
             )
-        return own
+        return np.pad(of_theta, ((0, 0), (design.theta_span.start, 0)))
 
     def curvature(self) -> np.ndarray:
         """Return the part of the score's derivative that the residuals give, with its sign reversed."""
@@ -175,11 +178,12 @@ class Equations:
         The residuals are the one probe for ``tr(G_p G_q)``, so this takes no further factorisation.
         """
         layout, span = self.design.layout, self.design.theta_span
-        forward = np.hstack(layout.lags(layout.each_period(self.filter.undo, self.residuals)))
-        back = np.hstack(layout.lags(self.residuals, transposed=True))
-        traces = layout.each_period(partial(self.filter.undo, transposed=True), back).T @ self.beside_gaps(
-            forward
+        back = layout.each_period(
+            partial(self.filter.undo, transposed=True),
+            np.hstack(layout.lags(self.residuals, transposed=True)),
         )
+        forward = np.hstack(layout.lags(layout.each_period(self.filter.undo, self.residuals)))
+        traces = back.T @ self.beside_gaps(forward)
         sensitivity = self.curvature() - 2 * np.outer(self.traces, self.traces) / self.design.freedom
         sensitivity[span, span] += (traces + traces.T) / (2 * self.variance)
         return sensitivity

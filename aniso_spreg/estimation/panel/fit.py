@@ -117,9 +117,11 @@ def maximum_likelihood(
                 progress=design.accuracy.progress,
             )
         best = outcome.optimum
+        coefficients = likelihood.coefficients(best.point.theta)
+        vars(likelihood).clear()  # It holds its own methods, so its last factor would wait for the collector.
         return PanelFit(
             design=design,
-            coefficients=likelihood.coefficients(best.point.theta),
+            coefficients=coefficients,
             log_likelihood=best.point.value,
             converged=best.converged,
             one_way=outcome.one_way,

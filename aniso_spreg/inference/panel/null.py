@@ -33,12 +33,7 @@ class PanelNull(NamedTuple):
 
 def panel_null(design: PanelDesign, hypothesis: Hypothesis) -> PanelNull:
     """Widen the model as a cross-section's, if the hypothesis says the same of each term that it restricts."""
-    count = len(
-        design.y
-    )  # The test was measured to hold 155 to 215 numbers a row, with 4 to 13 coefficients.
-    require_memory(
-        8.0 * count * (135 + 5 * len(design.names)), f"The block test on {count:,} rows", WITHOUT_BLOCKS
-    )
+    _require_room(design)
     if not (design.time_effects and design.correct):
         design = replace(design, time_effects=True, correct=True)
     design = _with_splines(design)
@@ -98,6 +93,17 @@ def _with_splines(design: PanelDesign) -> PanelDesign:
     own[present] = spline
     lags = [] if layout.components.base is None else [Lag(1).times(layout.components, own)]
     return design.extended(np.hstack([own, *lags]), "spline")
+
+
+def _require_room(design: PanelDesign) -> None:
+    """The test was measured to hold 155 to 215 numbers a row, with 4 to 13 coefficients and 6 links a row.
+
+    Each further link of a period's own holds the null model's components, and its share of a factor.
+    """
+    count, term = len(design.y), design.layout.term
+    further = max(term.components.links.count - 6 * count, 0)
+    numbers = count * (135 + 5 * len(design.names)) + further * (term.size + 16)
+    require_memory(8.0 * numbers, f"The block test on {count:,} rows", WITHOUT_BLOCKS)
 
 
 def _in_each_period(average: ComponentSet, stacked: ComponentSet) -> list[np.ndarray]:

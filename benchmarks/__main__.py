@@ -5,7 +5,7 @@ import os
 import platform
 from importlib.metadata import version
 
-from . import cliffs, fields, fits, gaps, moments, panels, regimes, variogram
+from . import cliffs, fields, figures, fits, gaps, moments, panels, regimes, variogram
 
 PARTS = {
     "peers": fits.peers,
@@ -22,6 +22,7 @@ PARTS = {
     "start-up": fits.start_up,
     "variogram": variogram.main,
     "fields": fields.main,
+    "figures": figures.main,
 }
 
 if __name__ == "__main__":

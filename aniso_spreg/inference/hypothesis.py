@@ -1,7 +1,7 @@
 """The one type of result for every hypothesis test."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,7 @@ class HypothesisTest(Tabular):
     df: int
     p_value: float
     sim: np.ndarray | None = None
+    _name_y: str = field(default="", kw_only=True)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the statistic, its degrees of freedom and its p value as one row."""
@@ -54,6 +55,7 @@ class HypothesisTest(Tabular):
             p_value=self.p_value,
             name=self.name,
             null=self.null,
+            name_y=self._name_y,
         )
 
     def _caption(self) -> str:

@@ -1,6 +1,6 @@
 """How far a fitted B is from being explosive."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -38,15 +38,18 @@ class Stability(Tabular):
     lower_bound: float
     upper_bound: float
     within_corner_bound: bool
+    _name_y: str = field(default="", kw_only=True, compare=False)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the diagnostics as one row."""
-        return pd.DataFrame([asdict(self)])
+        return pd.DataFrame([asdict(self)]).drop(columns="_name_y")
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the spectral radius and the corners, each within its bounds, and return the Axes."""
         corners, bounds = (self.corner_min, self.corner_max), (self.lower_bound, self.upper_bound)
-        return plot_stability(ax, radius=self.spectral_radius, corners=corners, bounds=bounds)
+        return plot_stability(
+            ax, radius=self.spectral_radius, corners=corners, bounds=bounds, name_y=self._name_y
+        )
 
     def _caption(self) -> str:
         return "Stability of the spatial process"

@@ -40,7 +40,7 @@ class Basemap:
         self.aspect = 1.0
         if crs is not None and self.is_geographic:
             self.shapes = in_one_piece(self.shapes, 360 / degrees_per_unit(crs))
-        self.anchors = centres(self.shapes, None)[0]
+        self.anchors = surface.in_crs(xy) if surface.geod is None else centres(self.shapes, None)[0]
         if crs is not None and self.is_geographic:
             latitude = self.anchors[:, 1].mean() * degrees_per_unit(crs)
             self.aspect = 1 / max(np.cos(np.radians(latitude)), 0.1)
@@ -81,11 +81,11 @@ class Basemap:
         return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
     def draw_ground(self, ax: Any) -> None:
-        """Draw the units in pale grey."""
+        """Draw the units in pale grey. Dots get a label for the legend."""
         if self.has_areas:
             self._draw_areas(ax, facecolor=GROUND)
         else:
-            self._draw_points(ax, slice(None), scale=0.35, color="#DEDEDE")
+            self._draw_points(ax, slice(None), scale=0.35, color="#DEDEDE", label="unit")
 
     def draw_values(self, ax: Any, values: np.ndarray, **colours: Any) -> Any:
         """Colour the units by ``cmap`` and ``norm``. The points with the largest values lie on top."""

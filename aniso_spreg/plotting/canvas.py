@@ -66,6 +66,11 @@ def literal(text: Any) -> str:
     return str(text).replace("$", r"\$")
 
 
+def for_variable(heading: str, name: str) -> str:
+    """Add the name of the dependent variable to a heading, if it is known."""
+    return f"{heading}, for {name}" if name else heading
+
+
 def p_text(p_value: float) -> str:
     """Write a p value for a title."""
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"

@@ -20,7 +20,7 @@ def plot_threshold_profile(table: pd.DataFrame, ax: Any, *, h: float, name_y: st
     ax.plot(table["h"], table["logll"], "o-", color=colour(0), markersize=4, label="fit at each threshold")
     _ring(ax, h, table["logll"].max(), f"highest at h = {h:g}")
     ax.set(xlabel="Threshold h (least ratio of the neighbour's value to own)", ylabel="Log-likelihood")
-    return _finish(ax, f"Threshold profile of {name_y}")
+    return _finish(ax, f"Threshold profile of {name_y}\n\n{_CLASSICAL}")
 
 
 def plot_selection(table: pd.DataFrame, ax: Any, *, criterion: str, chosen: int, name_y: str) -> Any:

@@ -74,6 +74,7 @@ def colour_bar(ax: Any, colours: Any, label: str) -> None:
     bar.set_label("", fontsize="small")
     _break_lines(bar.ax.yaxis.label, label, max(0.85 * height, 110))
     bar.ax.tick_params(labelsize="x-small")
+    bar.ax.yaxis.get_offset_text().set_fontsize("x-small")
 
 
 def _capital(line: str) -> str:

@@ -42,7 +42,7 @@ def span(values: np.ndarray) -> tuple[float, float]:
     """Return the ends of a scale for these values, so far apart that rounding errors do not look like a pattern."""
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     most = max(-low, high) or 1.0
-    return (low - 0.05 * most, high + 0.05 * most) if high - low < 1e-6 * most else (low, high)
+    return (low - 0.05 * most, high + 0.05 * most) if high - low < 1e-4 * most else (low, high)
 
 
 def plot_values(

@@ -157,7 +157,7 @@ def plot_isotropy_test(
 ) -> Any:
     """Draw the distribution of the statistic under isotropy, and the observed value."""
     ax = axes(ax)
-    ax.hist(simulated, bins=25, color=colour(5), label="simulated under isotropy")
+    ax.hist(simulated, bins=25, color=colour(5), alpha=0.6, label="simulated under isotropy")
     ax.axvline(statistic, color=colour(1), linewidth=2, label=f"observed, p = {p_value:.3g}")
     ax.set(xlabel="Test statistic (larger where directions differ more)", ylabel="Simulations")
     legend_below(ax)

@@ -55,6 +55,13 @@ def _variable_of(name: str) -> str:
     return category[0] if category else ""
 
 
+def row_label(name: str, row: Row | None, rename: Mapping[str, str]) -> str:
+    """Name an estimate as the table does, with its group in front."""
+    row = row or Row("", readable(name))
+    label = rename.get(name, rename.get(row.label, row.label))
+    return f"{row.group}:\n{label}" if row.group else label
+
+
 def estimate_sections(
     columns: Sequence[ModelColumn], digits: int, rename: Mapping[str, str]
 ) -> list[Section]:

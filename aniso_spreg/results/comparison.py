@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..inference.evidence import BLOCK_TEST, Evidence
 from ..inputs.options import read_count, read_flag
+from ..plotting.canvas import for_variable
 from ..plotting.results import plot_comparison
 from ..reporting import comparison_layout as layout
 from ..reporting import impact_layout
@@ -26,7 +27,7 @@ from ..reporting.model_column import (
 from ..reporting.paper_table import PaperTable
 from ..reporting.tabular import Tabular, format_cell
 from ..runtime.errors import listing
-from . import evidence_rows
+from . import evidence_rows, verdicts
 
 _TRUST_THE_TEST = "Where stars on the components disagree with the test of isotropy, trust the test."
 _SHORT_LEGEND = r"$^{*}p<0.1$, $^{**}p<0.05$, $^{***}p<0.01$"
@@ -151,11 +152,30 @@ class ModelComparison(Tabular):
         """
         names = self.estimates.index.get_level_values("variable")
         if variables is None:
-            return plot_comparison(self.estimates[(names != "CONSTANT") | (names.nunique() == 1)], ax)
-        wanted = [variables] if isinstance(variables, str) else list(variables)
-        if not wanted or not set(wanted) <= set(names):
-            raise ValueError(f"variables must list some of {listing(names.unique(), 12)}, not {variables!r}.")
-        return plot_comparison(self.estimates[names.isin(wanted)], ax)
+            is_shown = (names != "CONSTANT") | (names.nunique() == 1)
+        else:
+            wanted = [variables] if isinstance(variables, str) else list(variables)
+            if not wanted or not set(wanted) <= set(names):
+                raise ValueError(
+                    f"variables must list some of {listing(names.unique(), 12)}, not {variables!r}."
+                )
+            is_shown = names.isin(wanted)
+        rename = self._style.rename
+        rows = {name: row for column in self._columns.values() for name, row in column.rows.items()}
+        labels = {name: layout.row_label(name, rows.get(name), rename) for name in names}
+        outcomes = dict.fromkeys(rename.get(c.name_y, readable(c.name_y)) for c in self._columns.values())
+        heading = self._style.caption or ("Impacts" if self._style.impacts else "Coefficients of the models")
+        lines = [for_variable(heading, " and ".join(outcomes)), ""]
+        if not rows.keys().isdisjoint(names[is_shown]):
+            lines += [
+                f"{title}: {line}"
+                for title, found in self._findings.items()
+                for line in verdicts.in_brief(found)
+            ]
+        quantity = "Impact" if self._style.impacts else "Coefficient"
+        return plot_comparison(
+            self.estimates[is_shown], ax, labels=labels, quantity=quantity, title="\n".join(lines)
+        )
 
     def _repr_html_(self) -> str:
         return self.to_html()

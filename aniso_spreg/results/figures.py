@@ -16,7 +16,7 @@ from ..plotting.direction import CIRCLE, DirectionFigure, plot_direction
 from ..weights.builders.by_length import is_length
 from ..weights.component_set import ComponentSet
 from ..weights.direction_shapes import Arc
-from .verdicts import title_lines
+from .verdicts import map_notes, title_lines
 
 
 def draw_term(
@@ -72,7 +72,8 @@ def direction_lines(evidence: Evidence | None) -> list[str]:
     if evidence.directions and not any(evidence.directions.values()):
         return [test, "The data do not show which way: may be noise"]
     is_axis = any(direction and direction._has_two_ends for direction in evidence.directions.values())
-    return [test, "The data support an axis, but not one end of it"] if is_axis else [test]
+    lines = [test, "The data support an axis, but not one end of it"] if is_axis else [test]
+    return [*lines, "", *map_notes(evidence)]
 
 
 def _sector_edges(components: ComponentSet) -> np.ndarray | None:

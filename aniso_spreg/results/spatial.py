@@ -118,7 +118,8 @@ class SpatialResults(Results):
         named = None if evidence is None else evidence.directions.get(name)
         peak = function.strongest(coverage, is_supported=named is not None)
         has_two_ends = named is not None and named.axial and not peak.axial
-        return replace(peak, _has_two_ends=has_two_ends, _remarks=tuple(verdicts.sentences(evidence)))
+        remarks = tuple(verdicts.sentences(evidence))
+        return replace(peak, _has_two_ends=has_two_ends, _remarks=remarks, _name_y=self.name_y)
 
     def plot(self, ax: Any = None, *, term: str | None = None) -> Any:
         """Draw the direction function with its band (a rose for sectors), or else the coefficients with intervals.

@@ -56,9 +56,33 @@ def title_lines(evidence: Evidence, term: str) -> list[str]:
         lines.append(
             "This fit singles out no direction" if evidence.rejects else "No clear direction: may be noise"
         )
+    elif not evidence.rejects:
+        lines.append("No evidence of anisotropy: may be noise")
     tests = {evidence.test.capitalize(): evidence.p_value, **evidence.others}
     lines.append("; ".join(f"{name}: {p_text(p_value)}" for name, p_value in tests.items()))
     return [*lines, "", *source_notes(evidence)] if direction is not None and evidence.source else lines
+
+
+def in_brief(evidence: Evidence | None) -> list[str]:
+    """Give the verdict in one clause, for a figure of several models."""
+    if evidence is None:
+        return []
+    if not evidence.test:
+        return ["no test supports a direction, so any may be noise"]
+    verdict = "direction matters" if evidence.rejects else "any direction may be noise"
+    return [f"{verdict} ({evidence.test}, {p_text(evidence.p_value)})"]
+
+
+def map_notes(evidence: Evidence) -> list[str]:
+    """Say what each term supports, under a map that mixes them or may lean otherwise than the test's own fit."""
+    if not evidence.source and all(evidence.directions.values()):
+        return []
+    notes = [
+        f"Dependence{_where(term, evidence)} "
+        + ("has no supported direction" if way is None else f"is strongest {way.description}")
+        for term, way in evidence.directions.items()
+    ]
+    return [*notes, *source_notes(evidence), "Any other lean in this map may be noise"]
 
 
 def _where(term: str, evidence: Evidence) -> str:

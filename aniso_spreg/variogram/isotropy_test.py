@@ -36,7 +36,6 @@ class VariogramIsotropyTest(HypothesisTest):
 
     _notes: tuple[str, ...] = ()
     _most_alike: float = np.nan
-    _variable: str = ""
 
     @property
     def axis(self) -> float:
@@ -52,7 +51,7 @@ class VariogramIsotropyTest(HypothesisTest):
     def plot(self, ax: Any = None) -> Any:
         """Draw the simulated statistics beside the observed one, and return the Axes."""
         return plot_isotropy_test(
-            self.sim, statistic=self.statistic, p_value=self.p_value, name=self._variable, ax=ax
+            self.sim, statistic=self.statistic, p_value=self.p_value, name=self._name_y, ax=ax
         )
 
 
@@ -104,7 +103,7 @@ def compare_directions(
         sim=statistics[1:],
         _notes=notes,
         _most_alike=most_alike,
-        _variable=sample.name,
+        _name_y=sample.name,
     )
 
 

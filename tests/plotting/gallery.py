@@ -17,7 +17,7 @@ SIZE = 200
 
 
 @cache
-def study(ground):
+def study(ground, pull=0.5):
     """A labelled map with a pull from the north, and the fits to it."""
     random = np.random.default_rng(0)
     xy = random.random((SIZE, 2)) * [30_000, 20_000] + [480_000, 6_600_000]
@@ -32,7 +32,7 @@ def study(ground):
     frame = frame.to_crs(4326) if ground == "degrees" else frame
     w = asp.delaunay_knn(frame)
     parts, x = asp.fourier_weights(w, frame, 1), frame[["rooms"]]
-    frame[NAME] = asp.simulate(parts, {"W": 0.4, "sin1": 0.5}, x, beta=[9], seed=1)
+    frame[NAME] = asp.simulate(parts, {"W": 0.4, "sin1": pull}, x, beta=[9], seed=1)
     y = frame[NAME]
     with ignoring(asp.AnisoWarning):
         return SimpleNamespace(
@@ -48,9 +48,9 @@ def study(ground):
         )
 
 
-def maps(ground):
+def maps(ground, *pull):
     """The figures that are drawn on the user's geometry, each as a function."""
-    s = study(ground)
+    s = study(ground, *pull)
     groups = asp.directional_variogram(s.y, s.frame, groups=s.frame["side"])
     return {
         "spillover": partial(s.model.plot_spillover, s.frame.index[40], "rooms"),
@@ -65,9 +65,10 @@ def maps(ground):
     }
 
 
-def charts():
-    """The other figures. Each takes ``ax``."""
-    s = study("points")
+@cache
+def results(*pull):
+    """Results of every kind that has a chart."""
+    s = study("points", *pull)
     data, variogram = (s.y, s.x, s.w, s.frame), asp.directional_variogram(s.y, s.frame)
     groups = asp.directional_variogram(s.y, s.frame, groups=s.frame["side"])
     attribute = asp.attribute_weights(
@@ -75,7 +76,7 @@ def charts():
     )
     plain = asp.ML_Lag_Aniso(s.y, s.x, s.w)
     power = pd.DataFrame({"power": [0.05, 0.4, 1], "replications": 20}, index=[0, 0.5, 1])
-    results = {
+    return {
         "direction function": s.model,
         "diagnosis": s.diagnosis,
         "rose": asp.ML_Lag_Aniso(s.y, s.x, asp.sector_weights(s.w, s.frame)),
@@ -98,6 +99,12 @@ def charts():
         "variogram map": asp.variogram_map(s.y, s.frame),
         "correlogram": asp.directional_correlogram(s.y, s.frame),
         "field": s.field,
+        "classical test": asp.Isotropy_Fourier(*data, bootstrap=9, seed=0),
     }
-    bootstrap = asp.Isotropy_Fourier(*data, bootstrap=9, seed=0).plot_bootstrap
-    return {name: result.plot for name, result in results.items()} | {"bootstrap": bootstrap}
+
+
+def charts(*pull):
+    """The other figures. Each takes ``ax``."""
+    found = results(*pull)
+    bootstrap = found["classical test"].plot_bootstrap
+    return {name: result.plot for name, result in found.items()} | {"bootstrap": bootstrap}

@@ -1,11 +1,17 @@
 """Reading a figure as its reader would."""
 
 import numpy as np
+from matplotlib.text import Text
 
 
 def words(ax):
     """The title of some axes and the notes on them, as one line."""
     return " ".join(" ".join([ax.get_title(), *(text.get_text() for text in ax.texts)]).split())
+
+
+def lettering(figure):
+    """All the words in a figure, as one line."""
+    return " ".join(" ".join(text.get_text() for text in figure.findobj(Text)).replace(r"\$", "$").split())
 
 
 def cut_off(figure):

@@ -112,7 +112,7 @@ def test_noise_is_faded_and_axes_are_bars(scatter):
     local, (_, ax) = asp.Local_Anisotropy(y, scatter.x, scatter.w, scatter.xy, 2, knots=2), plt.subplots()
     assert local.p_value > 0.05
     assert local.plot(ax, harmonic=2) is ax
-    assert ax.get_legend_handles_labels()[1] == ["not significant: may be noise"]
+    assert ax.get_legend_handles_labels()[1] == ["unit", "not significant: may be noise"]
     assert ax.collections[-1].headlength == 0 and "No place stands out" in ax.get_title()
 
 

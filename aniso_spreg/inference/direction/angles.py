@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...inputs.options import compass_word
+from ...plotting.canvas import for_variable
 from ...plotting.direction import plot_pointer
 from ...reporting.tabular import Tabular
 from ...weights.direction_shapes import EAST, Origin
@@ -121,6 +122,7 @@ class StrongestDirection(Tabular):
     _is_bounded: bool = True
     _has_two_ends: bool = False
     _remarks: tuple[str, ...] = ()
+    _name_y: str = ""
 
     def to_frame(self) -> pd.DataFrame:
         """Return the angle, its interval and f as one row."""
@@ -129,7 +131,8 @@ class StrongestDirection(Tabular):
     def plot(self, ax: Any = None) -> Any:
         """Draw the direction and its interval on a compass, and return the Axes."""
         origin = self._origin.words
-        title = f"{self._caption()}\nDegrees counter-clockwise from {origin}"
+        heading = for_variable("Direction of dependence", self._name_y)
+        title = f"{heading}\n{self._caption()}\n\nDegrees counter-clockwise from {origin}"
         return plot_pointer(self if self._is_bounded else None, ax, origin=origin, title=title)
 
     def _shown(self) -> pd.DataFrame:

@@ -176,7 +176,7 @@ class Model(LocalResults):
             warn("A fit did not reach its maximum, so the test is not reliable.", ConvergenceWarning)
         if form == "wald":
             comparison.warn_of_wald()
-        return outcome
+        return replace(outcome, _name_y=self.name_y)
 
     def test(self, restrictions: str, test: str = "wald") -> HypothesisTest:
         """Test linear restrictions on theta and on the coefficients of x.
@@ -193,7 +193,7 @@ class Model(LocalResults):
             or "block", the block test, which is the one to publish. Only "wald" takes an equation that
             ties coefficients of x to theta, or to a number other than 0.
         """
-        return restriction_test(self._fit, restrictions, test)
+        return replace(restriction_test(self._fit, restrictions, test), _name_y=self.name_y)
 
     def impacts(
         self,
@@ -304,7 +304,8 @@ class Model(LocalResults):
         link had the most extreme coefficient.
         """
         process = self._fit.process
-        return stability_of(process.components, self._fit.theta[process.span(process.terms[0])])
+        found = stability_of(process.components, self._fit.theta[process.span(process.terms[0])])
+        return replace(found, _name_y=self.name_y)
 
     @result
     def summary(self) -> str:

@@ -209,11 +209,13 @@ class ML_Field_Aniso(KrigedRegression, LikelihoodResults):
         df = 1 if "angle" in search.fixed else 2
         if test == "block":
             blocks = lay_blocks(self._points, df)
-            return sign_flip_test(
+            outcome = sign_flip_test(
                 self._block_scores, blocks, null=_NULL, seed=read_seed(seed), allowance=None, lost=None
             )
-        gain = search.anisotropic.best.value - search.isotropic.best.value
-        return chi_squared_test("Likelihood ratio", _NULL, 2 * gain, df)
+        else:
+            gain = search.anisotropic.best.value - search.isotropic.best.value
+            outcome = chi_squared_test("Likelihood ratio", _NULL, 2 * gain, df)
+        return replace(outcome, _name_y=self.name_y)
 
     @cached_property
     def _block_scores(self) -> np.ndarray:
@@ -281,10 +283,12 @@ class ML_Field_Aniso(KrigedRegression, LikelihoodResults):
         The directions are along and across the axis if the block test supports one. Otherwise all are pooled.
         """
         angles, detail, evidence = [], f"range {self.range:.4g}", self._evidence
-        if "ratio" in self._search.fixed or (evidence is not None and any(evidence.directions.values())):
+        is_supported = evidence is not None and any(evidence.directions.values())
+        if is_supported or "ratio" in self._search.fixed:
             along = round(self.angle) % 180
             angles = [along, (along + 90) % 180]
             detail += f" along {along} degrees counter-clockwise from east, ratio {self.ratio:.2f}"
+            detail += "" if is_supported else "\nThe ratio was fixed, and no test supports this axis"
         elif self.anisotropic:
             detail = "no axis is established, so the directions are pooled"
         if evidence is not None and evidence.test:

@@ -6,11 +6,19 @@ import numpy as np
 
 from ..inputs.geometry.lattice import lattice_steps
 from .basemap import Basemap
-from .canvas import RISING, axes
+from .canvas import RISING, axes, pyplot
 from .lettering import colour_bar, legend_below, set_title
 from .maps import span
 
 _MOST_OBSERVED = 3000
+
+
+def prediction_style(column: str, values: np.ndarray, name: str) -> tuple[str, dict[str, Any]]:
+    """Return the label and the colour scale of a prediction's ``mean`` or ``std_err``."""
+    norm = pyplot().Normalize(*span(values))
+    if column == "mean":
+        return f"Predicted {name}", {"cmap": RISING, "norm": norm}
+    return f"Standard error, in units of {name}", {"cmap": "Oranges", "norm": norm}
 
 
 def plot_prediction(
@@ -33,12 +41,12 @@ def plot_prediction(
         raise TypeError("axes must be two matplotlib Axes, as from plt.subplots(1, 2).")
     left, right = map(axes, pair)
     panels = [
-        (left, mean, RISING, f"Kriging of {name}\n\n{note}", f"Predicted {name}"),
-        (right, error, "Oranges", "Standard error of the prediction", f"Standard error, in units of {name}"),
+        (left, "mean", mean, f"Kriging of {name}\n\n{note}"),
+        (right, "std_err", error, "Standard error of the prediction"),
     ]
-    for ax, values, colours, title, label in panels:
-        painted = _paint(ax, basemap, values, colours)
-        painted.set_clim(*span(values))
+    for ax, column, values, title in panels:
+        label, scale = prediction_style(column, values, name)
+        painted = _paint(ax, basemap, values, scale)
         ax.update_datalim(observed)
         basemap.finish(ax)
         colour_bar(ax, painted, label)
@@ -49,12 +57,12 @@ def plot_prediction(
     return pair
 
 
-def _paint(ax: Any, basemap: Basemap, values: np.ndarray, colours: str) -> Any:
+def _paint(ax: Any, basemap: Basemap, values: np.ndarray, scale: dict[str, Any]) -> Any:
     """Draw a grid of points as cells, and other places as they are."""
     xy = basemap.anchors
     steps = None if basemap.has_areas else lattice_steps(xy)
     if steps is None:
-        return basemap.draw_values(ax, values, cmap=colours)
+        return basemap.draw_values(ax, values, **scale)
     low = xy.min(axis=0)
     column, row = np.round((xy - low) / steps).astype(int).T
     cells = np.full((row.max() + 1, column.max() + 1), np.nan)
@@ -62,4 +70,4 @@ def _paint(ax: Any, basemap: Basemap, values: np.ndarray, colours: str) -> Any:
     east = low[0] + steps[0] * np.arange(cells.shape[1])
     north = low[1] + steps[1] * np.arange(cells.shape[0])
     ax.use_sticky_edges = False
-    return ax.pcolormesh(east, north, cells, cmap=colours, shading="nearest", rasterized=True)
+    return ax.pcolormesh(east, north, cells, shading="nearest", rasterized=True, **scale)

@@ -151,7 +151,7 @@ def _legend(title: str, label: str, key: Sequence[tuple[str, str, str]]) -> str:
         f'<span style="color:{shade}; font-size:16px; line-height:1">{_as_text(symbol)}</span> {_as_text(meaning)}'
         for symbol, shade, meaning in key
     ]
-    rows += [f"<small>{_as_text(note)}.</small>" for note in notes.split("\n") if note]
+    rows += [f"<small>{_as_text(note.rstrip('.'))}.</small>" for note in notes.split("\n") if note]
     return f'<div style="{_PANEL}">{"<br>".join(rows)}</div>'
 
 

@@ -21,7 +21,7 @@ from ..inputs.point_regression import NewPlaces, PointRegression
 from ..inputs.regressors import is_constant
 from ..inputs.tables.containers import as_frame
 from ..plotting.basemap import Basemap
-from ..plotting.fields import plot_prediction
+from ..plotting.fields import plot_prediction, prediction_style
 from ..plotting.interactive import explore_values, require_folium
 from ..reporting.summary import number, paragraphs, regression_summary
 from ..runtime.errors import counted
@@ -30,6 +30,7 @@ from .by_unit import LocatedResults, tooltips
 from .estimates import Estimates, result
 
 _LEAST_KRIGING_NEIGHBOURS = 60
+_MAPPED = ["mean", "std_err"]
 _MAP_CELLS = 100
 _EXPLORED_CELLS = 60  # fewer, since a browser draws each as a polygon
 _NOTABLE_TURN = 5.0
@@ -190,7 +191,7 @@ class KrigedRegression(LocatedResults):
         """
         is_grid = x is None and coords is None
         new = self._grid(_MAP_CELLS)[0] if is_grid else self._data.read_new(x, coords, self._formula)
-        mean, error = self._predicted(new)[["mean", "std_err"]].to_numpy().T
+        mean, error = self._predicted(new)[_MAPPED].to_numpy().T
         basemap, note = self._basemap(new), "\n".join(self._map_notes(is_grid))
         observed = basemap.beside(self._data.sample.xy)
         return plot_prediction(
@@ -215,19 +216,21 @@ class KrigedRegression(LocatedResults):
         folium.Map
         """
         require_folium()
-        labels = {"mean": f"Predicted {self.name_y}", "std_err": f"Standard error, in units of {self.name_y}"}
-        column, is_grid = read_choice(column, "column", labels), x is None and coords is None
+        column, is_grid = read_choice(column, "column", _MAPPED), x is None and coords is None
         if is_grid:
             new, sides = self._grid(_EXPLORED_CELLS)
             middles = shapely.get_coordinates(new.shapes)
             new = replace(new, shapes=shapely.box(*(middles - sides / 2).T, *(middles + sides / 2).T))
         else:
             new = self._data.read_new(x, coords, self._formula)
-        table = self._predicted(new)[list(labels)]
+        table = self._predicted(new)[_MAPPED]
         tips = tooltips(table, None if is_grid else new.labels)
         title = "\n".join([f"Kriging of {self.name_y}", "", *self._map_notes(is_grid)])
         values = table[column].to_numpy()
-        return explore_values(self._basemap(new), values, tips, options, label=labels[column], title=title)
+        label, scale = prediction_style(column, values, self.name_y)
+        return explore_values(
+            self._basemap(new), values, tips, options, label=label, title=title, scale=scale
+        )
 
     def _predicted(self, new: NewPlaces) -> pd.DataFrame:
         mean, error = self._kriging().predict(new.x, self._frame.place(new.xy))

@@ -79,7 +79,7 @@ def map_notes(evidence: Evidence) -> list[str]:
         return []
     notes = [
         f"Dependence{_where(term, evidence)} "
-        + ("has no supported direction" if way is None else f"is strongest {way.description}")
+        + ("has no supported direction" if way is None else f"is strongest on neighbours {way.description}")
         for term, way in evidence.directions.items()
     ]
     return [*notes, *source_notes(evidence), "Any other lean in this map may be noise"]

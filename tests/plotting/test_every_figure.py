@@ -67,7 +67,7 @@ def test_without_a_direction_every_figure_that_could_suggest_one_says_so():
 def test_a_map_names_the_supported_direction_if_it_comes_from_another_fit():
     model = study("points").model
     for ax in (model.plot_impacts("rooms"), model.plot_spillover(model.ids[0])[-1]):
-        assert "Dependence is strongest to the north. The direction comes from a refit" in words(ax)
+        assert "Dependence is strongest on neighbours to the north. The direction comes from" in words(ax)
 
 
 def test_a_map_says_which_of_its_terms_has_no_direction():

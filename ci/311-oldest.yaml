@@ -22,3 +22,6 @@ dependencies:
   - spreg=1.8
   - threadpoolctl=3.5
   - tqdm=4.66
+  # For explore()
+  - folium=0.17
+  - mapclassify=2.7

@@ -22,3 +22,6 @@ dependencies:
   - spreg
   - threadpoolctl
   - tqdm
+  # For explore()
+  - folium
+  - mapclassify

@@ -42,7 +42,9 @@ def test_every_dependency_is_used_and_every_import_is_declared():
 )
 def test_the_conda_files_list_the_same_dependencies(path, line):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    expected = {line.format(*item.split(">=")) for item in project["dependencies"] if ";" not in item}
+    explore = project["optional-dependencies"]["explore"] if "recipe" not in path else []
+    wanted = [item for item in project["dependencies"] + explore if ">=" in item and ";" not in item]
+    expected = {line.format(*item.split(">=")) for item in wanted}
     assert expected <= set(re.findall(r"- (.+)", (ROOT / "ci" / path).read_text(encoding="utf-8")))
 
 

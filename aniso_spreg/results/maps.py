@@ -200,7 +200,8 @@ class MappedResults(SpatialResults, LocatedResults):
         title = "\n".join(
             [f"Spillover in {self.name_y}{self._when(horizon)}", *direction_lines(self._evidence)]
         )
-        return title, f"{self.name_y} when {regressor or 'the error'} rises by 1 at {unit}"
+        place = unit if isinstance(unit, str) else f"unit {unit}"
+        return title, f"{self.name_y} when {regressor or 'the error'} rises by 1 at {place}"
 
     def _impact_words(self, regressor: str, kind: str, horizon: str) -> tuple[str, str]:
         """Return the title of a map of impacts, and the label of its colours."""

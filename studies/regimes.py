@@ -115,5 +115,6 @@ if __name__ == "__main__":
             table = table.astype({"runs": int}).rename_axis(["model", "case"]).round(4)
             print(table.to_string(), flush=True)
             if path.exists():
-                table = pd.concat([pd.read_csv(path, index_col=[0, 1]).drop(model, errors="ignore"), table])
+                kept = pd.read_csv(path, index_col=[0, 1]).drop(model, level="model", errors="ignore")
+                table = pd.concat([kept, table])
             table.to_csv(path)

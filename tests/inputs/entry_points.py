@@ -86,10 +86,14 @@ def _model(model):
     return Entry(model, "y x w regression drop", call, _z)
 
 
-def _formula(a, **options):
+def _with_formula(a):
     frame = pd.DataFrame(a.x).set_axis(["a", "b", "c"][: np.shape(a.x)[1]], axis=1)
     frame["y"] = a.y.to_numpy() if isinstance(a.y, pd.Series) else np.ravel(a.y)
-    return asp.ML_Lag_Aniso.from_formula("y ~ " + " + ".join(frame.columns[:-1]), frame, a.w, **options)
+    return "y ~ " + " + ".join(frame.columns[:-1]), frame
+
+
+def _formula(a, **options):
+    return asp.ML_Lag_Aniso.from_formula(*_with_formula(a), a.w, **options)
 
 
 @cache
@@ -174,6 +178,12 @@ ENTRIES = [
         _z,
     ),
     Entry("from_formula", "y x w regression drop formula", _formula, _z),
+    Entry(
+        "diagnose",
+        "y x w coords regression drop formula",
+        lambda a, **o: asp.diagnose(*_with_formula(a), a.w, a.coords, **o),
+        lambda found: [part.test.statistic for view in found._report.found.tried for part in view.parts],
+    ),
     Entry("predict", "x w", lambda a, **o: _fitted().predict(a.x, a.w, **o), np.asarray),
     Entry("simulate", "x w", lambda a, **o: asp.simulate(a.w, 0.2, a.x, [1, 1], seed=0, **o), np.asarray),
     Entry(

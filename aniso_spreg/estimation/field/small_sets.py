@@ -95,6 +95,11 @@ class Sets:
             members = np.vstack([members, np.column_stack([near, late])])
         return cls(points, ranked[members])
 
+    def in_metric(self, metric: np.ndarray) -> "Sets":
+        """Return sets of the same points that are nearest once east and north are multiplied by ``metric``."""
+        moved = np.column_stack([self.points[:, :2] @ metric, self.points[:, 2]])
+        return Sets(self.points, Sets.of(moved).members)
+
     @cached_property
     def spacing(self) -> float:
         """The median distance from a term's point to the nearest earlier one."""

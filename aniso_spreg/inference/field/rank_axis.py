@@ -32,7 +32,7 @@ _UNFELT = 0.3  # A stretch of so many standard errors could raise the size from 
 # The allowance for a false ellipse grows with the stretch of the links, and is whole on the cells that set it.
 _FALSE_SHARE = 0.25
 _STEPS, _STEPS_WITH_SEARCH = 12, 3
-_LONGEST_STEP = 0.7
+_LONGEST_STEP, _NEW_SETS_FROM = 0.7, 0.9  # log ratios
 MOST_RATIO = 20.0
 
 
@@ -133,17 +133,23 @@ class RankAxis:
 
     @cached_property
     def ellipse(self) -> Harmonic:
-        """The ellipse that fits best, by Fisher scoring."""
+        """The ellipse that fits best, by Fisher scoring.
+
+        Round sets of neighbours hold too little of a long ellipse, and would shorten it. So they follow its shape.
+        """
         stretch, shape, scores = np.zeros(2), self._shape, self._at_circle
-        for count in range(_STEPS):
+        sets, of_sets, searches = self._map.sets, stretch, _STEPS_WITH_SEARCH
+        for _ in range(_STEPS):
             step, covariance = self._step(scores)
             is_settled = step @ np.linalg.pinv(covariance) @ step < 0.04
             step *= _LONGEST_STEP / max(float(np.linalg.norm(step)), _LONGEST_STEP)
             stretch = _followed_by(stretch, step)
             if is_settled or np.linalg.norm(stretch) > np.log(MOST_RATIO):
                 break
-            field = RoundField(self._map.sets, _metric(stretch))
-            shape = field.best_shape(self._data, shape) if count < _STEPS_WITH_SEARCH else shape
+            if np.linalg.norm(stretch - of_sets) > _NEW_SETS_FROM:
+                sets, of_sets, searches = sets.in_metric(_metric(stretch)), stretch, max(searches, 2)
+            field, searches = RoundField(sets, _metric(stretch)), searches - 1
+            shape = field.best_shape(self._data, shape) if searches >= 0 else shape
             scores = self._map.scores(field, self._data, shape, self._mean)
         slopes = np.transpose([(_followed_by(stretch, 1e-5 * way) - stretch) / 1e-5 for way in np.eye(2)])
         return Harmonic(2, stretch, slopes @ covariance @ slopes.T)

@@ -87,7 +87,7 @@ def diagnose(
     Examples
     --------
     >>> import aniso_spreg as asp
-    >>> found = asp.diagnose("Q('yield') ~ 1", asp.datasets.wheat())
+    >>> found = asp.diagnose("yield ~ 1", asp.datasets.wheat())
     >>> found.verdict, found.direction.description
     ('anisotropic', 'along the north-south axis')
     """

@@ -129,7 +129,9 @@ class Report:
     @property
     def notes(self) -> list[str]:
         """What else rejects, and what was not looked for."""
-        notes = list(self._trend_notes)
+        finding = self.found.finding
+        notes = [finding.note] if finding is not None and finding.note else []
+        notes += self._trend_notes
         if others := self.found.others:
             verb = "view rejects" if len(others) == 1 else "views reject"
             notes.append(

@@ -35,6 +35,7 @@ from .views.base import Untried, View, with_verdict
 from .views.field import FieldView, field_data
 from .views.links import ComponentsView, LinksView
 from .views.spillover import SectionSpillover
+from .words import in_a_row
 
 _MOST_DUMMIES = 200
 NO_PLACES = "It needs coords, and components that were cut from one W."
@@ -98,10 +99,16 @@ class Section:
 
     @property
     def size(self) -> str:
-        """The size of the sample, in words."""
+        """The size of the sample, and how it was treated, in words."""
         sample = self.cases[0].links.sample
-        gaps = "" if sample.gaps is None else f", of which {sample.gaps.in_y.sum():,} have no y"
-        return f"{len(sample.y):,} units{gaps}"
+        facts = [f"{len(sample.y):,} units"]
+        if sample.gaps is not None:
+            facts.append(f"of which {sample.gaps.in_y.sum():,} have no y")
+        if sample.groups is not None:
+            facts.append(f"with fixed effects for {len(sample.groups.labels):,} groups")
+        if self._names["yend"]:
+            facts.append(f"with {in_a_row(self._names['yend'])} instrumented by {in_a_row(self._names['q'])}")
+        return ", ".join(facts)
 
     def views(self) -> Iterator[View]:
         """Yield the views of each of the weights, and then the field, which they share."""

@@ -65,6 +65,7 @@ class Finding:
     direction: Direction | None = None
     term: str | None = None
     source: str = ""
+    note: str = ""
 
 
 class Curve(NamedTuple):
@@ -159,7 +160,8 @@ def evidence_with(finding: Finding | None, evidence: Evidence, terms: list[str])
     if finding.direction is None or finding.direction.spans_the_compass:
         return replace(evidence, directions=directions)
     assert finding.term is not None
-    return replace(evidence, directions={finding.term: finding.direction}, source=finding.source)
+    named = {finding.term: finding.direction}
+    return replace(evidence, directions=named | directions | named, source=finding.source)
 
 
 def with_verdict(model: Any, evidence: Evidence) -> Any:

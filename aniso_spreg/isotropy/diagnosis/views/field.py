@@ -74,6 +74,7 @@ class FieldView(View):
             direction=direction,
             term="error",
             source=source,
+            note=f"The axis and the ratio are those of {source}. Those of model, which is fitted to y itself, can differ.",
         )
 
     def model(self, finding: Finding | None, evidence: Evidence) -> Any:

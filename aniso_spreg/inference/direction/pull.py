@@ -36,6 +36,14 @@ class Harmonic:
         """``order`` times the angle of its peak, in radians."""
         return float(np.arctan2(self.estimates[1], self.estimates[0]))
 
+    @property
+    def p_value(self) -> float:
+        """The p value of a Wald test that it is absent."""
+        if not np.isfinite(self.covariance).all():
+            return 1.0
+        statistic = self.estimates @ np.linalg.pinv(self.covariance, 1e-10) @ self.estimates
+        return float(special.chdtrc(self.df, statistic))
+
     def along(self, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return its value at these phases, and the standard error."""
         units = np.column_stack([np.cos(phases), np.sin(phases)])
@@ -88,10 +96,7 @@ class Pull:
     @property
     def p_value(self) -> float:
         """The p value of a Wald test that the harmonic is absent."""
-        wave, covariance = self._estimates[1:], self._covariance[1:, 1:]
-        if not np.isfinite(covariance).all():
-            return 1.0
-        return float(special.chdtrc(self.df, wave @ np.linalg.pinv(covariance, 1e-10) @ wave))
+        return self.harmonic.p_value
 
     @property
     def has_share(self) -> bool:

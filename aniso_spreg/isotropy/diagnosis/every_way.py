@@ -11,7 +11,6 @@ from ...inference.evidence import Evidence
 from ...inference.multiplicity import Family
 from .views.base import Confidence, Finding, Part, View
 from .views.links import LinksView
-from .views.spillover import SectionSpillover
 
 TEST = "combined block score test"
 _REASON = "which allows for having looked in several ways"
@@ -70,7 +69,8 @@ class EveryWay:
     def _leader(self) -> int | None:
         """The strongest part; unless its twin rejects too, when further evidence chooses between the two.
 
-        An axis in the links has nearly the scores of one in a field, and a pull from one side those of a spillover.
+        An axis in the links has nearly the scores of one in a field, and a pull from one side those of a spillover,
+        or of a pull from the period before.
         """
         if not self._passed:
             return None
@@ -79,14 +79,14 @@ class EveryWay:
             view, part = self._parts[k]
             if self._parts[best][0].weights is None or view.weights in (None, self._parts[best][0].weights):
                 first.setdefault("axis" if (view.name, part.subject) == ("links", 2) else view.name, k)
-        for twins in (("axis", "field"), ("links", "spillover")):
+        for twins in (("links", "time"), ("axis", "field"), ("links", "spillover")):
             if set(twins) <= set(first) and best in (pair := [first[name] for name in twins]):
                 (links, pull), (other, part) = (self._parts[k] for k in pair)
-                if isinstance(other, SectionSpillover):
+                if isinstance(links, LinksView) and other.name == "field":
+                    is_other: bool | None = part.strength > pull.strength + links.odds_of_a_lag()
+                else:
                     is_other = other.fits_better_than_a_pull(part.subject)
-                    return best if is_other is None else pair[is_other]
-                if isinstance(links, LinksView):
-                    return pair[part.strength > pull.strength + links.odds_of_a_lag()]
+                best = best if is_other is None else pair[is_other]
         return best
 
     @property

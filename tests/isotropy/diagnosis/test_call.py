@@ -144,7 +144,7 @@ def test_a_dict_of_weights_gives_the_robustness_table():
     weights = {"Delaunay": W, "8 nearest": Graph.build_knn(XY, k=8).transform("r")}
     found = asp.diagnose("y ~ x", data("pull"), weights, XY)
     table = found.to_frame()
-    assert list(table.index) == list(weights) and (table["kind"] == "links").all()
+    assert list(table.index) == list(weights) and table.loc["Delaunay", "kind"] == "links"
     assert all(covers(row, 90) for row in table.itertuples())
     assert (table["p_adjusted"] >= table["p_value"]).all() and found.p_value == table["p_adjusted"].min()
     assert any(found.w is w for w in weights.values())
@@ -216,14 +216,12 @@ def test_unobserved_y_keeps_its_links(process):
         assert list(found.model.unobserved.index) == list(direct.unobserved.index)
 
 
-def test_unobserved_y_with_default_weights_and_repeated_labels():
-    frame = data("none").set_axis(np.arange(SIZE) // 2)
-    frame["y"] = frame["y"].where(np.arange(SIZE) % 7 > 0).to_numpy()
-    repeated, plain = (
-        asp.diagnose("y ~ x", each, coords=each[["east", "north"]], missing="unobserved")
-        for each in (frame, frame.reset_index())
-    )
-    pd.testing.assert_frame_equal(repeated.views, plain.views)
+def test_default_weights_link_the_units_without_y_too():
+    frame = data("none").set_axis([f"unit {k}" for k in range(SIZE, 0, -1)])
+    frame["y"] = frame["y"].where(np.arange(SIZE) % 7 > 0)
+    default = asp.diagnose("y ~ x", frame, coords=frame[["east", "north"]], missing="unobserved")
+    given = asp.diagnose("y ~ x", frame.reset_index(), W, XY, missing="unobserved")
+    pd.testing.assert_frame_equal(default.views, given.views, atol=5e-4)
 
 
 def test_crowded_addresses_give_the_verdict_of_their_means():

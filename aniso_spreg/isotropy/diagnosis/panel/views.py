@@ -12,7 +12,7 @@ from ....estimation.panel.design import PanelDesign
 from ....estimation.redundant_columns import Columns, without_noise
 from ....inference.block.outcome import BlockOutcome
 from ....inference.dependence import TermEstimate
-from ....inference.direction.function import has_direction
+from ....inference.direction.function import DirectionFunction, has_direction
 from ....inference.direction.pull import Pull
 from ....inference.evidence import Evidence
 from ....inference.hypothesis import HypothesisTest
@@ -177,6 +177,14 @@ class PanelLinks(View):
         )
         return Curve(heading, "spatial coefficient", pull.level, pull.harmonic)
 
+    def fits_better_than_a_pull(self, subject: Any) -> bool | None:
+        """Compare the Wald tests of the past and of the same period, in the model that has both."""
+        past, present = self._estimates["past"], self._estimates["lag"]
+        if not (past.converged and has_direction(past.term.components)):
+            return None
+        first, second = DirectionFunction(past).p_value, DirectionFunction(present).p_value
+        return None if first == second else bool(first < second)
+
     def allowed(self, coverage: float) -> str:
         return words.pull_that_is_allowed(self._pulls("lag", coverage)) if self.name == "links" else ""
 
@@ -224,6 +232,11 @@ class PanelSpillover(SpilloverView):
         model = self._model(name)
         names = [column.name for column in model._fit.design.columns]
         return names, model._fit.beta, model.vm[: len(names), : len(names)]
+
+    def fits_better_than_a_pull(self, subject: Any) -> bool | None:
+        """Compare the Wald tests of the two, in the model that has both."""
+        pull = Pull("lag", self._model(subject)._terms()["lag"], 1, 0.95)
+        return self._effect(subject)[2].p_value < pull.p_value
 
     def model(self, finding: Finding | None, evidence: Evidence) -> Any:
         assert finding is not None

@@ -100,6 +100,10 @@ class View(ABC):
         """Return the evidence to draw, unless the model's own figure shows it."""
         return None
 
+    def fits_better_than_a_pull(self, subject: Any) -> bool | None:
+        """Tell whether the direction lies in this part's ``subject`` rather than in the links, if a fit can."""
+        return None
+
     def allowed(self, coverage: float) -> str:
         """Say how large an effect the data leave open, if this view can."""
         return ""

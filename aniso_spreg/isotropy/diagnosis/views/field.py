@@ -74,7 +74,7 @@ class FieldView(View):
             direction=direction,
             term="error",
             source=source,
-            note=f"The axis and the ratio are those of {source}. Those of model, which is fitted to y itself, can differ.",
+            note=f"The axis and the ratio come from {source}. model is fitted to y itself, so its own can differ.",
         )
 
     def model(self, finding: Finding | None, evidence: Evidence) -> Any:

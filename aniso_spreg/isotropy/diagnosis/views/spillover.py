@@ -183,12 +183,12 @@ class SectionSpillover(SpilloverView):
         fit = self._fit(name)
         return fit.design.names, fit.beta, fit.coefficient_covariance[: len(fit.beta), : len(fit.beta)]
 
-    def fits_better_than_a_pull(self, name: str) -> bool | None:
+    def fits_better_than_a_pull(self, subject: Any) -> bool | None:
         """Compare the likelihoods of two models of one size: direction in the lag of x, or in that of y."""
         if not self.links.specification.has_likelihood:
             return None
-        pull = self.links.specify(self.first, self._options(name, False)).fit(self.links.sample.y)
-        return bool(self._fit(name).log_likelihood > pull.log_likelihood)
+        pull = self.links.specify(self.first, self._options(subject, False)).fit(self.links.sample.y)
+        return bool(self._fit(subject).log_likelihood > pull.log_likelihood)
 
     def model(self, finding: Finding | None, evidence: Evidence) -> Any:
         assert finding is not None

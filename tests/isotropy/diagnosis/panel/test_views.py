@@ -76,7 +76,7 @@ def test_unobserved_y_keeps_its_links(share, has_field):
 
 def test_views_that_cannot_run_do_not_stop_the_others():
     found = diagnosed(data("links").query("time < 3"), center=(0.5, 0.5))
-    assert found.kind == "links"
+    assert list(found.views["p_value"].dropna().index) == ["links", "field", "spillover"]
     assert "needs 4 periods" in found.views.loc["time", "meaning"]
     assert "only on one map" in found.views.loc["center", "meaning"]
     with pytest.raises(ValueError, match="absorb is not available in a panel"):

@@ -41,8 +41,7 @@ def main() -> None:
     for job, units, periods in JOBS:
         p = problem("Delaunay", units, job) if periods == 1 else panel(units, periods, job)
         holed = np.where(np.random.default_rng(0).random(p.y.shape) < SHARE, np.nan, p.y)
-        repeats = 2 if units < 100_000 else 1
-        (_, whole), (rho, gaps) = (timed(partial(run, job, p, y), repeats) for y in (p.y, holed))
+        (_, whole), (rho, gaps) = (timed(partial(run, job, p, y), repeats=2) for y in (p.y, holed))
         sizes = {"model": job, "units": units, "periods": periods}
         rows.append(sizes | {"W": rho, "seconds": gaps, "without gaps": whole, "ratio": gaps / whole})
     show("A fifth of y unobserved", rows)

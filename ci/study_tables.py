@@ -33,6 +33,14 @@ def panels() -> None:
         require_quoted("panels.md", f"| {row.runs} | {100 * row.block:.1f} |")
 
 
+def gaps() -> None:
+    for _, row in pd.read_csv(RESULTS / "gaps_coverage.csv").iterrows():
+        assert row["runs"] >= 300 and abs(row["bias of W"]) < 0.02 and row["lowest coverage"] >= 0.9
+        rates = (f"{100 * row[name]:.1f}" for name in ("coverage of W", "lowest coverage", "coverage of y"))
+        require_quoted("gaps.md", f"| {row['bias of W']:.3f} | {' | '.join(rates)} |")
+
+
 if __name__ == "__main__":
     arbia()
     panels()
+    gaps()

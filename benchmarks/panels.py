@@ -5,6 +5,7 @@ import io
 import os
 import warnings
 from functools import partial
+from itertools import product
 
 import numpy as np
 import spreg
@@ -17,7 +18,7 @@ from .problems import BETA, RHO, Problem, problem
 from .report import show, timed
 
 RANDOM = {"random lag": "ML_LagRE", "random error": "ML_ErrorRE"}
-LARGE = {"lag": 100_000, "error": 100_000, "dynamic": 100_000, "lag with 2% gaps": 20_000}
+LARGE = [*product(("lag", "error", "dynamic"), (20_000, 100_000)), ("lag with 2% gaps", 20_000)]
 
 
 def panel(units: int, periods: int, job: str) -> Problem:
@@ -102,7 +103,7 @@ def peers() -> None:
 def large() -> None:
     """Fit many units in 20 periods."""
     rows = []
-    for job, units in LARGE.items():
+    for job, units in LARGE:
         timing = apart(_measure, job, units, 20, 1)
         rows.append({"model": job, "units": units, "seconds": timing.seconds, "GiB": timing.gib})
     show("Five parameters in 20 periods", rows)

@@ -1,8 +1,10 @@
 """Timing and tables."""
 
+import os
 import time
 
 import pandas as pd
+from threadpoolctl import threadpool_info
 
 from aniso_spreg.reporting.tabular import format_cell
 
@@ -15,6 +17,16 @@ def timed(job, repeats=3):
         result = job()
         times.append(time.perf_counter() - start)
     return result, min(times)
+
+
+def blas_kernels() -> str:
+    """Name each BLAS that is loaded, with the kernel that it chose, and any variable that overrode its choice."""
+    libraries = [info for info in threadpool_info() if info["user_api"] == "blas"]
+    words = sorted(
+        {f"{i['internal_api']} {i['version']}, kernel {i.get('architecture', 'unknown')}" for i in libraries}
+    )
+    words += [f"{name} is set" for name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE") if name in os.environ]
+    return "; ".join(words) or "unknown"
 
 
 def show(title, rows):

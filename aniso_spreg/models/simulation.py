@@ -16,7 +16,7 @@ from ..inputs.regressors import CONSTANT, is_constant, read_regressors
 from ..inputs.tables.columns import read_table
 from ..inputs.tables.rows import align
 from ..runtime.errors import listing
-from ..runtime.memory import require_memory
+from ..runtime.memory import require_memory, within_memory
 from ..weights.component_set import ComponentSet
 from ..weights.panel.changing import ChangingComponents
 from ..weights.panel.period_set import PeriodSet
@@ -24,6 +24,7 @@ from ..weights.reading import read_components
 from .panel.simulation import read_panel_process
 
 
+@within_memory
 def simulate(
     w: Any,
     theta: Any,

@@ -15,6 +15,7 @@ from ..reporting.tabular import Tabular
 from ..runtime.errors import counted
 from ..runtime.glossary import VARIOGRAM
 from ..runtime.help_text import explains
+from ..runtime.memory import within_memory
 
 
 class DirectionalCorrelogram(Tabular):
@@ -84,6 +85,7 @@ class DirectionalCorrelogram(Tabular):
 
 
 @explains(VARIOGRAM)
+@within_memory
 def directional_correlogram(
     y: Any,
     coords: Any,

@@ -11,12 +11,14 @@ from ..inputs.variogram_options import by_group, read_centre, read_centres, read
 from ..pairs.binning import Binning
 from ..runtime.glossary import VARIOGRAM
 from ..runtime.help_text import explains
+from ..runtime.memory import within_memory
 from .binned_sample import BinnedSample
 from .empirical import DirectionalVariogram
 from .groups import GroupedVariogram
 
 
 @explains(VARIOGRAM)
+@within_memory
 def directional_variogram(
     y: Any,
     coords: Any,

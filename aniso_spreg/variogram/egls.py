@@ -25,7 +25,7 @@ from ..results.kriged import KrigedRegression
 from ..runtime.errors import IdentificationWarning, listing, warn
 from ..runtime.glossary import VARIOGRAM
 from ..runtime.help_text import explains
-from ..runtime.memory import available_memory, require_memory
+from ..runtime.memory import available_memory, require_memory, within_memory
 from ..runtime.replicates import progress_bar
 from .binned_sample import BinnedSample
 from .curve_fit import VariogramFit
@@ -102,6 +102,7 @@ class EGLS_Aniso(KrigedRegression):
     clearly too small. ``logll`` is maximised over the coefficients and the variance, but not over R.
     """
 
+    @within_memory
     def __init__(
         self,
         y: Any,

@@ -20,6 +20,7 @@ from ..reporting.tabular import Tabular
 from ..runtime.errors import counted
 from ..runtime.glossary import VARIOGRAM
 from ..runtime.help_text import explains
+from ..runtime.memory import within_memory
 from .binned_sample import BinnedSample
 from .empirical import DirectionalVariogram
 from .geometric_fit import GeometricFit
@@ -117,6 +118,7 @@ class VariogramMap(Tabular):
 
 
 @explains(VARIOGRAM)
+@within_memory
 def variogram_map(
     y: Any,
     coords: Any,

@@ -61,3 +61,34 @@ def test_a_panels_block_test_is_refused_while_its_estimates_are_not(monkeypatch)
     with pytest.raises(asp.TooLargeError, match=r"block test on 80,000 rows needs about .* GiB.*to_frame"):
         _ = model.summary
     assert np.isfinite(model.to_frame()["std_err"]).all() and model.isotropy_test("wald").df == 4
+
+
+class TooMuch:
+    """An argument whose reading asks for an exbibyte, as no estimate foresaw."""
+
+    def __array__(self, *_, **__):
+        return np.empty(2**57)
+
+
+CALLS = {
+    "ML_Lag_Aniso": lambda a, w, xy: asp.ML_Lag_Aniso(a, None, w),
+    "ML_LagFE_Aniso": lambda a, w, xy: asp.ML_LagFE_Aniso(a, None, w),
+    "Isotropy_Fourier": lambda a, w, xy: asp.Isotropy_Fourier(a, None, w, xy),
+    "Diagnosis": lambda a, w, xy: asp.Diagnosis(a, None, w, xy),
+    "directional_variogram": lambda a, w, xy: asp.directional_variogram(a, xy),
+    "fourier_weights": lambda a, w, xy: asp.fourier_weights(w, a),
+}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_an_allocation_that_fails_is_named_with_its_size_and_a_remedy(name):
+    with pytest.raises(asp.TooLargeError, match=rf"{name} ran out of memory .*1\.00 EiB.*Use fewer"):
+        CALLS[name](TooMuch(), *delaunay(30))
+
+
+def test_so_is_one_that_fails_after_the_fit(monkeypatch):
+    model = asp.ML_Lag_Aniso(np.cos(np.arange(30)), None, delaunay(30)[0])
+    with monkeypatch.context() as patch, pytest.raises(asp.TooLargeError, match="vm ran out of memory"):
+        patch.setattr(np.linalg, "inv", TooMuch().__array__)
+        _ = model.std_err
+    assert np.isfinite(model.std_err).all()

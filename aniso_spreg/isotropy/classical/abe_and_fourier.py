@@ -34,6 +34,7 @@ from ...results.estimates import result
 from ...results.notes import weights_notes
 from ...runtime.glossary import ISOTROPY_TEST, MODEL, WEIGHTS
 from ...runtime.help_text import explains
+from ...runtime.memory import within_memory
 from ...weights.builders.by_direction import fourier_components, sector_components
 from ...weights.component_set import ComponentSet
 from ...weights.network import Network, read_located_network
@@ -238,6 +239,7 @@ class Isotropy_ABE(_IsotropyTest):
 
     _title = "ABE test of isotropy"
 
+    @within_memory
     def __init__(
         self,
         y: Any,
@@ -303,6 +305,7 @@ class Isotropy_Fourier(_IsotropyTest):
 
     _title = "Fourier test of isotropy"
 
+    @within_memory
     def __init__(
         self,
         y: Any,

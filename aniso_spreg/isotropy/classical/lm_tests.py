@@ -18,6 +18,7 @@ from ...reporting.tabular import Tabular
 from ...results.estimates import result
 from ...results.notes import weights_notes
 from ...runtime.errors import listing
+from ...runtime.memory import within_memory
 from ...weights.reading import read_components
 
 _SHOWN = ("lml", "rlml", "lme", "rlme", "sarma", "lmwx")
@@ -68,6 +69,7 @@ class LMtests_Aniso(Tabular):
     'lag'
     """
 
+    @within_memory
     def __init__(self, ols: Any, w: Any, tests: Sequence[str] = ("all",)) -> None:
         for name in [tests] if isinstance(tests, str) else tests:
             read_choice(name, "tests", ("all", *FORMS))

@@ -17,6 +17,7 @@ from ...plotting.curves import plot_power
 from ...reporting.tabular import Tabular
 from ...runtime.glossary import ISOTROPY_TEST, MODEL, WEIGHTS
 from ...runtime.help_text import explains
+from ...runtime.memory import within_memory
 from ...runtime.replicates import run_replicates
 from ...weights.bearings import link_bearings
 from ...weights.builders.by_direction import fourier_components
@@ -65,6 +66,7 @@ class PowerStudy(Tabular):
 
 
 @explains(ISOTROPY_TEST, WEIGHTS, MODEL)
+@within_memory
 def power(
     w: Any,
     coords: Any,

@@ -17,6 +17,7 @@ from ...plotting.curves import plot_scan, plot_selection
 from ...reporting.tabular import Tabular
 from ...runtime.glossary import ISOTROPY_TEST, MODEL, WEIGHTS
 from ...runtime.help_text import explains
+from ...runtime.memory import within_memory
 from ...weights.builders.by_direction import fourier_components, sector_components
 from ...weights.component_set import components_of_network
 from ...weights.description import WHOLE
@@ -63,6 +64,7 @@ class HarmonicSelection(Tabular):
 
 
 @explains(ISOTROPY_TEST, WEIGHTS, MODEL)
+@within_memory
 def select_harmonics(
     y: Any,
     x: Any,
@@ -176,6 +178,7 @@ class ABEScan(Tabular):
 
 
 @explains(ISOTROPY_TEST, WEIGHTS, MODEL)
+@within_memory
 def abe_scan(
     y: Any,
     x: Any,

@@ -24,6 +24,7 @@ from ...reporting.model_column import ModelColumn
 from ...reporting.summary import paragraphs
 from ...reporting.tabular import Tabular, as_text
 from ...results.estimates import result
+from ...runtime.memory import within_memory
 from ...weights.builders.by_direction import fourier_components
 from ...weights.builders.default_links import read_any_network
 from . import words
@@ -78,6 +79,7 @@ class Diagnosis(Tabular):
     ('anisotropic', 'to the north')
     """
 
+    @within_memory
     def __init__(
         self,
         y: Any,

@@ -30,6 +30,7 @@ from ...reporting.summary import RULE, paragraphs
 from ...reporting.tabular import Tabular
 from ...results.estimates import result
 from ...results.notes import weights_notes
+from ...runtime.memory import within_memory
 from ...weights.builders.by_direction import fourier_components
 from ...weights.builders.by_length import with_lengths
 from ...weights.builders.by_place import by_knot, by_region, read_regions
@@ -87,6 +88,7 @@ class Local_Anisotropy(Tabular):
     (True, True)
     """
 
+    @within_memory
     def __init__(
         self,
         y: Any,

@@ -17,6 +17,7 @@ from ...reporting.tabular import Tabular
 from ...runtime.errors import InfeasibleError
 from ...runtime.glossary import ISOTROPY_TEST, MODEL
 from ...runtime.help_text import explains
+from ...runtime.memory import within_memory
 from ...runtime.replicates import progress_bar
 from ...weights.builders.by_attribute import threshold_components
 from ...weights.network import read_network
@@ -109,6 +110,7 @@ class ThresholdProfile(Tabular):
 
 
 @explains(ISOTROPY_TEST, MODEL)
+@within_memory
 def threshold_profile(
     y: Any,
     x: Any,

@@ -30,7 +30,7 @@ from ...results.notes import weights_notes
 from ...runtime.errors import ConvergenceWarning, IdentificationWarning, InfeasibleError, warn
 from ...runtime.glossary import PANEL
 from ...runtime.help_text import explains
-from ...runtime.memory import naming_exhaustion
+from ...runtime.memory import naming_exhaustion, within_memory
 from ...weights.panel.changing import read_period_set
 from ..options import Options
 from ..spreg_compat.keywords import Extras
@@ -125,6 +125,7 @@ class PanelModel(PanelResults):
         model._formula, model._index = learnt, None if index is None else tuple(index)
         return model
 
+    @within_memory
     def isotropy_test(self, test: str = "block") -> HypothesisTest:
         """Test the model against its isotropic special case, in the same period and the past together.
 
@@ -138,6 +139,7 @@ class PanelModel(PanelResults):
             return self._block_test.required()
         return self._test(isotropy(self._fit.design), test)
 
+    @within_memory
     def test(self, restrictions: str, test: str = "wald") -> HypothesisTest:
         """Test linear restrictions on ``theta`` and ``theta_past``.
 
@@ -152,6 +154,7 @@ class PanelModel(PanelResults):
         """
         return self._test(read_hypothesis(self._fit.design, restrictions), test)
 
+    @within_memory
     def impacts(self, by: str | None = None, *, level: float | None = None) -> pd.DataFrame:
         """Return the effects on y of a unit change in each regressor or, without any, of a unit shock.
 
@@ -197,6 +200,7 @@ class PanelModel(PanelResults):
                 long = with_long_run_intervals(long, critical, self._fit, self._of_coefficients, table)
         return short if long is None else pd.concat({"short-run": short, "long-run": long}, names=["horizon"])
 
+    @within_memory
     def forecast(
         self,
         x: Any = None,

@@ -15,7 +15,7 @@ from ...inputs.weights.links import Links
 from ...runtime.errors import counted, listing
 from ...runtime.glossary import WEIGHTS
 from ...runtime.help_text import explains
-from ...runtime.memory import require_memory
+from ...runtime.memory import require_memory, within_memory
 from ..bearings import link_vectors
 from ..component_set import ComponentSet, components_of_network
 from ..components import Components
@@ -48,6 +48,7 @@ class Similarity(Component):
 
 
 @explains(WEIGHTS)
+@within_memory
 def attribute_weights(
     w: Any,
     frame: Any,
@@ -142,6 +143,7 @@ def _over_time(network: Network, names: list[str], table: Table, kind: str, bala
 
 
 @explains(WEIGHTS)
+@within_memory
 def link_weights(w: Any, psi: Mapping[str, Any], *, balanced: bool = False) -> Components:
     """Multiply weights by any values per link: the psi of Deng (2006, eq. 25).
 
@@ -179,6 +181,7 @@ def link_weights(w: Any, psi: Mapping[str, Any], *, balanced: bool = False) -> C
     return Components._of(components_of_network(network, {WHOLE: 1.0, **factors}, balanced=balanced))
 
 
+@within_memory
 def threshold_weights(
     w: Any,
     values: Any,

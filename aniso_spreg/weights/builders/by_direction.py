@@ -10,7 +10,7 @@ from ...inputs.geometry.coordinates import read_point
 from ...inputs.options import read_angle, read_count, read_flag
 from ...runtime.glossary import WEIGHTS
 from ...runtime.help_text import explains
-from ...runtime.memory import require_memory
+from ...runtime.memory import require_memory, within_memory
 from ..bearings import Bearings, bearings_of, link_bearings
 from ..component_set import ComponentSet, components_of_network
 from ..components import Components
@@ -23,6 +23,7 @@ _FAINT = 1e-5
 
 
 @explains(WEIGHTS)
+@within_memory
 def sector_weights(
     w: Any,
     coords: Any,
@@ -53,6 +54,7 @@ def sector_weights(
 
 
 @explains(WEIGHTS)
+@within_memory
 def fourier_weights(
     w: Any, coords: Any, harmonics: int | Sequence[int] = 2, *, balanced: bool = False, missing: str = "raise"
 ) -> Components:
@@ -77,6 +79,7 @@ def fourier_weights(
 
 
 @explains(WEIGHTS)
+@within_memory
 def radial_weights(
     w: Any, coords: Any, center: Any, *, balanced: bool = False, missing: str = "raise"
 ) -> Components:

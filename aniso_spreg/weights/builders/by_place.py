@@ -10,7 +10,7 @@ from ...inputs.options import read_count
 from ...inputs.tables.columns import Table
 from ...inputs.variogram_options import read_groups
 from ...inputs.weights.links import Links
-from ...runtime.memory import require_memory
+from ...runtime.memory import require_memory, within_memory
 from ..component_set import ComponentSet
 from ..components import Components
 from ..description import Component
@@ -54,6 +54,7 @@ class LocalComponent(Component):
         return values * (fitted.basis(self.points)[fitted.knot] / self.presence)[links.rows]
 
 
+@within_memory
 def varying_weights(
     w: Any,
     coords: Any,

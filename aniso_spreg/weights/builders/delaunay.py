@@ -11,12 +11,13 @@ from ...inputs.geometry.coordinates import Surface, read_coordinates
 from ...inputs.options import read_number
 from ...inputs.tables.rows import align
 from ...runtime.errors import counted, listing
-from ...runtime.memory import require_memory
+from ...runtime.memory import require_memory, within_memory
 from ..network import to_libpysal
 
 _TIES = 12
 
 
+@within_memory
 def delaunay_knn(coords: Any, power: float = 1, *, missing: str = "raise") -> W:
     """Give each point as many nearest neighbours as it has Delaunay neighbours (Deng 2006).
 

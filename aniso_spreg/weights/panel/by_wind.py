@@ -8,7 +8,7 @@ import numpy as np
 from ...inputs.options import read_flag
 from ...inputs.panel.wind import read_wind
 from ...inputs.tables.rows import align
-from ...runtime.memory import require_memory
+from ...runtime.memory import require_memory, within_memory
 from ..balance import balanced_values
 from ..bearings import link_bearings
 from ..component_set import ComponentSet
@@ -22,6 +22,7 @@ from .period_set import PeriodSet, UnlabelledWind
 UPWIND = Origin("upwind", "angle from upwind", ("upwind", "across", "downwind", "across"))
 
 
+@within_memory
 def wind_weights(
     w: Any,
     coords: Any,

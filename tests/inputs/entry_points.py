@@ -8,6 +8,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import statsmodels.api as sm
 from libpysal.weights import W
 
 import aniso_spreg as asp
@@ -102,6 +103,12 @@ def _fitted():
     return asp.ML_Lag_Aniso(y, x, w)
 
 
+@cache
+def _least_squares():
+    y, x, _, _ = _numbers()
+    return sm.OLS(y, sm.add_constant(x)).fit()
+
+
 def _egls(a, **options):
     """On 90 points the variogram is sometimes flagged, which is beside the point here."""
     with ignoring(asp.IdentificationWarning):
@@ -177,6 +184,7 @@ ENTRIES = [
         lambda a, **o: asp.GMM_Error_Aniso(a.y, a.x, asp.fourier_weights(a.w, a.coords, [2]), **o),
         _z,
     ),
+    Entry("LMtests_Aniso", "w", lambda a, **o: asp.LMtests_Aniso(_least_squares(), a.w, **o), _table),
     Entry("from_formula", "y x w regression drop formula", _formula, _z),
     Entry(
         "diagnose",

@@ -239,7 +239,7 @@ def _by_regime(
     found: list[Column] = []
     lost = []
     for regime, rows in enumerate(regimes.members):
-        block = matrix[np.ix_(rows, varying)]
+        block = matrix[np.ix_(rows, np.array(varying, dtype=int))]
         spanned = dependent_columns(block)
         kept = np.delete(block, list(spanned), axis=1)
         result[rows, len(found) : len(found) + kept.shape[1]] = kept

@@ -53,11 +53,11 @@ class Impacts:
     def average(self) -> pd.DataFrame:
         """Return the mean impacts of a change at one unit, by regressor, and by the regime of that unit."""
         regimes, changes = self.fit.regimes, by_regime(self.fit, self.changes)
-        members = [] if regimes is None else regimes.members
+        members: list[np.ndarray | slice] = [*([] if regimes is None else regimes.members), slice(None)]
 
         def means(parts: np.ndarray) -> np.ndarray:
             both = parts[:, [0, 3]]
-            direct, total = np.array([both[..., units].mean(axis=2) for units in [*members, slice(None)]]).T
+            direct, total = np.array([both[..., units].mean(axis=2) for units in members]).T
             return np.stack([direct, total - direct, total], axis=1)
 
         centre, slopes = self._with_slopes(means)

@@ -167,7 +167,7 @@ class InstrumentedModel(Model):
         that they explain of what x leaves. ``conditional_F`` counts only what they do not spend on the other
         endogenous variables (Sanderson and Windmeijer 2016). Below 10, the instruments are weak.
         """
-        return self._checks and self._checks.first_stage
+        return None if self._checks is None else self._checks.first_stage
 
     @result
     def overidentification(self) -> HypothesisTest | None:
@@ -176,7 +176,7 @@ class InstrumentedModel(Model):
         It is Hansen's J or, to match the standard errors, Sargan's test or one by blocks. If there are just as many
         instruments as are needed, ``df`` is 0 and the p value is NaN.
         """
-        return self._checks and self._checks.overidentification()
+        return None if self._checks is None else self._checks.overidentification()
 
     def isotropy_test(self, test: str = "wald") -> HypothesisTest:
         """Test the model against its isotropic special case.

@@ -66,7 +66,7 @@ def import_quietly(package: str) -> None:
     with _import_lock:
         if package not in sys.modules:
             with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", module=rf"({package}|importlib)\b")
+                warnings.filterwarnings("ignore", module=rf"({package}|importlib|tqdm)\b")
                 importlib.import_module(package)
 
 

@@ -83,14 +83,23 @@ class Basemap:
     def draw_ground(self, ax: Any) -> None:
         """Draw the units in pale grey. Dots get a label for the legend."""
         if self.has_areas:
-            self._draw_areas(ax, facecolor=GROUND)
+            self._draw_areas(ax, self._paths, facecolor=GROUND)
         else:
             self._draw_points(ax, slice(None), scale=0.35, color="#DEDEDE", label="unit")
 
-    def draw_values(self, ax: Any, values: np.ndarray, **colours: Any) -> Any:
-        """Colour the units by ``cmap`` and ``norm``. The points with the largest values lie on top."""
+    def draw_values(
+        self, ax: Any, values: np.ndarray, window: np.ndarray | None = None, **colours: Any
+    ) -> Any:
+        """Colour the units by ``cmap`` and ``norm``. The points with the largest values lie on top.
+
+        Of many polygons, only those are drawn that reach between the corners of the ``window``.
+        """
+        if self.has_areas and window is not None and len(values) > _RASTER_FROM:
+            bounds = shapely.bounds(self.shapes)
+            shown = ((bounds[:, 2:] >= window[0]) & (bounds[:, :2] <= window[1])).all(axis=1)
+            return self._draw_areas(ax, paths_of(self.shapes[shown]), array=values[shown], **colours)
         if self.has_areas:
-            return self._draw_areas(ax, array=values, **colours)
+            return self._draw_areas(ax, self._paths, array=values, **colours)
         order = np.argsort(np.abs(values), kind="stable")
         rim = 0.4 if len(values) <= _RIMS_UP_TO else 0  # Without one, pale dots vanish in print.
         return self._draw_points(ax, order, scale=1.0, rim=rim, c=values[order], edgecolors=BORDER, **colours)
@@ -123,13 +132,13 @@ class Basemap:
     def _paths(self) -> list[Any]:
         return paths_of(self.shapes)
 
-    def _draw_areas(self, ax: Any, **style: Any) -> Any:
+    def _draw_areas(self, ax: Any, paths: list[Any], **style: Any) -> Any:
         from matplotlib.collections import PathCollection
 
-        count = len(self.shapes)
+        count = len(paths)
         has_borders = count <= _BORDERS_UP_TO  # More would hide the colours.
         areas = PathCollection(
-            self._paths,
+            paths,
             edgecolor=BORDER if has_borders else "none",
             linewidth=float(np.clip(7 / np.sqrt(count), 0.05, 0.6)) if has_borders else 0,
             antialiased=has_borders,

@@ -54,7 +54,7 @@ def explore_values(
     source: int | None = None,
 ) -> Any:
     """Colour each unit by its value, and ring the ``source`` of a change. ``tips`` holds text by unit."""
-    from matplotlib import colors, ticker
+    from matplotlib import colors
 
     scale = scale or colour_scale(values)
     norm, palette = scale["norm"], pyplot().get_cmap(scale["cmap"])
@@ -62,11 +62,7 @@ def explore_values(
     def shades(numbers: np.ndarray) -> list[str]:
         return [colors.to_hex(shade) for shade in palette(norm(np.clip(numbers, norm.vmin, norm.vmax)))]
 
-    if type(norm) is colors.Normalize:
-        ticks = ticker.MaxNLocator(8).tick_values(norm.vmin, norm.vmax)
-        ticks = ticks[(ticks >= norm.vmin) & (ticks <= norm.vmax)]
-    else:
-        ticks = np.array([float(f"{tick:.2g}") for tick in norm.inverse(np.linspace(0, 1, 7)).round(12)])
+    ticks = _ticks(norm)
     key = [("■", shade, f"{tick:,.8g}") for tick, shade in zip(ticks, shades(ticks), strict=True)][::-1]
     layers = [_units(basemap, shades(values), tips, opacity=0.8)]
     if source is not None:
@@ -96,6 +92,17 @@ def explore_arrows(
         layers.append(_Layer(lines[chosen], shade, {"color": shade, "weight": width, "fill": False}))
         key.append(("━" if axial else "➜", shade, label))
     return _draw(basemap, layers, _legend(f"{title}\n\n{arrow_meaning(axial)}", "", key), options)
+
+
+def _ticks(norm: Any) -> np.ndarray:
+    """Return round values along a colour scale."""
+    from matplotlib import colors, ticker
+
+    low, high = norm.vmin, norm.vmax
+    if type(norm) is not colors.Normalize:
+        steps = np.asarray(norm.inverse(np.linspace(0, 1, 7)))
+        return np.array([float(f"{tick:.2g}") if abs(tick) > 1e-9 * high else 0.0 for tick in steps])
+    return np.array([tick for tick in ticker.MaxNLocator(8).tick_values(low, high) if low <= tick <= high])
 
 
 def _units(basemap: Basemap, colours: Any, tips: pd.DataFrame, *, opacity: float) -> _Layer:

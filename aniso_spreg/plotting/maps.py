@@ -63,7 +63,7 @@ def plot_values(
     from ``colour_scale``. ``window`` holds the corners of the part to show.
     """
     ax, scale = basemap.axes(ax), scale or colour_scale(values)
-    units = basemap.draw_values(ax, np.clip(values, scale["norm"].vmin, scale["norm"].vmax), **scale)
+    units = basemap.draw_values(ax, np.clip(values, scale["norm"].vmin, scale["norm"].vmax), window, **scale)
     if window is not None and not basemap.has_areas:
         shown = ((basemap.anchors >= window[0]) & (basemap.anchors <= window[1])).all(axis=1)
         units.set_sizes([dot_size(int(shown.sum()))])

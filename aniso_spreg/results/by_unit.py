@@ -109,7 +109,7 @@ def _one_row_a_unit(frame: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
             f"({listing(index[~is_unit])}). Pass a result by unit, whose ids are {listing(ids)}."
         )
     others = [level for level in range(index.nlevels) if level not in levels]
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for key, part in frame.groupby(level=others if len(others) > 1 else others[0], sort=False):
         suffix = "_".join(map(str, key if len(others) > 1 else [key]))
         columns |= {f"{name}_{suffix}": column for name, column in part.droplevel(others).items()}

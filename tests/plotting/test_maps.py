@@ -10,6 +10,9 @@ from numpy.testing import assert_allclose
 from pyproj import Geod
 
 import aniso_spreg as asp
+from aniso_spreg.inputs.geometry.surface import Surface
+from aniso_spreg.plotting.basemap import Basemap
+from aniso_spreg.plotting.maps import plot_values
 
 
 @pytest.fixture(scope="module")
@@ -122,3 +125,15 @@ def test_a_map_needs_locations(scatter):
         model.plot_spillover(3)
     (ax,) = model.plot_spillover(3, coords=scatter.xy)
     assert_allclose(ax.texts[0].xy, scatter.xy[3])
+
+
+def test_a_window_on_many_polygons_leaves_none_of_its_own_out():
+    row, column = np.divmod(np.arange(6400.0), 80)
+    shapes = shapely.box(column, row, column + 1, row + 1)
+    basemap = Basemap(np.column_stack([column, row]) + 0.5, Surface(), shapes)
+    window = np.array([[10.5, 20.5], [14.5, 23.5]])
+    (areas,) = plot_values(
+        basemap, 80 * row + column, None, label="", title="Cells", window=window
+    ).collections
+    assert_allclose(corners(areas), [(east, north) for north in range(20, 24) for east in range(10, 15)])
+    assert_allclose(areas.get_array(), corners(areas) @ [1, 80])

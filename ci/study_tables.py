@@ -40,7 +40,35 @@ def gaps() -> None:
         require_quoted("gaps.md", f"| {row['bias of W']:.3f} | {' | '.join(rates)} |")
 
 
+def require_rates(page: str, labels: pd.DataFrame, rates: pd.DataFrame) -> None:
+    """Require a table's rows: their labels, and then rates in percent."""
+    for words, values in zip(labels.to_numpy(str), rates.to_numpy(float), strict=True):
+        require_quoted(page, f"| {' | '.join([*words, *(f'{100 * value:.1f}' for value in values)])} |")
+
+
+def moments() -> None:
+    lm, error, instruments, chow, isotropy = (
+        pd.read_csv(RESULTS / f"{name}.csv")
+        for name in ("moments_lm", "moments_error", "moments_instruments", "regimes_chow", "regimes_isotropy")
+    )
+    reported = ["lml", "rlml", "lme", "rlme", "sarma", "lmwx", "any_model"]
+    covered = ["W_covered", "cos2_covered", "sin2_covered"]
+    assert lm.loc[lm["truth"].str.startswith("none"), reported].max(axis=None) <= 0.08
+    assert error.loc[error["estimator"] != "likelihood", covered].min(axis=None) >= 0.9
+    assert instruments.loc[instruments["instruments"] == "auto", "covered"].min() >= 0.9
+    assert chow.loc[~chow["case"].str.endswith("differ"), "block"].max() <= 0.08
+    for table, labels, columns in [
+        (lm, 3, [*reported, "classical_lme"]),
+        (error, 3, covered),
+        (instruments, 4, ["covered", "W_covered", "warned", "overidentified"]),
+        (chow, 2, ["block", "default"]),
+        (isotropy, 2, ["block"]),
+    ]:
+        require_rates("moments.md", table.iloc[:, :labels], table[columns])
+
+
 if __name__ == "__main__":
     arbia()
     panels()
     gaps()
+    moments()

@@ -90,7 +90,8 @@ class Forecaster:
             if np.isnan(regressors).all():
                 raise AlignmentError(f"x has no values in {when} ({periods}).")
         weights, levels = self._weights(w, when).during(periods), self._levels(period_effect, len(periods))
-        return _table(one_step_ahead(self.fit, weights, regressors, previous, levels), self._pairs(periods))
+        found = one_step_ahead(self.fit, weights, regressors, previous, levels)
+        return _table(found, _named_like(self._pairs(periods), y))
 
     def _pairs(self, periods: Periods) -> pd.MultiIndex:
         return pair_index(
@@ -189,6 +190,15 @@ class Forecaster:
             f"The weights change, so a forecast needs w for {when}: wind_weights with the wind to come, or "
             "changing.at(period). Weights that do not change count for every period."
         )
+
+
+def _named_like(pairs: pd.MultiIndex, y: Any) -> pd.MultiIndex:
+    """Name the units as y does. Under another name, pandas would subtract every unit's y from every forecast."""
+    if isinstance(y, pd.Series | pd.DataFrame) and y.index.nlevels == 2:
+        others = [name for name in y.index.names if name != pairs.names[1]]
+        if len(others) == 1 and others[0] is not None:
+            return pairs.set_names(others[0], level=0)
+    return pairs
 
 
 def _table(found: tuple[np.ndarray, np.ndarray], index: pd.Index) -> pd.DataFrame:

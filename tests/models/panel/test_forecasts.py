@@ -75,6 +75,13 @@ def test_later_data_are_forecast_one_step_at_a_time(weights):
     assert_allclose(skipping.xs(FITTED + 2, level="time"), found.xs(FITTED + 2, level="time"))
 
 
+def test_forecasts_line_up_with_the_later_y():
+    early, later = split(example(20, FITTED + 2, dynamic=True))
+    later = later.rename_axis(["station", "time"])
+    errors = early.fit(dynamic=True).forecast(y=later)["mean"] - later["y"]
+    assert errors.count() == len(errors) == len(later)
+
+
 def test_arrays_and_dates_give_the_same_forecasts():
     data = example(20, FITTED + 3, dynamic=True)
     early, later = split(data)

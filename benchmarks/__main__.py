@@ -5,7 +5,22 @@ import os
 import platform
 from importlib.metadata import version
 
-from . import cliffs, fields, figures, fits, gaps, moments, panels, regimes, variogram
+from . import (
+    cliffs,
+    fields,
+    figures,
+    fits,
+    gaps,
+    moments,
+    panels,
+    regimes,
+    release,
+    savings,
+    variogram,
+    verdicts,
+    waits,
+)
+from .report import blas_kernels
 
 PARTS = {
     "peers": fits.peers,
@@ -19,10 +34,17 @@ PARTS = {
     "regimes": regimes.main,
     "gaps": gaps.main,
     "moments": moments.main,
-    "start-up": fits.start_up,
+    "verdicts": verdicts.main,
+    "start-up": waits.first_verdict,
+    "addresses": waits.addresses,
+    "wind": waits.wind,
+    "long-wind": waits.long_wind,
     "variogram": variogram.main,
     "fields": fields.main,
     "figures": figures.main,
+    "shortcuts": savings.main,
+    "release": release.main,
+    "release-waits": release.long_jobs,
 }
 
 if __name__ == "__main__":
@@ -35,5 +57,6 @@ if __name__ == "__main__":
         f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "libpysal", "spreg")
     )
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}")
+    print(f"BLAS: {blas_kernels()}")
     for part in chosen:
         PARTS[part]()

@@ -4,13 +4,10 @@ Each figure comes from a process of its own, whose peak memory includes the libr
 from a libpysal ``W`` and coordinates to ``std_err``, with the kernels compiled. The best of a few runs counts.
 """
 
-import compileall
 import contextlib
 import io
-import os
 import shutil
 import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -32,14 +29,6 @@ from .report import show, timed
 
 MAPS = ["Delaunay", "queen lattice", "15 nearest", "distance band", "Lucas County", "4,900 parts", "one hub"]
 _ROUNDS = 5
-FIRST_SESSION = """
-import numpy as np, aniso_spreg as asp
-tracts = asp.datasets.boston()
-y = np.log(tracts["CMEDV"])
-test = asp.Isotropy_Fourier(y, tracts[["CRIM", "RM", "LSTAT"]], asp.delaunay_knn(tracts), tracts)
-print(test.summary, asp.directional_variogram(test.restricted, tracts).table)
-print(asp.Diagnosis(y, tracts[["CRIM", "RM", "LSTAT"]], coords=tracts).summary)
-"""
 
 
 class Timing(NamedTuple):
@@ -181,23 +170,3 @@ def maps() -> None:
         models = ["error"] if kind == "Delaunay" else ["lag", "error"]  # its lag models are among the peers
         rows.append(apart(_on_map, kind, [(model, job) for model in models for job in ("one", "five")]))
     show("Seconds at 100,000 rows (25,357 in Lucas County)", rows)
-
-
-def start_up() -> None:
-    """Time a first session in a new process, with an empty and with a filled numba cache."""
-
-    def process(code: str, cache: str) -> None:
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        subprocess.run([sys.executable, "-c", code], env=environment, check=True, capture_output=True)
-
-    compileall.compile_dir(Path(asp.__file__).parent, quiet=1)  # as pip does when it installs
-    with tempfile.TemporaryDirectory() as folder:
-        caches = [str(Path(folder, name)) for name in "abc"]
-        base = timed(partial(process, "import libpysal", caches[0]))[1]
-        empty = min(timed(partial(process, FIRST_SESSION, cache), 1)[1] for cache in caches)
-        filled = timed(partial(process, FIRST_SESSION, caches[0]))[1]
-    cases = {"import libpysal": base, "empty cache": empty, "filled cache": filled}
-    show(
-        "A Fourier test and a Diagnosis with their summaries, and a variogram, on Boston",
-        [{"case": c, "seconds": s, "times the import": s / base} for c, s in cases.items()],
-    )

@@ -13,7 +13,7 @@ import numpy as np
 import aniso_spreg as asp
 from studies.maps import apart
 
-from . import fields, fits, panels
+from . import fields, fits, panels, waits
 from .problems import problem
 from .report import show, timed
 
@@ -106,21 +106,37 @@ JOBS = {
     "field, 5,000": partial(_field, 5000),
     "variogram, Lucas County": _variogram,
 }
+LONG_JOBS = {
+    "wind, 300 x 365": partial(waits.wind_job, 300, 365),
+    **{
+        f"{job} panel, {units:,} x 20": partial(_of_panel, job, units, 20)
+        for job in ("error", "dynamic")
+        for units in (20_000, 100_000)
+    },
+}
 
 
-def _seconds(names: list[str]) -> list[float]:
+def _seconds(names: list[str], repeats: int) -> list[float]:
     """Take the least of a few runs, of which the first also loads the kernels."""
     warnings.simplefilter("ignore")
-    return [timed(JOBS[name](), 4)[1] for name in names]
+    return [timed((JOBS | LONG_JOBS)[name](), repeats)[1] for name in names]
 
 
-def main() -> None:
-    """Set jobs of moderate size against the release."""
-    names = list(JOBS)
-    ours, theirs = apart(_seconds, names), on_release(_seconds, names)
+def _compare(names: list[str], repeats: int) -> None:
+    ours, theirs = apart(_seconds, names, repeats), on_release(_seconds, names, repeats)
     if theirs is not None:
         rows = zip(names, ours, theirs, strict=True)
         show(
             f"Seconds beside {COMMIT}",
             [{"job": name, "now": now, "then": then, "ratio": now / then} for name, now, then in rows],
         )
+
+
+def main() -> None:
+    """Set jobs of moderate size against the release."""
+    _compare(list(JOBS), 4)
+
+
+def long_jobs() -> None:
+    """Set large panels against the release."""
+    _compare(list(LONG_JOBS), 2)

@@ -1,6 +1,4 @@
-"""``diagnose`` to its summary, beside a lag fit: ``python -m benchmarks.verdicts [rows ...]``."""
-
-import sys
+"""``diagnose`` to its summary, beside a lag fit."""
 
 import numpy as np
 import pandas as pd
@@ -41,11 +39,7 @@ def _rows(size: int, repeats: int) -> list[dict]:
     return rows
 
 
-def main(*sizes: int) -> None:
+def main() -> None:
     """Time data without a direction, with a pull from one side, and with an axis in a field."""
-    rows = [row for size in sizes or (500, 100_000) for row in _rows(size, 2)]
+    rows = [row for size in (500, 100_000) for row in _rows(size, 2)]
     show("diagnose to its summary, and a lag fit with five parameters to its standard errors", rows)
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))

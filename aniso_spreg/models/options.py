@@ -109,8 +109,8 @@ class Options:
         if isinstance(robust, str) and robust.lower() in ("white", "hac"):
             raise ValueError(
                 f"robust={robust!r} is not available for maximum likelihood. Use robust='block', which allows for "
-                "unequal variances and for dependence nearby. Or fit by moments, with GM_Lag_Aniso or "
-                "GMM_Error_Aniso, whose estimates also stay consistent under unequal variances."
+                "unequal variances and for dependence nearby. Or fit a cross-section by moments, with "
+                "GM_Lag_Aniso or GMM_Error_Aniso, whose estimates also stay consistent under unequal variances."
             )
         if robust is not None:
             read_choice(robust, "robust", ("block",))

@@ -10,7 +10,7 @@ from numba.core import event
 _PACKAGE = __name__.partition(".")[0]
 NOTICE = (
     "aniso_spreg is compiling its numerical routines, which takes some seconds. "
-    "They are kept for later sessions, if there is a folder to write to."
+    "They are kept for later runs, if there is a folder to write to."
 )
 
 

@@ -192,7 +192,8 @@ def test_a_direction_is_the_models_own_or_names_its_source(name):
     is_own = np.allclose(
         shown[["angle", "lower", "upper"]].astype(float), [peak.angle, peak.lower, peak.upper]
     )
-    for text in (model.summary, asp.compare(model).to_text(), model.plot().get_title(), repr(peak)):
+    lettering = " ".join(text.get_text() for text in model.plot().figure.findobj(pyplot.Text))
+    for text in (model.summary, asp.compare(model).to_text(), lettering, repr(peak)):
         assert ("from a refit" in " ".join(text.split())) != is_own
     pyplot.close("all")
 

@@ -18,7 +18,7 @@ print(is_compiled(factor_fronts))
 """
 
 
-def test_only_the_first_session_speaks_of_compiling_and_a_short_one_spares_the_sparse_engine(tmp_path):
+def test_only_the_first_run_speaks_of_compiling_and_a_short_one_spares_the_sparse_engine(tmp_path):
     command = [sys.executable, "-W", "error::UserWarning", "-c", SESSION]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     first, second = (

@@ -75,7 +75,7 @@ def test_uncorrelated_errors_give_ols(data):
 def test_repeat_sales_supply_a_nugget_and_duplicate_rows_are_refused(cloud):
     xy = np.vstack([cloud[1], cloud[1][:20]])
     smooth = np.sin(xy[:, 0] / 6) + np.cos(xy[:, 1] / 4)
-    with pytest.raises(ValueError, match="duplicate rows"):
+    with pytest.warns(asp.DataWarning, match="copies"), pytest.raises(ValueError, match="duplicate rows"):
         EGLS_Aniso(smooth, None, xy)
     model = EGLS_Aniso(smooth + 0.01 * np.random.default_rng(0).standard_normal(260), None, xy)
     assert "coincident pairs" in model.summary

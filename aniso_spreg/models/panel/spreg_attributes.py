@@ -28,7 +28,7 @@ class FixedEffectsResults(PanelResults):
     @property
     def mu_i(self) -> np.ndarray:
         """``effects`` as a column."""
-        return self.effects.to_numpy()[:, None]
+        return self.effects.to_numpy(copy=True)[:, None]
 
     @property
     def mean_mu_i(self) -> float:

@@ -119,7 +119,10 @@ def test_the_whole_globe_takes_only_an_isotropic_field(sample):
 @pytest.mark.parametrize("neighbors", [None, 40])
 def test_repeat_sales(sample, neighbors):
     y, x, xy = (np.concatenate([part, part[:40]]) for part in sample)
-    with pytest.raises(ValueError, match="duplicate rows: 40 rows"):
+    with (
+        pytest.warns(asp.DataWarning, match="copies"),
+        pytest.raises(ValueError, match="duplicate rows: 40 rows"),
+    ):
         asp.ML_Field_Aniso(y, x, xy, neighbors=neighbors)
     y[-40:] += 0.6 * np.random.default_rng(0).standard_normal(40)
     with pytest.raises(ValueError, match="nugget is fixed at 0"):

@@ -155,7 +155,8 @@ FAULTS = {
     "does not give both the unit and the period": lambda d: asp.ML_LagFE_Aniso(
         d.set_index("unit")["y"], None, W
     ),
-    "robust must be one of": lambda d: fit(d, robust="white"),
+    "robust must be one of": lambda d: fit(d, robust="cluster"),
+    "Use robust='block'": lambda d: fit(d, robust="white"),
 }
 
 

@@ -43,7 +43,7 @@ def test_the_block_test_finds_an_axis_on_a_square_map():
 
 
 def test_restrictions_that_allow_isotropy_get_the_null_of_the_isotropy_test():
-    model = panels.on_the_river("dynamic", 4, np.random.default_rng(0))
+    model = panels.on_the_river("dynamic", 10, np.random.default_rng(0))
     names = [prefix + name for prefix in ("", "past_") for name in ("cos1", "sin1", "cos2", "sin2")]
     written = model.test(" = ".join([*names, "0"]), "block")
     assert written.statistic == pytest.approx(model.isotropy_test("block").statistic, rel=1e-4)

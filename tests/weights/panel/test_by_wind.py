@@ -144,7 +144,7 @@ def test_simulated_smog_comes_from_upwind(shift):
     else:
         assert fit.n > 0.96 * y.size
         assert fit.isotropy_test().p_value < 0.001
-        for term in ("lag", "past"):
+        for term in ("total", "lag", "past"):
             angle = fit.strongest_direction(term=term).angle
             assert min(angle, 360 - angle) < 25
-        assert text.count("degrees from upwind") == 2
+        assert text.count("degrees from upwind") == 3

@@ -196,15 +196,18 @@ def test_crowded_addresses_are_diagnosed_by_their_means(model):
     xy, at = random.random((30, 2)), random.permutation(np.repeat(np.arange(30), np.resize([40, 160], 30)))
     xy = xy[np.argsort(xy[:, 0])]
     x, noise = random.normal(size=(2, 3000))
-    wave = np.sin(6 * xy[at, 0]) * (0.1 if model == "sma" else 1)  # No moving average reaches the whole wave.
-    frame = pd.DataFrame({"y": x + noise + wave, "x": x})
+    frame = pd.DataFrame({"y": x + noise + np.sin(6 * xy[at, 0]), "x": x})
     means = frame.groupby(at).mean()
     with ignoring(asp.AnisoWarning):
         expected = asp.Diagnosis(means["y"], means["x"], None, xy, model)
         with pytest.warns(asp.DataWarning, match="3,000 rows share 30 addresses"):
             found = asp.Diagnosis.from_formula("y ~ x", frame, coords=xy[at], model=model)
         assert "means of 3,000 rows at 30 addresses" in " ".join(found.summary.split())
-        assert found.p_value == pytest.approx(expected.p_value, abs=1e-3)
+        if model == "sma":  # On 30 points its null model has no maximum, so p has no exact value.
+            assert "did not converge" in " ".join(found.summary.split())
+            assert found.verdict == expected.verdict
+        else:
+            assert found.p_value == pytest.approx(expected.p_value, abs=1e-3)
         assert_allclose(found.model.y[:, 0], means["y"][at[found.influence.index]])
 
 

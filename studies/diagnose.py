@@ -31,6 +31,7 @@ from aniso_spreg.isotropy.diagnosis.views.spillover import SectionSpillover
 from aniso_spreg.runtime.threads import serial_blas
 
 from .maps import row_standardised
+from .orderings import EFFECTS, along
 from .worlds import MAPS, MORE_MAPS, PROCESSES, SMALL_MAPS, Random, World, random_points
 
 RESULTS = Path(__file__).parent / "results"
@@ -260,6 +261,26 @@ def gaps(name: str, process: str, samples: int = SAMPLES) -> dict:
     return {"map": name, "process": process, "samples": len(rows), **pd.DataFrame(rows).mean()}
 
 
+def trend(name: str, process: str, samples: int = POWER_SAMPLES) -> dict:
+    """How often a direction is reported, and how often without a warning of an omitted trend.
+
+    The process has a true direction, or is a lag model plus an effect of ``studies/orderings.py`` across the map.
+    """
+    place, random, rows = world(name), generator(name, process, "trend"), []
+    for _ in range(samples):
+        x = random.standard_normal(place.size)
+        if process in DIRECTIONS:
+            y = directed(name, process, x, random)
+        else:
+            omitted = EFFECTS[process](along(place, random.uniform(0, 2 * np.pi)))
+            y = _operators(name)["plain"] @ (0.3 * (x + random.standard_normal(place.size)) + omitted)
+        found = asp.diagnose("y ~ x", pd.DataFrame({"y": y, "x": x}), place.w, place.xy)
+        is_found = found.p_value <= LEVEL
+        rows.append({"rejected": is_found, "unwarned": is_found and not found._report._trend_notes})
+    return {"map": name, "process": process, "samples": len(rows), **pd.DataFrame(rows).mean()}
+
+
+_TRENDS = ["straight", "bowl", "steep", "step", "a field, ratio 2", "a long range and a nugget"]
 _SMALL = zip(cycle(["Columbus", "North Carolina"]), [*TELLING, *HARDER[1:4]])
 PARTS: dict[str, list[tuple]] = {
     "power": [(power, "300 points", process) for process in DIRECTIONS],
@@ -272,6 +293,7 @@ PARTS: dict[str, list[tuple]] = {
     "small": [(size, *cell) for cell in _SMALL],
     "weights": [(size, *cell, 3) for cell in zip(MAPS, TELLING[::-1], strict=True)],
     "panels": [(panel, "North Carolina", "skewed field"), (panel, "80 oblong cells", "lag model")],
+    "trends": [(trend, "300 points", process) for process in _TRENDS],
     "gaps": [(gaps, "North Carolina", "error model")],
 }
 

@@ -22,6 +22,7 @@ from scipy.sparse.linalg import splu
 import aniso_spreg as asp
 from aniso_spreg.inference.block.trends import trend_notes
 from aniso_spreg.inference.panel.hypotheses import Hypothesis
+from aniso_spreg.runtime.errors import InfeasibleError
 
 from .block_test import LEVEL, RESULTS, areas, rates, world
 from .worlds import Random, World
@@ -254,12 +255,20 @@ def _panel_p_value(cell: Cell, random: Random) -> list[float]:
         if cell.model == "error"
         else partial(asp.ML_LagFE_Aniso, dynamic=cell.model == "dynamic")
     )
-    return [fit(y, x, parts, correct=False, missing="drop").isotropy_test("block").p_value]
+    try:
+        return [fit(y, x, parts, correct=False, missing="drop").isotropy_test("block").p_value]
+    except InfeasibleError:
+        return [np.nan]
 
 
 def panel(cell: Cell, samples: int) -> dict:
-    """How often a panel's block test rejects."""
-    return _share(partial(_panel_p_value, cell), cell, samples)
+    """How often a panel's block test rejects, and how often its own fit has no solution."""
+
+    def measure(random: Random) -> dict[str, float]:
+        (p_value,) = _panel_p_value(cell, random)
+        return {"rejected": p_value <= LEVEL, "no test": np.isnan(p_value)}
+
+    return rates(measure, (str(cell),), samples)
 
 
 def thresholds(cell: Cell, samples: int) -> dict:
@@ -288,7 +297,7 @@ def thresholds(cell: Cell, samples: int) -> dict:
 def power(cell: Cell, samples: int) -> dict:
     """How often the test finds a true pull when the formula is right, with its splines and without."""
     if cell.twist == "panel":
-        found = panel(cell, samples)
+        found = _share(partial(_panel_p_value, cell), cell, samples)
         with mock.patch.object(Hypothesis, "orderings", return_value=[]):
             return found | _share(partial(_panel_p_value, cell), cell, samples, "without splines")
     without = _share(

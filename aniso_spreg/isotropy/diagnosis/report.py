@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...inference.block.trends import trend_notes
+from ...inference.block.trends import block_warning, omitted_trend, trend_warning
 from ...inference.direction.angles import Direction
 from ...inference.evidence import Evidence
 from ...reporting.summary import RULE, WIDTH, paragraphs
@@ -19,6 +19,7 @@ from . import methods, words
 from .every_way import EveryWay
 from .link_model import LinkModel
 from .views.base import MEANINGS, View, draw_curve
+from .views.field import FieldView
 from .views.links import ComponentsView, LinksView
 
 _HOW_TO_READ = (
@@ -142,12 +143,22 @@ class Report:
 
     @cached_property
     def _trend_notes(self) -> list[str]:
-        """Check a finding against a trend: on its own links, or else on those of the harmonics."""
-        for view in [] if self.kind is None else [self.found.shown, *self.found.tried]:
-            if isinstance(view, LinksView | ComponentsView):
-                links = view.links
-                return trend_notes(links.nesting.block_test, links.sample.y, links.block, self.level)
-        return []
+        """Check a finding against a trend. The links find it: the finding's own, or else those of the harmonics."""
+        shown = self.found.shown
+        views = [] if self.kind is None else [shown, *self.found.tried]
+        links = next((view.links for view in views if isinstance(view, LinksView | ComponentsView)), None)
+        if links is None:
+            return []
+        test, y = links.nesting.block_test, links.sample.y
+        if (trend := omitted_trend(test, y, links.block)) is None:
+            return []
+        if not isinstance(shown, FieldView):
+            return block_warning(test, y, trend, self.level)
+        columns = trend.columns if links.observed is None else trend.columns[links.observed]
+        try:
+            return trend_warning("field view", shown.p_allowing_for(columns), self.level)
+        except InfeasibleError:
+            return []
 
     def views(self) -> pd.DataFrame:
         """Return a row for each view, and for each of the weights if they were compared."""

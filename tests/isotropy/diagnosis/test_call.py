@@ -15,7 +15,7 @@ from scipy.spatial.distance import cdist
 
 import aniso_spreg as asp
 from studies import diagnose as study
-from tests.support import assert_size, delaunay, dense, turned
+from tests.support import assert_size, delaunay, dense, ignoring, turned
 
 SIZE = 400
 W, XY = delaunay(SIZE)
@@ -274,3 +274,10 @@ def test_it_holds_its_size():
 def test_it_finds_fields_that_the_links_miss():
     rates = study.power("300 points", "a smooth field, ratio 1.6", samples=40)
     assert rates["rejected"] > 0.55 > rates["links"] and rates["right_kind"] > 0.75 and rates["covered"] > 0.8
+
+
+def test_an_omitted_border_is_warned_of_and_a_true_field_is_not():
+    with ignoring(asp.AnisoWarning):
+        border, field = (study.trend("300 points", name, 20) for name in ("step", "a field, ratio 2"))
+    assert border["unwarned"] < border["rejected"] / 2
+    assert field["unwarned"] > 0.8 * field["rejected"]

@@ -1,7 +1,7 @@
 """The view that asks whether the residuals stay alike for longer along one axis."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,8 @@ class FieldView(View):
         self._fit, self._name_y, self._axis, self._problem, self._is_sampled = fit, name_y, None, "", False
         try:
             prepared = test()
-            self._axis = prepared.run(data(prepared), seed)
+            self._run, self._residuals = partial(prepared.run, seed=seed), data(prepared)
+            self._axis = self._run(self._residuals)
             self._is_sampled = len(prepared.sets.points) > MOST_TERMS
         except InfeasibleError as problem:
             self._problem = str(problem)
@@ -50,6 +51,11 @@ class FieldView(View):
         if self._axis is None:
             raise InfeasibleError(self._problem)
         return self._axis
+
+    def p_allowing_for(self, columns: np.ndarray) -> float:
+        """Return the p value when the effects of these columns are left open too."""
+        wider = self._residuals._replace(columns=np.hstack([self._residuals.columns, columns]))
+        return self._run(wider).test.p_value
 
     def _test(self) -> list[Part]:
         return [Part(self.axis.test)]

@@ -43,7 +43,8 @@ def gaps() -> None:
 def require_rates(page: str, labels: pd.DataFrame, rates: pd.DataFrame) -> None:
     """Require a table's rows: their labels, and then rates in percent."""
     for words, values in zip(labels.to_numpy(str), rates.to_numpy(float), strict=True):
-        require_quoted(page, f"| {' | '.join([*words, *(f'{100 * value:.1f}' for value in values)])} |")
+        cells = ("" if pd.isna(value) else f"{100 * value:.1f}" for value in values)
+        require_quoted(page, f"| {' | '.join([*words, *cells])} |")
 
 
 def moments() -> None:
@@ -67,8 +68,51 @@ def moments() -> None:
         require_rates("moments.md", table.iloc[:, :labels], table[columns])
 
 
+def read(name: str) -> pd.DataFrame:
+    return pd.read_csv(RESULTS / f"{name}.csv")
+
+
+def diagnose() -> None:
+    power, views = read("diagnose_power"), ["links", "spillover", "field"]
+    assert power["rejected"].mean() >= 0.68 and power["covered"].min() >= 0.88
+    assert (power["rejected"] >= 0.75 * power[views].max(axis=1)).all()
+    require_rates("diagnose.md", power[["process"]], power[["rejected", *views, "right_kind", "covered"]])
+    size = read("diagnose_size")
+    assert size["rejected"].mean() <= 0.055 and size["rejected"].max() <= 0.08
+    by_map = size.pivot(index="process", columns="map", values="rejected")[size["map"].unique()]
+    require_rates("diagnose.md", by_map.index.to_frame(), by_map)
+    for part in ("harder", "small", "weights", "panels", "gaps"):
+        table = read(f"diagnose_{part}")
+        assert table["rejected"].max() <= 0.08
+        require_rates("diagnose.md", table[["map", "process"]], table[["rejected"]])
+    trends = read("diagnose_trends")
+    require_rates("diagnose.md", trends[["process"]], trends[["rejected", "unwarned"]])
+
+
+def orderings() -> None:
+    assert read("orderings_size")["rejected"].mean() <= 0.06
+    for part in ("size", "panels", "power", "thresholds", "unprotected", "trends"):
+        table = read(f"orderings_{part}")
+        require_rates("orderings.md", table[["cell"]], table.drop(columns=["cell", "samples"]))
+    towns = read("towns")
+    require_rates("orderings.md", towns.iloc[:, :3], towns.iloc[:, 3:8])
+
+
+def random_effects_and_forecasts() -> None:
+    assert read("random_size")["block"].max() <= 0.08
+    for name, columns in [
+        ("random_coverage", ["constant", "x", "W", "cos", "sin", "hausman"]),
+        ("random_size", ["block"]),
+        ("forecasts", [f"step {step}" for step in range(1, 6)]),
+    ]:
+        require_rates("panels.md", read(name)[["case"]], read(name)[columns])
+
+
 if __name__ == "__main__":
     arbia()
     panels()
     gaps()
     moments()
+    diagnose()
+    orderings()
+    random_effects_and_forecasts()

@@ -20,7 +20,7 @@ environment() {
 install_into() {
   local name=$1
   shift
-  "$WORK/uv/bin/uv" pip install --quiet --python "$WORK/$name" "$@"
+  "$WORK/uv/bin/uv" pip install --quiet --compile-bytecode --python "$WORK/$name" "$@"
 }
 
 # with_tools: put an environment with the development tools on the PATH.

@@ -95,6 +95,8 @@ def _slopes(
     """Differentiate in the last coefficients. A step is a ten-thousandth of a standard error, so one side is enough."""
     centre, first = function(equations), len(equations.coefficients) - len(steps)
     moves = np.eye(len(equations.coefficients))[first:] * steps[:, None]
+    if not equations.design.layout.is_repeated:
+        equations.release()
     changes = []
     with progress_bar(equations.design.accuracy.progress, "standard errors", len(moves)) as bar:
         for move in moves:

@@ -83,7 +83,9 @@ class Links:
         half = np.zeros((len(values), len(values)))
         for start in range(0, len(upward), _LINKS_AT_ONCE):
             piece = upward[start : start + _LINKS_AT_ONCE]
-            half += values.take(piece, axis=1) @ values.take(self.reverse[piece], axis=1).T
+            # Row by row, since `take` would copy the whole of a view for each piece.
+            there, back = (np.array([row[at] for row in values]) for at in (piece, self.reverse[piece]))
+            half += there @ back.T
         return half + half.T
 
     def row_sums(self, values: np.ndarray) -> np.ndarray:

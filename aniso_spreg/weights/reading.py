@@ -2,19 +2,17 @@
 
 from typing import Any
 
-from .builders.nonlinear import NonlinearWeights
 from .component_set import ComponentSet
-from .components import Components
 from .matrices import components_of_weights
 
 
 def read_components(w: Any, argument: str = "w") -> ComponentSet:
     """Read ``Components``, ``NonlinearWeights`` or plain weights."""
-    if isinstance(w, Components | NonlinearWeights):
-        return w._set
+    if isinstance(held := getattr(w, "_set", w), ComponentSet):
+        return held
     if hasattr(w, "periods") and hasattr(w, "at"):
         raise TypeError(
             f"{argument} changes over time, so it needs a panel model such as ML_LagFE_Aniso. For one period, use "
             f"{argument}.at(period), or index the wind by unit."
         )
-    return w if isinstance(w, ComponentSet) else components_of_weights(w, argument)
+    return components_of_weights(w, argument)

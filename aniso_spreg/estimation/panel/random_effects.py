@@ -54,9 +54,9 @@ class RandomDesign(PanelDesign):
     @cached_property
     def fixed(self) -> PanelDesign:
         """The same model with fixed effects, which absorb the regressors that never change."""
-        return PanelDesign(
-            **{field.name: getattr(self, field.name) for field in fields(self)} | {"correct": True}
-        )
+        settings = {field.name: getattr(self, field.name) for field in fields(self)}
+        settings["correct"] = True
+        return PanelDesign(**settings)
 
     @cached_property
     def data(self) -> np.ndarray:
@@ -210,7 +210,7 @@ class RandomLikelihood(PanelLikelihood):
             effects, data = RandomEffects(self.design, self.ratio, state.error), self.design.data
             is_used = data.any(axis=0)
             split = effects.split(data[:, is_used])
-            triangle = np.zeros((is_used.sum(), len(is_used)))
+            triangle = np.zeros((is_used.sum(), data.shape[1]))
             triangle[:, is_used] = np.linalg.qr(split.whitened, mode="r")
             self._known, self._is_used = ((self.tau, state.error), effects, split, triangle), is_used
         return self._known[1:]

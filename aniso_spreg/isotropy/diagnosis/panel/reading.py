@@ -80,7 +80,8 @@ class Panel:
         yield _field_view(located) if located else Untried("field", NO_PLACES)
 
     def _read(self, name: str, w: Any) -> PanelCase:
-        given, name_w = None, "unknown"
+        given: ChangingComponents | Components | None = None
+        name_w = "unknown"
         if isinstance(w, ChangingComponents):
             average, network = network_of(w._periods.average, self._coords)
             given, is_located = w, network.places is not None and average.base is not None

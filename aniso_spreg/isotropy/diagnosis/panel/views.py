@@ -97,7 +97,8 @@ class PanelCase:
     def fit(self, w: Any, *, is_error: bool = False, **more: Any) -> PanelModel:
         """Fit a model with block standard errors. It has period effects, unless they would absorb a regressor."""
         w = Components._of(w) if isinstance(w, ComponentSet) else w
-        keywords = self.keywords | more | {"time_effects": not self.with_periods.redundant, "robust": "block"}
+        keywords = self.keywords | more
+        keywords.update(time_effects=not self.with_periods.redundant, robust="block")
         keywords["blocks"] = "periods" if self.in_time else "units"
         model: PanelModel = (
             ML_ErrorFE_Aniso(self.y, self.x, w, **keywords)

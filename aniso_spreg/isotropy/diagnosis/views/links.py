@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....estimation.redundant_columns import least_squares
+from ....estimation.redundant_columns import Columns, least_squares
 from ....inference.block.outcome import BlockOutcome
 from ....inference.dependence import Dependence, TermEstimate
 from ....inference.direction.angles import Direction
@@ -90,7 +90,8 @@ class LinksView(_SplitView):
         They compare a lagged trend of a usual size with none. The errors are not independent, so they are capped.
         """
         design, y, observed = self.links.specification.design, self.links.sample.y, self.links.observed
-        residuals_of, rows = design.residuals, self.links.specification.observed
+        rows = self.links.specification.observed
+        residuals_of: Columns = design.residuals
         trend = y - design.residuals(y)
         if observed is not None:
             residuals_of = least_squares(design.basis[observed])

@@ -198,6 +198,8 @@ def _named_like(pairs: pd.MultiIndex, y: Any) -> pd.MultiIndex:
         others = [name for name in y.index.names if name != pairs.names[1]]
         if len(others) == 1 and others[0] is not None:
             return pairs.set_names(others[0], level=0)
+        if None in y.index.names and y.index.unique(0).isin(pairs.levels[0]).all():
+            return pairs.set_names(y.index.names)
     return pairs
 
 

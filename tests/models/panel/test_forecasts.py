@@ -75,9 +75,10 @@ def test_later_data_are_forecast_one_step_at_a_time(weights):
     assert_allclose(skipping.xs(FITTED + 2, level="time"), found.xs(FITTED + 2, level="time"))
 
 
-def test_forecasts_line_up_with_the_later_y():
+@pytest.mark.parametrize("names", [["station", "time"], ["station", None], [None, None]])
+def test_forecasts_line_up_with_the_later_y(names):
     early, later = split(example(20, FITTED + 2, dynamic=True))
-    later = later.rename_axis(["station", "time"])
+    later = later.rename_axis(names)
     errors = early.fit(dynamic=True).forecast(y=later)["mean"] - later["y"]
     assert errors.count() == len(errors) == len(later)
 

@@ -82,7 +82,7 @@ def data(process, is_directed, size=None):
     filtered = np.eye(size) - spread
     if process == "field":
         scaled = xy * [1, 4 if is_directed else 1]
-        y = x + np.linalg.cholesky(np.exp(-spatial.distance_matrix(scaled, scaled) / 0.15)) @ noise
+        y = x + np.linalg.cholesky(np.exp(-spatial.distance.cdist(scaled, scaled) / 0.15)) @ noise
     elif process == "car":
         y = x + np.linalg.solve(np.linalg.cholesky(links.sum(axis=1)[:, None] * filtered).T, noise)
     elif process == "sma":

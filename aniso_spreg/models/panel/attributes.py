@@ -1,6 +1,7 @@
 """The read-only attributes of the panel models."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -170,6 +171,11 @@ class PanelResults(MappedResults, LikelihoodResults):
     def slx_lags(self) -> int:
         """The number of spatial lags of x."""
         return self._fit.design.recipe.lags
+
+    @property
+    def slx_vars(self) -> Any:
+        """Which columns of x are lagged, as given."""
+        return self._options.slx_vars
 
     @property
     def title(self) -> str:

@@ -30,6 +30,8 @@ class FixedEffectsResults(PanelResults):
         """``effects`` as a column."""
         return self.effects.to_numpy(copy=True)[:, None]
 
+    fixed_effects = mu_i
+
     @property
     def mean_mu_i(self) -> float:
         """The mean of ``effects``."""

@@ -32,6 +32,7 @@ _ALTERNATIVES = {
         *("yend", "q", "w_lags", "lag_q", "gwk", "name_yend", "name_q", "name_gwk"),
     ),
     "Check model.stability.": ("hard_bound",),
+    "Put dummies for the periods in x, or use ML_LagFE_Aniso or ML_ErrorFE_Aniso.": ("time_effects",),
     "For the diagnostics of least squares, use spreg.OLS.": ("nonspat_diag", "moran", "white_test", "vif"),
     "Only GMM_Error_Aniso has settings like this. Use it, or leave this one out.": (
         *("max_iter", "step1c", "inv_method", "A1", "estimator", "add_wy"),

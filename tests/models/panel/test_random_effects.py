@@ -108,13 +108,15 @@ def test_the_lag_model_and_hausmans_statistic_equal_spregs():
         theirs = WSP(sparse.csr_matrix(w)).to_W()
         fixed, random = spreg.ML_LagFE(y, x, theirs), spreg.ML_LagRE(y, x, theirs)
     ours = asp.ML_LagRE_Aniso(y, x, w)
-    for name in ("betas", "logll", "sig2", "phi", "k", "aic", "y", "x", "u", "varb", "predy_e", "e_pred"):
+    for name in ("betas", "logll", "sig2", "phi", "y", "x", "u", "varb", "predy_e", "e_pred"):
         assert_allclose(
             getattr(ours, name),
             np.squeeze(getattr(random, name)).reshape(np.shape(getattr(ours, name))),
             atol=1e-5,
             err_msg=name,
         )
+    assert ours.k == len(random.betas) - 1  # spreg 1.9.0 leaves out phi, and 1.9.2 counts it
+    assert_allclose(ours.aic - 2 * ours.k, random.aic - 2 * random.k, atol=1e-5)
     found = spreg.panel_Hausman(asp.ML_LagFE_Aniso(y, x, w, correct=False), ours)
     assert_allclose(found, spreg.panel_Hausman(fixed, random), rtol=1e-3)
 
@@ -122,8 +124,9 @@ def test_the_lag_model_and_hausmans_statistic_equal_spregs():
 def test_spregs_hausman_takes_error_models():
     data = plain_panel(link=0.3, model="error", units=200)
     fixed, random = asp.ML_ErrorFE_Aniso(*data), asp.ML_ErrorRE_Aniso(*data)
-    expected = (fixed.betas[0, 0] - random.betas[1, 0]) ** 2 / (random.vm[1, 1] - fixed.vm[0, 0])
-    assert spreg.panel_Hausman(fixed, random)[0] == pytest.approx(expected)
+    expected = (fixed.betas[0, 0] - random.betas[1, 0]) ** 2 / (fixed.vm[0, 0] - random.vm[1, 1])
+    # spreg 1.9.0 has the sign reversed.
+    assert abs(spreg.panel_Hausman(fixed, random)[0]) == pytest.approx(expected)
 
 
 @each_model

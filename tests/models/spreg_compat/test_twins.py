@@ -94,7 +94,7 @@ def agree(ours, theirs):
     theirs = theirs.toarray() if sparse.issparse(theirs) else theirs
     if isinstance(theirs, Number | np.ndarray):
         return np.shape(ours) == np.shape(theirs) and np.allclose(ours, theirs, rtol=1e-4, atol=1e-5)
-    return ours == theirs
+    return ours == theirs or (ours, theirs) == ("All", "all")  # spreg spells slx_vars both ways
 
 
 @pytest.mark.parametrize(

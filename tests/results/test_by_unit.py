@@ -51,7 +51,7 @@ def test_impacts_get_columns_for_each_regressor_and_survive_a_file(tmp_path):
 def test_rows_keep_their_own_shapes_when_sorted_filtered_or_dropped():
     s = study("polygons")
     worst = s.model.cross_validate().nlargest(7, "z")
-    assert_on(s.model.to_geodataframe(worst), s.frame.loc[worst.index])
+    assert_on(s.model.to_geodataframe(worst), s.frame.loc[list(worst.index)])
     y = s.y.mask(s.frame.index == s.frame.index[5])
     with ignoring(asp.DataWarning):
         model = asp.ML_Lag_Aniso(y, s.x, s.w, missing="drop")

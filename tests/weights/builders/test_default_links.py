@@ -28,7 +28,7 @@ def default_links(coords):
 
 
 def touching(shapes):
-    return shapely.intersects(shapes[:, None], shapes) & ~np.eye(len(shapes), dtype=bool)
+    return shapely.intersects(*np.meshgrid(shapes, shapes)) & ~np.eye(len(shapes), dtype=bool)
 
 
 def queen(shapes):
@@ -104,7 +104,7 @@ def test_maps_whose_vertices_match_keep_libpysals_links(name):
 
 def test_a_real_map_whose_vertices_do_not_match():
     shapes = gpd.read_file(EXAMPLES / "tokyo/tokyomet262.shp").geometry.to_numpy()
-    near = shapely.dwithin(shapes[:, None], shapes, 0.1) & ~np.eye(len(shapes), dtype=bool)
+    near = shapely.dwithin(*np.meshgrid(shapes, shapes), 0.1) & ~np.eye(len(shapes), dtype=bool)
     assert queen(shapes).sum() < 0.7 * near.sum()
     assert_array_equal(default_links(list(shapes))[0], near)
 

@@ -19,22 +19,21 @@ from ...reporting.model_column import ModelColumn
 from ...results.estimates import Estimates, result
 from ...results.maps import MappedResults
 from ...weights.by_regime import Regimes, regimes_of
-from ..options import Options
 from ..spreg_compat.keywords import Extras
 from ..spreg_compat.lag_attributes import LagAttributes
 from ..spreg_compat.sections import common_factor
+from ..spreg_compat.slx_attributes import SlxAttributes
 from .arguments import Sample
 from .summary_notes import cautions
 from .table_column import model_column
 
 
-class CrossSectionResults(MappedResults):
+class CrossSectionResults(SlxAttributes, MappedResults):
     """Estimates under spreg's names. Rows are in the order of the weights, without those whose y is unobserved."""
 
     _fit: Fit
     _examination: Examination
     _sample: Sample
-    _options: Options
     _heading: str
     _extras = Extras()
 
@@ -107,16 +106,6 @@ class CrossSectionResults(MappedResults):
     def sig2(self) -> Any:
         """The variance of the innovations: a float, but of shape (1, 1) in ``ML_Error_Aniso``, as in spreg."""
         return self._fit.variance
-
-    @property
-    def slx_lags(self) -> int:
-        """The number of spatial lags of x."""
-        return self._fit.design.recipe.lags
-
-    @result
-    def slx_vars(self) -> Any:
-        """Which columns of x are lagged, as given."""
-        return self._options.slx_vars
 
     @property
     def row_sums(self) -> bool:

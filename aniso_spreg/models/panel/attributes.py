@@ -1,7 +1,6 @@
 """The read-only attributes of the panel models."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,16 +20,15 @@ from ...inputs.panel.arrays import pair_index
 from ...results.estimates import Estimates, LikelihoodResults, result
 from ...results.maps import MappedResults
 from ...runtime.memory import naming_exhaustion
-from ..options import Options
+from ..spreg_compat.slx_attributes import SlxAttributes
 from .arguments import PanelSample
 
 
-class PanelResults(MappedResults, LikelihoodResults):
+class PanelResults(SlxAttributes, MappedResults, LikelihoodResults):
     """Estimates under spreg's names. Rows run period by period, in the order of the weights, without the gaps."""
 
     _fit: PanelFit
     _sample: PanelSample
-    _options: Options
     _blocks_wanted: str
     _heading: str
 
@@ -166,16 +164,6 @@ class PanelResults(MappedResults, LikelihoodResults):
     def sig2(self) -> float:
         """The variance of the innovations. With ``correct=True`` the effects count against its degrees of freedom."""
         return self._fit.equations.variance
-
-    @property
-    def slx_lags(self) -> int:
-        """The number of spatial lags of x."""
-        return self._fit.design.recipe.lags
-
-    @property
-    def slx_vars(self) -> Any:
-        """Which columns of x are lagged, as given."""
-        return self._options.slx_vars
 
     @property
     def title(self) -> str:

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import warnings
+from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pytest
 import spreg
 from libpysal.weights import WSP
 from numpy.testing import assert_allclose
+from packaging.version import Version
 from scipy import sparse
 
 import aniso_spreg as asp
@@ -117,6 +119,8 @@ def test_the_lag_model_and_hausmans_statistic_equal_spregs():
         )
     assert ours.k == len(random.betas) - 1  # spreg 1.9.0 leaves out phi, and 1.9.2 counts it
     assert_allclose(ours.aic - 2 * ours.k, random.aic - 2 * random.k, atol=1e-5)
+    assert_allclose(ours.schwarz - random.schwarz, (ours.k - random.k) * np.log(ours.n), atol=1e-5)
+    assert_allclose(ours.sig2n_k * (ours.n - ours.k), random.sig2n_k * (random.n - random.k), rtol=1e-4)
     found = spreg.panel_Hausman(asp.ML_LagFE_Aniso(y, x, w, correct=False), ours)
     assert_allclose(found, spreg.panel_Hausman(fixed, random), rtol=1e-3)
 
@@ -125,8 +129,8 @@ def test_spregs_hausman_takes_error_models():
     data = plain_panel(link=0.3, model="error", units=200)
     fixed, random = asp.ML_ErrorFE_Aniso(*data), asp.ML_ErrorRE_Aniso(*data)
     expected = (fixed.betas[0, 0] - random.betas[1, 0]) ** 2 / (fixed.vm[0, 0] - random.vm[1, 1])
-    # spreg 1.9.0 has the sign reversed.
-    assert abs(spreg.panel_Hausman(fixed, random)[0]) == pytest.approx(expected)
+    sign = 1 if Version(version("spreg")) >= Version("1.9.2") else -1  # earlier ones subtract the other way
+    assert spreg.panel_Hausman(fixed, random)[0] == pytest.approx(sign * expected)
 
 
 @each_model

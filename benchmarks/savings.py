@@ -7,7 +7,7 @@ from functools import partial
 from unittest import mock
 
 from aniso_spreg.estimation import starts
-from aniso_spreg.linalg.multifrontal import front_kernels, gemm, symbolic
+from aniso_spreg.linalg.multifrontal import front_kernels, symbolic
 from studies.maps import apart
 
 from .fits import run
@@ -17,7 +17,6 @@ from .report import show, timed
 JOBS = {
     "jacobian_series.py": ("Delaunay", 100_000, "error"),
     "large_fronts.py": ("Delaunay", 1_000_000, "lag"),
-    "the tiles of gemm.py": ("Delaunay", 100_000, "lag"),
 }
 
 
@@ -34,19 +33,14 @@ def _switch_off(shortcut: str) -> None:
     """Change this process, before it compiles anything."""
     if shortcut == "jacobian_series.py":
         starts.has_series = lambda _: False
-    elif shortcut == "large_fronts.py":
-        symbolic.LARGE_DEPTH = front_kernels.LARGE_DEPTH = 2**30
     else:
-        gemm.gemm.py_func.__code__ = gemm.blas_gemm.__code__
+        symbolic.LARGE_DEPTH = front_kernels.LARGE_DEPTH = 2**30
 
 
 def main() -> None:
     """Time each shortcut. The kernels without it are cached in a folder that is thrown away."""
     rows = []
     for shortcut, (_, size, model) in JOBS.items():
-        if "tiles" in shortcut and gemm.gemm.py_func is gemm.blas_gemm:
-            print("This processor has no AVX-512, so the tiles of gemm.py are not in use.")
-            continue
         on = apart(_seconds, shortcut, True)
         with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=folder):
             off = apart(_seconds, shortcut, False)

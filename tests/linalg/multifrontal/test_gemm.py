@@ -4,14 +4,13 @@ import numba
 import numpy as np
 import pytest
 
-from aniso_spreg.linalg.multifrontal import gemm
+from aniso_spreg.linalg.multifrontal.gemm import gemm
 
 
 @pytest.mark.parametrize("precision", [np.float32, np.float64])
-@pytest.mark.parametrize("product", [gemm.tiled_gemm, gemm.blas_gemm])
-def test_both_products_equal_numpy_and_stay_inside_their_block(product, precision):
+def test_the_product_equals_numpy_and_stays_inside_its_block(precision):
     """Small whole numbers make every sum exact."""
-    compiled, random = numba.njit(product), np.random.default_rng(0)
+    compiled, random = numba.njit(gemm.py_func), np.random.default_rng(0)
     sizes = itertools.product([1, 5, 13, 101], [1, 8, 17, 40, 70], [1, 7, 260], [False, True], [False, True])
     for rows, columns, inner, flipped, keep in sizes:
         a, b, c = (

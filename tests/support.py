@@ -4,6 +4,7 @@ import warnings
 from contextlib import contextmanager
 
 import numpy as np
+import pytest
 from libpysal.weights import lat2W
 from scipy import linalg, stats
 
@@ -155,3 +156,11 @@ def binomial_range(count, chance):
     """The numbers of successes that leave out one chance in a thousand."""
     low, high = stats.binom.interval(0.999, count, chance)
     return range(int(low), int(high) + 1)
+
+
+def advised(words, call):
+    """Return the error or warning that a call gives, which must offer this advice."""
+    with pytest.raises((ValueError, TypeError, asp.AnisoWarning)) as caught:
+        call()
+    assert words in str(caught.value)
+    return str(caught.value)

@@ -36,7 +36,7 @@ EXACT_UP_TO = 20_000
 PROBE_ERROR = 1e-3
 _SIGMAS = 4
 _FEW_NEIGHBOURS = 7
-_REMEDY = "Pass information='probes', which needs little memory."
+_REMEDY = "Fit a model with information='probes', which needs little memory."
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,8 @@ def require_unit_scores(kinds: list[type[Filter] | None]) -> None:
     """Refuse a conditional model, which has no independent innovations to sum."""
     if Conditional in kinds:
         raise InfeasibleError(
-            "Blocks are not defined for a CAR model, which fixes each unit's variance. Use ML_Error_Aniso."
+            "Blocks are not defined for a CAR model, which fixes each unit's variance, and nor are other robust "
+            "errors. Use ML_Error_Aniso, with robust='block'."
         )
 
 

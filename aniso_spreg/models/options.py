@@ -106,6 +106,8 @@ class Options:
         """Check the options as the user gave them."""
         model = read_choice(model, "model", FAMILIES)
         mode = read_choice(information, "information", ("auto", "exact", "probes"))
+        if robust is not None:
+            require_unit_scores([FAMILIES[model].error])
         if isinstance(robust, str) and robust.lower() in ("white", "hac"):
             raise ValueError(
                 f"robust={robust!r} is not available for maximum likelihood. Use robust='block', which allows for "
@@ -114,7 +116,6 @@ class Options:
             )
         if robust is not None:
             read_choice(robust, "robust", ("block",))
-            require_unit_scores([FAMILIES[model].error])
         return cls(
             model=model,
             slx_lags=read_count(slx_lags or FAMILIES[model].slx_lags, "slx_lags"),

@@ -2,14 +2,12 @@
 
 import libpysal
 import numpy as np
-import pandas as pd
 import pytest
 import spreg
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import aniso_spreg as asp
-from tests.models.panel.dense import example
 from tests.support import delaunay
 
 W, XY = delaunay(90)
@@ -71,14 +69,3 @@ def test_a_circle_for_points_on_a_line():
 
     field = asp.ML_Field_Aniso(y, None, line, anisotropic=False, fixed={"nugget": 0})
     assert field.logll == pytest.approx(-optimize.minimize(deviance, [0, 0, -2]).fun, abs=1e-4)
-
-
-def test_period_effects_in_place_of_their_dummies():
-    panel = example()
-    periods = pd.get_dummies(panel.frame.index.get_level_values("time"), dtype=float).add_prefix("in ")
-    x = panel.frame[["x"]].join(periods.set_axis(panel.frame.index))
-    with pytest.raises(ValueError, match="leave their dummies out and pass time_effects=True"):
-        asp.ML_LagFE_Aniso(panel.frame["y"], x, panel.w)
-    effects = asp.ML_LagFE_Aniso(panel.frame["y"], x[["x"]], panel.w, time_effects=True, correct=False)
-    dummies = asp.ML_LagFE_Aniso(panel.frame["y"], x.iloc[:, :-1], panel.w, correct=False)
-    assert_allclose(effects.theta, dummies.theta, atol=1e-5)

@@ -159,7 +159,7 @@ class Instruments:
             )
         raise InfeasibleError(
             f"The {len(explained)} spatial lags of x cannot instrument the {lags} lags of y. Add "
-            "regressors, raise w_lags, or use ML_Lag_Aniso."
+            "regressors, or use ML_Lag_Aniso."
         )
 
     def columns(self, model: Specification, y: np.ndarray) -> np.ndarray:

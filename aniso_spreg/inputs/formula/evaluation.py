@@ -190,7 +190,7 @@ def _read_sides(
     if past := [part.label for part in right.parts if part.columns & set(left.columns)]:
         warn(
             f"{past[0]} is made of y, and as a plain regressor beside unit effects its coefficient is biased. For "
-            "last period's y, leave it out and pass dynamic=True, which corrects that.",
+            "last period's y, leave it out and fit ML_LagFE_Aniso with dynamic=True, which corrects that.",
             DataWarning,
         )
     return left, right

@@ -104,7 +104,7 @@ def parse_formula(
     if not (is_panel or has_own_lag) and any(re.search(r"(?<![\w.])lag\(", label) for label in factors):
         warn(
             "In a cross-section, lag(x) is the value in the row above, and not that of the neighbours. For spatial "
-            "lags of x, pass slx_lags=1.",
+            "lags of x, pass slx_lags=1 to a model with weights, or add the column libpysal.weights.lag_spatial(w, x).",
             DataWarning,
         )
     return response, _side(" ".join(right), list(factors.values()), aliases)

@@ -22,6 +22,14 @@ def _where_y_is_missing(is_panel: bool) -> str:
     return f"Where y is missing, missing='unobserved' keeps the links and avoids the bias, in {classes}."
 
 
+def remedy_for_gaps(argument: str, *, has_links: bool, is_panel: bool = False) -> str:
+    """Return what to do about gaps that were refused. A filled y would pass for data, so that is not offered."""
+    if argument != "y":
+        return "Fill them, or pass missing='drop'."
+    drop = "Pass missing='drop' to leave those rows out."
+    return f"{drop} {_where_y_is_missing(is_panel)}" if has_links else drop
+
+
 def warn_of_cut_links(share: float, is_panel: bool) -> None:
     """Warn if dropped rows took so large a share of the others' links that dependence is underestimated."""
     if share > SHARE_THAT_MATTERS:

@@ -11,7 +11,7 @@ from ..options import read_choice
 from .codes import check_columns
 from .columns import Table
 from .copies import warn_of_copies, warn_of_pooled_periods
-from .gaps import check_undefined, columns_with_gaps
+from .gaps import check_undefined, columns_with_gaps, remedy_for_gaps
 from .keys import rows_by_key
 from .labels import is_labelled, match, require_same, require_unique
 from .unobserved import refuse_unobserved
@@ -261,7 +261,9 @@ def _incomplete(
             what = "missing or empty" if name == "coords" else "missing or infinite"
             columns = [] if name == "coords" else columns_with_gaps(tables[name], aligned.taken[name][bad])
             where = f" The gaps are in {listing(columns)}." if columns else ""
-            remedy = "Fill or remove them." if missing is None else "Fill them, or pass missing='drop'."
+            remedy = remedy_for_gaps(name, has_links=aligned.rows.owner == "w")
+            if missing is None:
+                remedy = "Fill or remove them."
             raise ValueError(
                 f"{name} is {what} in {counted(int(bad.sum()), 'row')} (ids "
                 f"{listing(aligned.rows.labels[bad])}).{where} {remedy}"

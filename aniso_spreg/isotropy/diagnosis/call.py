@@ -134,7 +134,9 @@ def _named_weights(w: Any) -> dict[str, Any]:
         if not weights or len(weights) < len(w):
             raise ValueError("A dict for w needs at least one entry, and a distinct name for each.")
         if all(isinstance(each, list | tuple | set) for each in w.values()) and len(w) > 10:
-            raise TypeError("w is a dict of neighbours. Make weights of it with libpysal.weights.W(w).")
+            raise TypeError(
+                "w is a dict of neighbours. Pass libpysal.weights.W(w), with its transform set to 'r'."
+            )
     if any(isinstance(each, NonlinearWeights) for each in weights.values()):
         raise TypeError("NonlinearWeights have no test of isotropy. Pass the plain weights as w.")
     return weights

@@ -14,7 +14,7 @@ from ...inputs.panel.arrays import PanelData, read_panel, unit_locations
 from ...inputs.panel.periods import Periods
 from ...inputs.panel.wide import without_periods
 from ...inputs.regressors import PERFECT_WITH_LAGS, dependent_columns, is_constant
-from ...inputs.tables.gaps import warn_of_cut_links
+from ...inputs.tables.gaps import remedy_for_gaps, warn_of_cut_links
 from ...inputs.tables.rows import Rows
 from ...inputs.tables.unobserved import is_unobserved
 from ...inputs.weights.link_lengths import warn_of_long_links
@@ -163,9 +163,7 @@ def _present(
                 f"{data.rows.labels[i]}, {data.periods.labels[t]}"
                 for i, t in zip(unit[:3], period[:3], strict=True)
             ]
-            remedy = "Fill them, or pass missing='drop' to use all that is observed."
-            if name == "y":
-                remedy += " missing='unobserved' also keeps their links, which avoids a bias."
+            remedy = remedy_for_gaps(name, has_links=True, is_panel=True)
             if name == "y of the period before":
                 remedy = (
                     f"If the periods do follow one another, number them 1, 2, 3 and so on. If not: {remedy}"

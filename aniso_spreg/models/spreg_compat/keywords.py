@@ -18,7 +18,7 @@ Constructor = TypeVar("Constructor", bound=Callable[..., None])
 
 _ACCEPTED = ("epsilon", "vm", "spat_diag", "spat_impacts", "latex", "sig2n_k")
 _ALTERNATIVES = {
-    "Interact x with the regime in a formula, as in 'y ~ C(region) * x', or fit each regime by itself.": (
+    "Interact x with the regime in a formula: 'y ~ C(region) * x' or, with fixed effects, 'y ~ C(region):x'.": (
         *("regimes", "constant_regi", "cols2regi", "theta_by_regime", "name_regimes"),
     ),
     "Use theta_by_regime=True, which keeps the links between regimes. spreg cuts them, which shrinks rho.": (

@@ -38,6 +38,9 @@ def gaps() -> None:
         assert row["runs"] >= 300 and abs(row["bias of W"]) < 0.02 and row["lowest coverage"] >= 0.9
         rates = (f"{100 * row[name]:.1f}" for name in ("coverage of W", "lowest coverage", "coverage of y"))
         require_quoted("gaps.md", f"| {row['bias of W']:.3f} | {' | '.join(rates)} |")
+    for _, row in pd.read_csv(RESULTS / "gaps_size.csv").iterrows():
+        assert row["runs"] >= 300 and row["block"] <= 0.08
+        require_quoted("gaps.md", f"| {100 * row['block']:.1f} | {row['no test']} |")
 
 
 def require_rates(page: str, labels: pd.DataFrame, rates: pd.DataFrame) -> None:
@@ -90,7 +93,8 @@ def diagnose() -> None:
 
 
 def orderings() -> None:
-    assert read("orderings_size")["rejected"].mean() <= 0.06
+    size = read("orderings_size")["rejected"]
+    assert size.mean() <= 0.06 and size.max() <= 0.08
     for part in ("size", "panels", "power", "thresholds", "unprotected", "trends"):
         table = read(f"orderings_{part}")
         require_rates("orderings.md", table[["cell"]], table.drop(columns=["cell", "samples"]))

@@ -36,7 +36,7 @@ from .worlds import MAPS, MORE_MAPS, PROCESSES, SMALL_MAPS, Random, World, rando
 
 RESULTS = Path(__file__).parent / "results"
 SEED, LEVEL = 1993, 0.05
-SAMPLES, POWER_SAMPLES, SAMPLES_PER_X = 500, 200, 20
+SAMPLES, POWER_SAMPLES, TREND_SAMPLES, SAMPLES_PER_X = 500, 1000, 200, 20
 ALL_MAPS = MAPS | MORE_MAPS | SMALL_MAPS
 ALL_MAPS |= {
     "300 points": lambda: random_points(300),
@@ -261,7 +261,7 @@ def gaps(name: str, process: str, samples: int = SAMPLES) -> dict:
     return {"map": name, "process": process, "samples": len(rows), **pd.DataFrame(rows).mean()}
 
 
-def trend(name: str, process: str, samples: int = POWER_SAMPLES) -> dict:
+def trend(name: str, process: str, samples: int = TREND_SAMPLES) -> dict:
     """How often a direction is reported, and how often without a warning of an omitted trend.
 
     The process has a true direction, or is a lag model plus an effect of ``studies/orderings.py`` across the map.

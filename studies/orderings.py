@@ -310,7 +310,7 @@ NEIGHBOURS, SMALL = "through neighbours", "North Carolina"
 PARTS: dict[str, tuple[Callable[[Cell, int], dict], int, list[Cell]]] = {
     "size": (
         size,
-        500,
+        1000,
         [
             *(Cell("higher", "uniform", effect) for effect in ("bowl", "logarithm", "step")),
             Cell("higher", "uniform", "bowl", twist=NEIGHBOURS),

@@ -158,9 +158,9 @@ def binomial_range(count, chance):
     return range(int(low), int(high) + 1)
 
 
-def advised(words, call):
+def advised(words, call, warning=asp.AnisoWarning):
     """Return the error or warning that a call gives, which must offer this advice."""
-    with pytest.raises((ValueError, TypeError, asp.AnisoWarning)) as caught:
+    with pytest.raises((ValueError, TypeError, warning)) as caught:
         call()
     assert words in str(caught.value)
     return str(caught.value)

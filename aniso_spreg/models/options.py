@@ -108,13 +108,12 @@ class Options:
         mode = read_choice(information, "information", ("auto", "exact", "probes"))
         if robust is not None:
             require_unit_scores([FAMILIES[model].error])
-        if isinstance(robust, str) and robust.lower() in ("white", "hac"):
-            raise ValueError(
-                f"robust={robust!r} is not available for maximum likelihood. Use robust='block', which allows for "
-                "unequal variances and for dependence nearby. Or fit a cross-section by moments, with "
-                "GM_Lag_Aniso or GMM_Error_Aniso, whose estimates also stay consistent under unequal variances."
-            )
-        if robust is not None:
+            if isinstance(robust, str) and robust.lower() in ("white", "hac"):
+                raise ValueError(
+                    f"robust={robust!r} is not available for maximum likelihood. Use robust='block', which allows for "
+                    "unequal variances and for dependence nearby. Or fit a cross-section by moments, with "
+                    "GM_Lag_Aniso or GMM_Error_Aniso, whose estimates also stay consistent under unequal variances."
+                )
             read_choice(robust, "robust", ("block",))
         return cls(
             model=model,

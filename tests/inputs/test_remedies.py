@@ -14,6 +14,7 @@ import aniso_spreg as asp
 from tests.inputs.entry_points import SIZE, arguments
 from tests.inputs.test_real_files import MAPS, read
 from tests.models.panel.dense import example
+from tests.support import advised
 
 A, PANEL = arguments(), example(dynamic=True)
 SOLD = pd.Timestamp("2019-01-01") + pd.to_timedelta(np.arange(SIZE) * 11, "D")
@@ -107,9 +108,7 @@ REMEDIES = {
 @pytest.mark.parametrize("advice", REMEDIES)
 def test_following_the_advice_gives_the_clean_fit(advice):
     fit, faulty, mend = REMEDIES[advice]
-    with pytest.raises((ValueError, TypeError, asp.DataWarning)) as caught:
-        fit(faulty)
-    assert advice in str(caught.value)
+    advised(advice, lambda: fit(faulty), asp.DataWarning)
     assert_allclose(fit(mend(faulty)).betas, fit(FRAME if fit is cross_section else LONG).betas, rtol=1e-7)
 
 

@@ -49,6 +49,11 @@ def test_copies_in_a_field():
 def test_one_curve_for_points_on_a_line():
     line = XY * [1, 0]
     advised("directions=None).fit()", lambda: asp.directional_variogram(Y, line, (0,)).fit_geometric())
+    on_line = np.linalg.cholesky(np.exp(-cdist(line, line) / 0.03)) @ np.random.default_rng(1).normal(
+        size=250
+    )
+    curves = [asp.directional_variogram(on_line, line, ways).fit().to_frame() for ways in (None, (0,))]
+    assert_allclose(*(curve[["nugget", "range"]] for curve in curves), atol=1e-8)
     pooled, along = (asp.directional_variogram(Y, line, directions) for directions in (None, (0,)))
     assert_allclose(pooled.to_frame()["gamma"], along.to_frame()["gamma"])
 

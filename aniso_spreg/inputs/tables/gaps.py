@@ -22,8 +22,13 @@ def _where_y_is_missing(is_panel: bool) -> str:
     return f"Where y is missing, missing='unobserved' keeps the links and avoids the bias, in {classes}."
 
 
-def remedy_for_gaps(argument: str, *, has_links: bool, is_panel: bool = False) -> str:
-    """Return what to do about gaps that were refused. A filled y would pass for data, so that is not offered."""
+def remedy_for_gaps(argument: str, missing: str | None, *, has_links: bool, is_panel: bool = False) -> str:
+    """Return what to do about gaps that were refused. ``missing`` is None where the call has no such option.
+
+    A filled y would pass for data, so where rows can be dropped, filling y is not offered.
+    """
+    if missing is None:
+        return "Fill or remove them."
     if argument != "y":
         return "Fill them, or pass missing='drop'."
     drop = "Pass missing='drop' to leave those rows out."

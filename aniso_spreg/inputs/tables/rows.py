@@ -261,9 +261,7 @@ def _incomplete(
             what = "missing or empty" if name == "coords" else "missing or infinite"
             columns = [] if name == "coords" else columns_with_gaps(tables[name], aligned.taken[name][bad])
             where = f" The gaps are in {listing(columns)}." if columns else ""
-            remedy = remedy_for_gaps(name, has_links=aligned.rows.owner == "w")
-            if missing is None:
-                remedy = "Fill or remove them."
+            remedy = remedy_for_gaps(name, missing, has_links=aligned.rows.owner == "w")
             raise ValueError(
                 f"{name} is {what} in {counted(int(bad.sum()), 'row')} (ids "
                 f"{listing(aligned.rows.labels[bad])}).{where} {remedy}"

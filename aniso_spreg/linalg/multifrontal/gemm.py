@@ -1,7 +1,7 @@
 """Matrix products for kernels, on row-major blocks inside flat arrays of single or double precision.
 
 They call SciPy's BLAS by a named symbol: ``np.dot`` in numba cannot accumulate, and a ctypes pointer cannot be cached.
-The smallest blocks are multiplied in a loop, which is done before a call to BLAS would be.
+The smallest blocks are multiplied in a loop, which takes less time than calling BLAS.
 """
 
 from typing import Any

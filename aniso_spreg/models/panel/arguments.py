@@ -163,7 +163,7 @@ def _present(
                 f"{data.rows.labels[i]}, {data.periods.labels[t]}"
                 for i, t in zip(unit[:3], period[:3], strict=True)
             ]
-            remedy = remedy_for_gaps(name, has_links=True, is_panel=True)
+            remedy = remedy_for_gaps(name, missing, has_links=True, is_panel=True)
             if name == "y of the period before":
                 remedy = (
                     f"If the periods do follow one another, number them 1, 2, 3 and so on. If not: {remedy}"

@@ -66,7 +66,10 @@ def test_units_that_count_from_one():
     with ignoring_the_bias_of_gaps():
         mended = fit(pd.concat([pd.DataFrame({"unit": [0], "time": [0]}), without_first]), missing="drop")
         expected = fit(LONG.assign(y=LONG["y"].mask(LONG["unit"] == 0)), missing="drop")
+        lowered = fit(shifted.assign(unit=shifted["unit"] - 1), missing="drop")
+        without_last = fit(LONG.assign(y=LONG["y"].mask(LONG["unit"] == 19)), missing="drop")
     assert_allclose(mended.betas, expected.betas)
+    assert_allclose(lowered.betas, without_last.betas)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -74,6 +77,7 @@ def test_the_past_of_y_as_a_regressor(model):
     advised(
         "fit ML_LagFE_Aniso with dynamic=True", lambda: fit(LONG, "y ~ x + lag(y)", model, missing="drop")
     )
+    assert_allclose(fit(LONG, "y ~ x", asp.ML_LagFE_Aniso, dynamic=True).betas, PANEL.fit(dynamic=True).betas)
 
 
 def test_sums_that_keep_to_a_unit():

@@ -97,6 +97,7 @@ def test_more_lags_as_instruments():
 def test_no_advice_to_lag_regressors_that_are_not_there():
     message = advised("Add regressors", lambda: asp.GM_Lag_Aniso(Y, None, asp.fourier_weights(W, XY)))
     assert "w_lags" not in message
+    assert np.isfinite(asp.GM_Lag_Aniso(Y, np.hstack([X, YEND]), asp.fourier_weights(W, XY)).std_err).all()
 
 
 @pytest.mark.parametrize("robust", ["white", "block"])
